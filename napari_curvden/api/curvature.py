@@ -1,0 +1,120 @@
+"""``level_lines`` and ``curvature_map``: the curvature microscope."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from napari_curvden.api.lines import LevelLines
+from napari_curvden.api.parameters import FLOW, GRID, OBJECTS, SCALE, THREADS
+from napari_curvden.api.planes import Index, Planes, Shape
+from napari_curvden.api.sheet import Sheet
+from napari_curvden.arrays import values
+from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.core.lines import grey
+from napari_curvden.core.types import Array, Floats
+from napari_curvden.core.work import Progress, Work
+
+
+def level_lines(
+    image: ArrayLike,
+    levels: int | Sequence[float] | None = None,
+    *,
+    scale: float = SCALE.default,
+    flow: str = FLOW.default,
+    grid: str = GRID.default,
+    objects: str = OBJECTS.default,
+    axes: str | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> LevelLines:
+    """Extract sub-pixel level lines, smooth them, and measure their curvature.
+
+    Parameters
+    ----------
+    image : array
+        Each plane gets its own lines. They end at NaN and infinite pixels.
+    levels : int or sequence of float, optional
+        A count of evenly spaced levels, or their values. By default, every level.
+    scale : float
+        The radius in pixels of the disc that just vanishes. 0 leaves the lines as traced.
+    flow : {"affine", "euclidean"}
+        Lines move by the cube root of their curvature, or by their curvature.
+    grid : {"bilinear", "symmetric", "hex1", "hex2"}
+        How the image is interpolated between its pixels.
+    objects : {"bright", "dark"}
+        Curvature is positive where these are convex.
+    spacing : float or sequence of float, optional
+        The pixel's size. Lengths, areas and curvatures are in its unit.
+    axes, channel_axis, threads, progress
+        As in :func:`denoise`.
+
+    References
+    ----------
+    Ciomaga, Monasse and Morel, "Level lines shortening yields an image curvature microscope".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> cone = 40 - np.hypot(*np.mgrid[-32:33, -32:33])
+    >>> (circle,) = level_lines(cone, [20], scale=1, spacing=0.5)
+    >>> round(float(1 / circle.curvature.mean()))
+    10
+    """
+    array = values.as_image(image).copy()  # the result outlives the call, and may read it again
+    layout = describe(array.shape, axes, channel_axis, spacing)
+    planes = Planes(array, layout, levels, scale, flow, grid, objects)
+    work = Work.start(THREADS.check(threads), progress)
+    sheets = work.map(lambda index, work: Sheet(*planes.read(index), work), planes.indices)
+    work.finish()
+    return LevelLines(planes, sheets, work.threads)
+
+
+def curvature_map(
+    image: ArrayLike,
+    levels: int | Sequence[float] | None = None,
+    *,
+    scale: float = SCALE.default,
+    flow: str = FLOW.default,
+    grid: str = GRID.default,
+    objects: str = OBJECTS.default,
+    zoom: float = 1,
+    dense: bool = False,
+    axes: str | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Array:
+    """The mean curvature of the smoothed level lines in each pixel.
+
+    The same as ``level_lines(...).curvature_map(zoom, dense)``, without keeping the lines.
+
+    Parameters
+    ----------
+    zoom : float
+        The map has this many times the rows and columns, and covers the same ground.
+    dense : bool
+        Fill in between the lines by diffusion. Otherwise those pixels are NaN.
+    image, levels, scale, flow, grid, objects, axes, channel_axis, spacing, threads, progress
+        As in :func:`level_lines`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> cone = 40 - np.hypot(*np.mgrid[-32:33, -32:33])
+    >>> round(float(1 / curvature_map(cone, scale=1)[32, 52]))
+    20
+    """
+    array = values.as_image(image)
+    layout = describe(array.shape, axes, channel_axis, spacing)
+    planes = Planes(array, layout, levels, scale, flow, grid, objects)
+
+    def sparse(index: Index, shape: Shape, work: Work) -> Floats:
+        block, missing, options = planes.read(index)
+        if missing is not None:
+            return Sheet(block, missing, options, work).sparse_map(shape)
+        return grey.curvature_map(block[0], options, shape, work)
+
+    return planes.maps(sparse, zoom, dense, Work.start(THREADS.check(threads), progress))

@@ -1,0 +1,114 @@
+"""An image as planes to draw lines on, and pictures of those planes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_curvden.api.parameters import DENSE, FLOW, GRID, LEVELS, OBJECTS, SCALE, ZOOM
+from napari_curvden.arrays import values
+from napari_curvden.arrays.layout import Layout
+from napari_curvden.core.lines import ladder
+from napari_curvden.core.lines.grey import Options
+from napari_curvden.core.lines.inpaint import inpaint
+from napari_curvden.core.types import Array, Bools, Floats
+from napari_curvden.core.work import Work
+
+Index = tuple[int, ...]
+Shape = tuple[int, int]
+_WORKING_BYTES = 64  # for each pixel of a picture in the making
+
+
+class Planes:
+    """Each plane has an index along the image's other axes."""
+
+    def __init__(
+        self, image: Array, layout: Layout, levels: Any, scale: float, flow: str, grid: str, objects: str
+    ) -> None:
+        self.image, self.layout = image, layout
+        self.outer_axes = layout.outer_axes(joint=False)
+        self._blocks = layout.blocks(layout.without_alpha(image), joint=False)
+        self.indices: list[Index] = list(np.ndindex(self._blocks.shape[:-3]))
+        self.sign = 1.0 if OBJECTS.check(objects) == "bright" else -1.0
+        checked = SCALE.check(scale), FLOW.check(flow), GRID.check(grid), LEVELS.check(levels)
+        self.options = Options(*checked, layout.pixel_size)
+        self._shared_levels = self._levels_by_channel()
+
+    def _levels_by_channel(self) -> list[Floats]:
+        """A count of levels means the same values on all planes of a channel."""
+        count, channel = self.options.levels, self.layout.channel
+        if not isinstance(count, int):
+            return []
+        image = self.layout.without_alpha(self.image)
+        shared = []
+        for part in image[None] if channel is None else np.moveaxis(image, channel, 0):
+            known = part[np.isfinite(part)] if part.dtype.kind == "f" else part
+            shared.append(ladder.even_levels(known if known.size else np.zeros(1), count))
+        return shared
+
+    def read(self, index: Index) -> tuple[Floats, Bools | None, Options]:
+        """A plane's channels, its missing pixels, and how to draw lines on it."""
+        block, missing = values.read(self._blocks[index])
+        options = self.options
+        if self._shared_levels:
+            channel = self.layout.channel
+            which = 0 if channel is None else index[self.outer_axes.index(channel)]
+            options = replace(options, levels=self._shared_levels[which])
+        return block, None if missing is None else np.asarray(missing.any(axis=0)), options
+
+    def images(self, paint: Callable[[Index, Shape, Work], Floats], zoom: float, work: Work) -> Array:
+        """Alpha passes through."""
+        out, shape = self._allocate(self.image.shape, zoom)
+        if self.layout.has_alpha:
+            out[...] = _enlarged(self.image, self.layout.plane, shape)
+        self._fill(self.layout.without_alpha(out), shape, paint, work)
+        return out
+
+    def maps(
+        self, sparse: Callable[[Index, Shape, Work], Floats], zoom: float, dense: bool, work: Work
+    ) -> Array:
+        dense = DENSE.check(dense)
+
+        def draw(index: Index, shape: Shape, work: Work) -> Floats:
+            picture = self.sign * sparse(index, shape, work.part(0.7 if dense else 1.0))[None]
+            if dense:
+                known = ~(np.isnan(picture[0]) | self._missing(index, shape)[0])
+                picture = inpaint(picture, known, self.layout.pixel_size, work.part(0.3))
+            return picture
+
+        out, shape = self._allocate(self.layout.without_alpha(self.image).shape, zoom)
+        self._fill(out, shape, draw, work)
+        return out
+
+    def _allocate(self, full_shape: tuple[int, ...], zoom: float) -> tuple[Array, Shape]:
+        height, width = (max(round(size * ZOOM.check(zoom)), 1) for size in self.layout.plane_shape)
+        sizes = list(full_shape)
+        sizes[self.layout.plane[0]], sizes[self.layout.plane[1]] = height, width
+        advice = "Use a smaller zoom, or a part of the image."
+        spare = _WORKING_BYTES * height * width
+        out = values.allocate(tuple(sizes), values.float_type(self.image), advice, spare)
+        return out, (height, width)
+
+    def _missing(self, index: Index, shape: Shape) -> Bools:
+        missing = ~np.isfinite(self._blocks[index]).all(axis=0, keepdims=True)
+        return _enlarged(missing, (1, 2), shape)
+
+    def _fill(
+        self, out: Array, shape: Shape, draw: Callable[[Index, Shape, Work], Floats], work: Work
+    ) -> None:
+        results = self.layout.blocks(out, joint=False)
+
+        def fill(index: Index, work: Work) -> None:
+            results[index] = np.where(self._missing(index, shape), np.nan, draw(index, shape, work))
+
+        work.map(fill, self.indices)
+        work.finish()
+
+
+def _enlarged(array: Array, plane: tuple[int, int], shape: Shape) -> Array:
+    """Each new pixel takes the value of the old one that holds its centre."""
+    for axis, size in zip(plane, shape, strict=True):
+        nearest = (np.arange(size) + 0.5) * (array.shape[axis] / size)
+        array = array.take(nearest.astype(np.int64), axis)
+    return array

@@ -1,0 +1,1 @@
+"""Level lines: extract, nest, shorten, measure, paint and inpaint."""

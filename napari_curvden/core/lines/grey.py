@@ -1,0 +1,131 @@
+"""Level lines shortening of one grey plane: extract, shorten, and paint or measure."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_curvden.core.lines import ladder, measure, nest
+from napari_curvden.core.lines.cells import GRIDS
+from napari_curvden.core.lines.curves import Curves, concatenate
+from napari_curvden.core.lines.paint import Canvas, corner_count
+from napari_curvden.core.lines.raster import Raster
+from napari_curvden.core.lines.shade import shade
+from napari_curvden.core.lines.shorten import Schedule, plan, shorten
+from napari_curvden.core.lines.trace import LEVELS_A_SWEEP, Terrain, level_indices, trace
+from napari_curvden.core.setting import Setting
+from napari_curvden.core.types import Floats, Ints, Pair
+from napari_curvden.core.work import Work
+
+
+@dataclass(frozen=True)
+class Options:
+    scale: float
+    flow: str
+    grid: str
+    levels: int | Floats | None
+    pixel_size: Pair
+
+    @property
+    def schedule(self) -> Schedule:
+        return plan(self.scale, self.flow, self.pixel_size)
+
+
+def denoise(block: Floats, setting: Setting, **parameters: Any) -> Floats:
+    """Paints each batch of lines and forgets it, so memory does not grow with the noise."""
+    (image,), options = block, Options(pixel_size=setting.pixel_size, **parameters)
+    steps = ladder.choose(image, options.levels, subdivide=options.scale > 0)
+    terrain = _terrain(steps, options)
+    canvas, lock = Canvas(image.shape, image.shape), threading.Lock()
+
+    def paint(_: int, curves: Curves) -> None:
+        with lock:
+            canvas.add(curves)
+
+    corner = _shorten_all(terrain, options, paint, setting.work)
+    return shade(canvas.counts(corner), steps, image, options.scale)[None]
+
+
+def curvature_map(image: Floats, options: Options, shape: tuple[int, int], work: Work) -> Floats:
+    terrain = _terrain(ladder.choose(image, options.levels), options)
+    raster, lock = Raster(image.shape, shape, 1 / max(options.pixel_size)), threading.Lock()
+
+    def deposit(_: int, curves: Curves) -> None:
+        curves = _without_slivers(curves, options)
+        values = measure.curvature(curves, options.pixel_size, options.scale)
+        with lock:
+            raster.add(curves, values)
+
+    _shorten_all(terrain, options, deposit, work)
+    return raster.means()
+
+
+class GreyLines:
+    """The shortened level lines of a plane, in order of level."""
+
+    def __init__(self, image: Floats, options: Options, work: Work) -> None:
+        self._image, self._options = image, options
+        self._ladder = ladder.choose(image, options.levels)
+        self._terrain = _terrain(self._ladder, options)
+        sweeps: dict[int, list[Curves]] = {first: [] for first in _sweeps(self._terrain)}
+
+        def keep(first: int, curves: Curves) -> None:
+            curves = _without_slivers(curves, options)
+            sweeps[first].append(curves.take(np.arange(curves.size)))  # drops the spare room
+
+        self._corner = _shorten_all(self._terrain, options, keep, work)
+        self.curves = concatenate([_by_level(sweeps.pop(first)) for first in list(sweeps)])
+
+    @property
+    def levels(self) -> Floats:
+        return self._ladder.levels[level_indices(self.curves)]
+
+    def parents(self) -> Ints:
+        return nest.parents(self._terrain, self.curves)
+
+    def paint(self, shape: tuple[int, int]) -> Floats:
+        """The image, with one channel in front."""
+        canvas = Canvas(self._image.shape, shape)
+        canvas.add(self.curves)
+        counts = canvas.counts(self._corner)
+        return shade(counts, self._ladder, self._image, self._options.scale)[None]
+
+
+def _terrain(steps: ladder.Ladder, options: Options) -> Terrain:
+    ranks = np.searchsorted(steps.cuts, steps.heights).astype(np.uint16)
+    return Terrain(steps.heights, steps.cuts, ranks, GRIDS.index(options.grid))
+
+
+def _sweeps(terrain: Terrain) -> range:
+    return range(0, len(terrain.levels), LEVELS_A_SWEEP)
+
+
+def _shorten_all(
+    terrain: Terrain, options: Options, use: Callable[[int, Curves], None], work: Work
+) -> int:
+    """Hand each batch to ``use``. Returns the new count of levels below the top left corner."""
+    schedule = options.schedule
+
+    def corner_changes(first: int, work: Work) -> Iterator[int]:
+        for traced in trace(terrain, first, schedule.smallest_box, work):
+            shortened = shorten(traced, schedule)
+            use(first, shortened)
+            yield corner_count(shortened) - corner_count(traced)
+
+    changes = work.map(lambda first, work: sum(corner_changes(first, work)), _sweeps(terrain))
+    return int(terrain.ranks[0, 0]) + sum(changes)
+
+
+def _by_level(batches: list[Curves]) -> Curves:
+    curves = concatenate(batches)
+    return curves.take(np.argsort(level_indices(curves), kind="stable"))
+
+
+def _without_slivers(curves: Curves, options: Options) -> Curves:
+    """A level equal to the value of a pit or a ditch gives a ring around nothing."""
+    if options.levels is None or len(options.schedule.steps):
+        return curves
+    lengths = curves.sums(measure.edge_lengths(curves, (1.0, 1.0)))
+    return curves.take(np.flatnonzero(~(np.abs(measure.signed_areas(curves)) < 2e-4 * lengths)))

@@ -1,0 +1,108 @@
+"""Which levels to trace, and what value lies between two of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_curvden.core.lines.trace import LEVEL_BITS
+from napari_curvden.core.types import Array, Floats
+
+MOST_LEVELS = (1 << LEVEL_BITS) - 1
+_USUAL_LEVELS = 255
+_FEW_VALUES = 512  # up to here, a level goes between every two values
+_TAIL = 0.001  # the share of pixels at each end that may be outliers
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """``heights`` and ``cuts`` are the image and its levels, free of unit and offset."""
+
+    levels: Floats
+    shades: Floats  # the value below the first level, between each two, and above the last
+    continuous: bool  # the image has finer steps than the ladder, and should keep them
+    heights: Floats
+    cuts: Floats
+
+
+def usual_range(values: Array) -> tuple[float, float]:
+    """The range without hot and dead pixels, unless those are all that there is."""
+    values = values.view(np.uint8) if values.dtype.kind == "b" else values
+    low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
+    return (float(low), float(high)) if high > low else (float(values.min()), float(values.max()))
+
+
+def even_levels(values: Floats, count: int) -> Floats:
+    low, high = usual_range(values)
+    shares = np.arange(1, count + 1) / (count + 1)
+    return np.unique(low * (1 - shares) + high * shares)
+
+
+def choose(image: Floats, levels: int | Floats | None, subdivide: bool = False) -> Ladder:
+    """``subdivide`` adds levels inside wide gaps, so that smoothing can give values between."""
+    values, inverse, counts = np.unique(image, return_inverse=True, return_counts=True)
+    steps, on_lattice = _unitless(values, counts)
+    heights = steps[inverse].reshape(image.shape)
+    if levels is not None:
+        chosen = even_levels(image, levels) if isinstance(levels, int) else levels
+        cuts = np.interp(chosen, values, steps, steps[0] - 1.0, steps[-1] + 1.0)
+        return Ladder(chosen, _band_means(values, counts, chosen), False, heights, cuts)
+    if len(values) <= _FEW_VALUES:
+        marks = _subdivided(steps, usual_range(heights)) if subdivide else steps
+        cuts = 0.5 * (marks[1:] + marks[:-1])
+        shades = np.interp(marks, steps, values)
+        return Ladder(np.interp(cuts, steps, values), shades, False, heights, cuts)
+    cuts = _least_error_cuts(steps, counts, usual_range(heights))
+    if on_lattice:  # keep the lines off the pixel centres
+        cuts = np.unique(np.minimum(np.floor(cuts) + 0.5, steps[-1] - 0.5))
+    chosen = np.interp(cuts, steps, values)
+    return Ladder(chosen, _band_means(values, counts, chosen), True, heights, cuts)
+
+
+def _unitless(values: Floats, counts: Floats) -> tuple[Floats, bool]:
+    """Evenly quantised values become whole numbers, so ties stay ties in any unit."""
+    if len(values) == 1:
+        return np.zeros(1), True
+    median = values[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
+    offsets = 0.5 * values - 0.5 * median  # halves cannot overflow
+    unit = max(float(np.median(np.abs(offsets))), 1e-300)
+    with np.errstate(over="ignore"):
+        steps = np.clip(offsets / unit, -1e100, 1e100)
+    span, least = steps[-1] - steps[0], np.diff(steps).min()
+    if least > span * 2.0**-24:
+        indices = (steps - steps[0]) * (round(span / least) / span)
+        if np.abs(indices - np.rint(indices)).max() < 1e-2:
+            return np.rint(indices), True
+    return steps, False
+
+
+def _subdivided(steps: Floats, usual: tuple[float, float]) -> Floats:
+    if len(steps) == 1:
+        return steps
+    shares = np.diff(np.clip(steps, *usual)) / (usual[1] - usual[0])
+    parts = np.maximum(np.floor(_USUAL_LEVELS * shares + 0.499), 1)
+    reached = np.concatenate([[0.0], np.cumsum(parts)])
+    return np.asarray(np.interp(np.arange(reached[-1] + 1), reached, steps))
+
+
+def _least_error_cuts(steps: Floats, counts: Floats, usual: tuple[float, float]) -> Floats:
+    """Levels as dense as the cube root of the histogram, which gives the least squared error.
+
+    A gap counts for no more than an eighth of the usual range: outliers draw few levels.
+    """
+    below = np.cumsum(counts)
+    last = int(below[-1]) - 1
+    tail = np.geomspace(1, max(last / 1024, 1), 12)
+    ranks = np.unique(np.rint([*np.linspace(0, last, 1025), *tail, *(last - tail)]))
+    knots = steps[np.searchsorted(below, ranks, side="right")]
+    gaps = np.minimum(np.diff(knots), (usual[1] - usual[0]) / 8)
+    reached = np.concatenate([[0.0], np.cumsum(np.cbrt(np.diff(ranks) * gaps**2))])
+    wanted = np.linspace(0, reached[-1], _USUAL_LEVELS + 2)[1:-1]
+    return np.unique(np.interp(wanted, reached, knots))
+
+
+def _band_means(values: Floats, counts: Floats, levels: Floats) -> Floats:
+    bands = np.searchsorted(levels, values)
+    pixels = np.bincount(bands, counts, len(levels) + 1)
+    means = np.bincount(bands, values * (counts / pixels[bands]), len(levels) + 1)
+    edges = np.clip([values[0], *levels, values[-1]], values[0], values[-1])
+    return np.where(pixels > 0, means, 0.5 * edges[1:] + 0.5 * edges[:-1])

@@ -1,0 +1,224 @@
+"""Affine and Euclidean shortening of many curves (Ciomaga et al. section 2.1)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.lines import flow_step, polygon
+from napari_curvden.core.lines.curves import CLOSED, LEFT, LOOSE, Curves, allocate
+from napari_curvden.core.lines.polygon import Ends
+from napari_curvden.core.types import Floats, Ints, Pair
+
+FLOWS = ("affine", "euclidean")
+
+_MARGIN = 4 + flow_step.SPARE_SLOTS
+_FEWEST_EDGES = 10
+_STEPS_A_RESAMPLING = 3
+# A convex shape of area below this many scale² is gone. For an ellipse the bound would be pi;
+# under the affine flow a triangle lasts longest.
+_SURELY_GONE = 2.7
+_BOX_SURELY_GONE = 2.75
+
+
+class Schedule(NamedTuple):
+    """How to reach a scale. It is the same for every curve, so that neighbours move alike."""
+
+    affine: bool
+    steps: Floats  # a row for each, see flow_step
+    remaining: Floats  # before each step and after the last: the scale² still to go
+    spacing: float  # of the vertices
+    stretch: float  # rows are multiplied by it and columns divided, to make pixels square
+
+    @property
+    def smallest_box(self) -> float:
+        """A closed curve whose bounding box has no more area than this vanishes."""
+        return float(_BOX_SURELY_GONE * self.remaining[0])
+
+
+def plan(scale: float, flow: str, pixel_size: Pair = (1.0, 1.0), refine: float = 1.0) -> Schedule:
+    """``refine`` divides the steps in space and time, to study convergence."""
+    affine = flow == "affine"
+    power = 4 / 3 if affine else 2.0
+    count = math.ceil(refine * (7 + 3.5 * math.log2(1 + scale))) if scale > 1e-3 else 0
+    # Short steps first, while the pixel grid's corners are being rounded. The first and a
+    # short last one damp ripples; those between are second-order.
+    durations = (np.arange(count) + 0.5) ** 0.7
+    durations[-1:] *= 0.2
+    durations *= scale**power / power / max(durations.sum(), 1.0)
+    theta = np.full(count, 0.5)
+    theta[:1] = theta[-1:] = 1.0
+    least_weight = 0.1 * 0.25 ** np.arange(count) / max(scale, 1.0) ** (2 / 3)
+    foresight = 0.5 * np.roll(durations, -1) / durations
+    steps = np.column_stack([durations, theta, least_weight, foresight])
+    elapsed = np.concatenate([[0.0], np.cumsum(durations)])
+    remaining = (power * (elapsed[-1] - elapsed)) ** (2 / power)
+    spacing = min(max(0.5 * scale, 0.25), 0.6) / refine
+    stretch = math.sqrt(pixel_size[0] / pixel_size[1])
+    return Schedule(affine, steps, remaining, spacing, stretch)
+
+
+class _Scratch(NamedTuple):
+    current: Floats
+    spare: Floats
+    lengths: Floats
+    along: Floats
+    edge_of: Ints
+    mass: Floats
+
+
+def shorten(curves: Curves, schedule: Schedule) -> Curves:
+    """The curves that survive, in their order. Shares no memory with the input."""
+    if len(schedule.steps) == 0:
+        return Curves(*(np.array(field) for field in curves))  # type: ignore[arg-type]
+    total, longest = _room_needed(curves, schedule)
+    room = longest + _MARGIN
+    scratch = _Scratch(
+        np.zeros((4, room)),
+        np.zeros((4, room)),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room, np.int64),
+        np.empty(room),
+    )
+    out = allocate(curves.size, total)
+    return out.head(_shorten_all(curves, schedule, scratch, out))
+
+
+@kernel
+def _room_needed(curves: Curves, schedule: Schedule) -> tuple[int, int]:
+    total, longest = 0, 0
+    for curve in range(len(curves.tags)):
+        start, stop = curves.offsets[curve], curves.offsets[curve + 1]
+        rows, cols = curves.rows[start:stop], curves.cols[start:stop]
+        down, across = abs(rows[-1] - rows[0]), abs(cols[-1] - cols[0])
+        for i in range(stop - start - 1):
+            down += abs(rows[i + 1] - rows[i])
+            across += abs(cols[i + 1] - cols[i])
+        length = down * schedule.stretch + across / schedule.stretch
+        vertices = int(length / schedule.spacing) + _FEWEST_EDGES + 3
+        total += vertices
+        longest = max(longest, vertices, stop - start)
+    return total, longest
+
+
+@kernel
+def _extent(rows: Floats, cols: Floats) -> tuple[float, float, float]:
+    """The areas of the bounding box, of the bounding octagon and of the polygon."""
+    top = bottom = left = right = low_sum = high_sum = low_gap = high_gap = area = 0.0
+    for i in range(len(rows) - 1):
+        y, x = rows[i + 1] - rows[0], cols[i + 1] - cols[0]
+        top, bottom, left, right = min(top, y), max(bottom, y), min(left, x), max(right, x)
+        low_sum, high_sum = min(low_sum, y + x), max(high_sum, y + x)
+        low_gap, high_gap = min(low_gap, y - x), max(high_gap, y - x)
+        area += (rows[i] - rows[0]) * x - (cols[i] - cols[0]) * y
+    box = (bottom - top) * (right - left)
+    corners = (low_sum - top - left) ** 2 + (bottom + right - high_sum) ** 2
+    corners += (low_gap - top + right) ** 2 + (bottom - left - high_gap) ** 2
+    return box, box - 0.5 * corners, 0.5 * abs(area)
+
+
+@inlined
+def _vanishes(rows: Floats, cols: Floats, ends: Ends, affine: bool, scale2: float) -> bool:
+    box, octagon, area = _extent(rows, cols)
+    if ends[0] == CLOSED:
+        if not affine or area > 0.9 * octagon:  # the law of the area, exact or nearly
+            return area <= math.pi * scale2
+        return octagon <= _SURELY_GONE * scale2
+    if LOOSE in ends:
+        return False
+    if ends[0] == ends[1]:  # with its mirror image, it is a closed curve
+        return 2.0 * box <= _BOX_SURELY_GONE * scale2
+    cuts_a_corner = (ends[0] < LEFT) != (ends[1] < LEFT)
+    return cuts_a_corner and 4.0 * box <= _BOX_SURELY_GONE * scale2
+
+
+@inlined
+def _outermost(rows: Floats, cols: Floats) -> int:
+    """A first vertex that does not depend on how the image is turned, flipped or cropped."""
+    middle_row, middle_col = 0.0, 0.0
+    for i in range(len(rows)):
+        middle_row += rows[i]
+        middle_col += cols[i]
+    middle_row, middle_col = middle_row / len(rows), middle_col / len(rows)
+    best, farthest = 0, 0.0
+    for i in range(len(rows)):
+        distance = (rows[i] - middle_row) ** 2 + (cols[i] - middle_col) ** 2
+        if distance > farthest:
+            best, farthest = i, distance
+    return best
+
+
+@inlined
+def _load(rows: Floats, cols: Floats, first: int, stretch: float, into: Floats) -> None:
+    """Copy a curve, beginning at ``first``, which becomes the origin."""
+    count = len(rows)
+    for i in range(count):
+        j = np.uint64(i + first if i + first < count else i + first - count)
+        into[0, i + 1] = (rows[j] - rows[first]) * stretch
+        into[1, i + 1] = (cols[j] - cols[first]) / stretch
+
+
+@kernel
+def _evolve(count: int, ends: Ends, schedule: Schedule, scratch: _Scratch, room: int) -> int:
+    """Shorten ``scratch.current``. Returns its new number of vertices: none if it vanished."""
+    current, spare, lengths, along, edge_of, mass = scratch
+    is_open = int(ends[0] != CLOSED)
+    steps = len(schedule.steps)
+    for step in range(steps):
+        if step % _STEPS_A_RESAMPLING == 0 or step == steps - 1:
+            rows, cols = current[0][1 : count + 1], current[1][1 : count + 1]
+            if step and _vanishes(rows, cols, ends, schedule.affine, schedule.remaining[step]):
+                return 0
+        if step % _STEPS_A_RESAMPLING == 0:
+            polygon.add_ghosts(current, count, ends)
+            edges = count - is_open
+            length = polygon.measure_edges(current, edges, lengths)
+            wanted = min(max(int(length / schedule.spacing + 0.618), _FEWEST_EDGES), room - 1)
+            polygon.place_evenly(lengths, edges, length, wanted, edge_of, along)
+            count = wanted + is_open
+            for axis in range(4):
+                if step == 0:
+                    polygon.sample_straight(current[axis % 2], count, edge_of, along, spare[axis])
+                else:
+                    polygon.sample_cubic(current[axis], count, edge_of, along, spare[axis])
+            current, spare = spare, current
+        polygon.add_ghosts(current, count, ends)
+        flow_step.find_masses(current, count, schedule.affine, schedule.steps[step], mass)
+        if is_open:
+            flow_step.solve_open(current, count, ends, mass, lengths)
+        else:
+            flow_step.solve_closed(current, count, mass, lengths, along)
+        flow_step.move_on(current, count, schedule.steps[step])
+    for axis in range(2):
+        for i in range(count + 1):
+            scratch.current[axis, i] = current[axis, i]
+    return count
+
+
+@kernel
+def _shorten_all(curves: Curves, schedule: Schedule, scratch: _Scratch, out: Curves) -> int:
+    kept = 0
+    for curve in range(len(curves.tags)):
+        start, stop = curves.offsets[curve], curves.offsets[curve + 1]
+        rows, cols = curves.rows[start:stop], curves.cols[start:stop]
+        ends = int(curves.ends[curve, 0]), int(curves.ends[curve, 1])
+        if _vanishes(rows, cols, ends, schedule.affine, schedule.remaining[0]):
+            continue
+        first = _outermost(rows, cols) if ends[0] == CLOSED else 0
+        _load(rows, cols, first, schedule.stretch, scratch.current)
+        at = out.offsets[kept]
+        room = min(len(scratch.mass) - _MARGIN, len(out.rows) - at)
+        count = _evolve(stop - start, ends, schedule, scratch, room)
+        if count == 0:
+            continue
+        new_rows, new_cols = out.rows[at:], out.cols[at:]
+        for i in range(count):
+            new_rows[i] = scratch.current[0, i + 1] / schedule.stretch + rows[first]
+            new_cols[i] = scratch.current[1, i + 1] * schedule.stretch + cols[first]
+        out.ends[kept, 0], out.ends[kept, 1] = ends
+        out.tags[kept] = curves.tags[curve]
+        kept += 1
+        out.offsets[kept] = at + count
+    return kept
