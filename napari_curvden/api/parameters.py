@@ -75,7 +75,9 @@ class Levels(Parameter):
             return Number(self.name, 1, "", 1, MOST_LEVELS, whole=True).check(value)
         values = np.asarray(value)
         if values.ndim != 1 or values.dtype.kind not in "iuf":
-            raise TypeError(f"levels must be a count or a list of values like [0.5], not {value!r}.")
+            raise TypeError(
+                f"levels must be a count or a list of values like [0.5], not {value!r}."
+            )
         if not (0 < len(values) <= MOST_LEVELS and np.isfinite(values).all()):
             raise ValueError(f"levels must list from 1 to {MOST_LEVELS} finite values.")
         return np.unique(values.astype(np.float64))

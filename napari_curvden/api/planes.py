@@ -24,7 +24,14 @@ class Planes:
     """Each plane has an index along the image's other axes."""
 
     def __init__(
-        self, image: Array, layout: Layout, levels: Any, scale: float, flow: str, grid: str, objects: str
+        self,
+        image: Array,
+        layout: Layout,
+        levels: Any,
+        scale: float,
+        flow: str,
+        grid: str,
+        objects: str,
     ) -> None:
         self.image, self.layout = image, layout
         self.outer_axes = layout.outer_axes(joint=False)
@@ -57,7 +64,9 @@ class Planes:
             options = replace(options, levels=self._shared_levels[which])
         return block, None if missing is None else np.asarray(missing.any(axis=0)), options
 
-    def images(self, paint: Callable[[Index, Shape, Work], Floats], zoom: float, work: Work) -> Array:
+    def images(
+        self, paint: Callable[[Index, Shape, Work], Floats], zoom: float, work: Work
+    ) -> Array:
         """Alpha passes through."""
         out, shape = self._allocate(self.image.shape, zoom)
         if self.layout.has_alpha:

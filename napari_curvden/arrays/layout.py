@@ -91,7 +91,9 @@ def _sizes(spacing: Spacing) -> list[float]:
     try:
         sizes = [float(size) for size in np.atleast_1d(1.0 if spacing is None else spacing)]
     except (TypeError, ValueError):
-        raise TypeError(f"spacing must be a number for each spatial axis, not {spacing!r}.") from None
+        raise TypeError(
+            f"spacing must be a number for each spatial axis, not {spacing!r}."
+        ) from None
     if not all(0 < size < math.inf for size in sizes):
         raise ValueError(f"spacing must be positive and finite, not {spacing!r}.")
     return sizes

@@ -22,7 +22,7 @@ def as_image(image: ArrayLike) -> Array:
         raise ValueError(f"image must have at least two axes, but its shape is {array.shape}.")
     if array.size == 0:
         raise ValueError(f"image is empty: its shape is {array.shape}.")
-    if np.ma.is_masked(image):
+    if isinstance(image, np.ma.MaskedArray) and image.mask.any():
         return np.where(np.ma.getmaskarray(image), np.nan, array.astype(float_type(array)))
     return array
 

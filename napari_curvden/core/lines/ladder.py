@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_curvden.core.lines.trace import LEVEL_BITS
-from napari_curvden.core.types import Array, Floats
+from napari_curvden.core.types import Array, Floats, Ints
 
 MOST_LEVELS = (1 << LEVEL_BITS) - 1
 _USUAL_LEVELS = 255
@@ -58,7 +58,7 @@ def choose(image: Floats, levels: int | Floats | None, subdivide: bool = False) 
     return Ladder(chosen, _band_means(values, counts, chosen), True, heights, cuts)
 
 
-def _unitless(values: Floats, counts: Floats) -> tuple[Floats, bool]:
+def _unitless(values: Floats, counts: Ints) -> tuple[Floats, bool]:
     """Evenly quantised values become whole numbers, so ties stay ties in any unit."""
     if len(values) == 1:
         return np.zeros(1), True
@@ -84,7 +84,7 @@ def _subdivided(steps: Floats, usual: tuple[float, float]) -> Floats:
     return np.asarray(np.interp(np.arange(reached[-1] + 1), reached, steps))
 
 
-def _least_error_cuts(steps: Floats, counts: Floats, usual: tuple[float, float]) -> Floats:
+def _least_error_cuts(steps: Floats, counts: Ints, usual: tuple[float, float]) -> Floats:
     """Levels as dense as the cube root of the histogram, which gives the least squared error.
 
     A gap counts for no more than an eighth of the usual range: outliers draw few levels.
@@ -100,7 +100,7 @@ def _least_error_cuts(steps: Floats, counts: Floats, usual: tuple[float, float])
     return np.unique(np.interp(wanted, reached, knots))
 
 
-def _band_means(values: Floats, counts: Floats, levels: Floats) -> Floats:
+def _band_means(values: Floats, counts: Ints, levels: Floats) -> Floats:
     bands = np.searchsorted(levels, values)
     pixels = np.bincount(bands, counts, len(levels) + 1)
     means = np.bincount(bands, values * (counts / pixels[bands]), len(levels) + 1)

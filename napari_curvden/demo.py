@@ -1,0 +1,107 @@
+"""Shows an image, its denoised version, its level lines and its curvature map."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+import napari
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from skimage.io import imsave
+
+from napari_curvden import layers, samples
+from napari_curvden.layers.source import Source
+
+
+def load(path: Path | None) -> Image:
+    if path is None:
+        ((data, display, _),) = samples.retina()
+        return Image(data, **display)
+    if not path.exists():
+        raise ValueError("there is no such file.")
+    return ViewerModel().open(path, plugin="napari", layer_type="image")[0]
+
+
+def analyse(image: Image) -> list[Layer]:
+    """Of a stack, the middle plane: the one that napari shows first."""
+    source = Source(image, None, None)
+    plane = [(source.layout.shape[axis] - 1) // 2 for axis in source.outer_axes]
+    shapes = layers.level_lines(image, 16, scale=4, plane=plane)
+    return [
+        layers.denoise(image, plane=plane),
+        shapes,
+        layers.curvature_vectors(shapes),
+        layers.curvature_map(image, scale=4, dense=True, plane=plane),
+    ]
+
+
+def show(viewer: "napari.Viewer", image: Image, results: list[Layer]) -> None:
+    denoised, shapes, vectors, curvature = results
+    shapes.visible = False  # the vectors draw the same lines, with colour along them
+    for layer in (image, denoised, vectors, curvature, shapes):
+        viewer.add_layer(layer)
+    viewer.layers.selection.active = image
+    viewer.canvas.grid.enabled = True
+    for name in ("Curvature map", "Level lines", "Denoise"):
+        viewer.window.add_plugin_dock_widget("napari-curvden", name, tabify=True)
+    viewer.reset_view()
+
+
+def save(image: Image, results: list[Layer], parent: Path) -> Path:
+    """Into a new folder: earlier results stay."""
+    denoised, shapes, _, curvature = results
+    number = 1
+    while (folder := parent / f"run-{number}").exists():
+        number += 1
+    folder.mkdir(parents=True)
+    lines = shapes.metadata["level_lines"]
+    lines.table().to_csv(folder / "lines.csv", index=False)
+    lines.vertex_table().to_csv(folder / "vertices.csv", index=False)
+    denoised.save(str(folder / "denoised.tif"), plugin="napari")
+    curvature.save(str(folder / "curvature.tif"), plugin="napari")
+    zoom = float(np.clip(1200 / max(Source(image, None, None).layout.plane_shape), 1, 4))
+    for name, data, shown_like in (
+        ("denoised", denoised.data, denoised),
+        ("lines", lines.curvature_map(zoom), curvature),
+        ("curvature", curvature.data, curvature),
+    ):
+        imsave(folder / f"{name}.png", _picture(data, shown_like), check_contrast=False)
+    return folder
+
+
+def _picture(data: np.ndarray, shown_like: Image) -> np.ndarray:
+    low, high = shown_like.contrast_limits
+    plane = data[(0,) * (shown_like.ndim - 2)]
+    shades = np.clip((plane.astype(float) - low) / (high - low), 0, 1)
+    colours = shades if shown_like.rgb else shown_like.colormap.map(shades)
+    return np.rint(255 * np.nan_to_num(colours[..., :3])).astype(np.uint8)
+
+
+def has_display() -> bool:
+    named = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    return sys.platform != "linux" or bool(named)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("scripts/demo", description=__doc__)
+    parser.add_argument("file", nargs="?", type=Path, help="an image; by default, a retina")
+    parser.add_argument("--save", type=Path, metavar="FOLDER", help="write files, with no window")
+    options = parser.parse_args(arguments)
+    try:
+        image = load(options.file)
+        print("Working. The first run also compiles, for about half a minute.", flush=True)
+        results = analyse(image)
+    except (ValueError, TypeError, OSError) as error:
+        sys.exit(f"Cannot use {options.file}: {str(error).splitlines()[0]}")
+    if options.save or not has_display():
+        folder = save(image, results, options.save or Path("demo-output"))
+        print(f"Saved the results in {folder.resolve()}")
+    else:
+        show(napari.Viewer(title="napari-curvden"), image, results)
+        napari.run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""A control for each kind of parameter."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEdit, SpinBox, Widget
+
+from napari_curvden.api.parameters import Choice, Levels, Number, Parameter, Switch
+
+
+def _numbers(text: str, name: str) -> list[float]:
+    try:
+        return [float(word) for word in re.split(r"[,;\s]+", text) if word]
+    except ValueError:
+        raise ValueError(f"{name} must be numbers such as 12.5, not {text!r}.") from None
+
+
+class LevelsControl(Container):
+    """Every level, a count of them, or their values."""
+
+    def __init__(self) -> None:
+        self.kind = ComboBox(choices=("every", "count", "values"))
+        self.count = SpinBox(value=8, min=1, max=1000)
+        self.values = LineEdit()
+        self.values.native.setPlaceholderText("100, 150")
+        super().__init__(
+            widgets=[self.kind, self.count, self.values], layout="horizontal", labels=False
+        )
+        self.margins = (0, 0, 0, 0)
+        self.kind.changed.connect(self._show_field)
+        self._show_field()
+
+    def _show_field(self) -> None:
+        self.count.visible = self.kind.value == "count"
+        self.values.visible = self.kind.value == "values"
+
+    @property
+    def value(self) -> int | list[float] | None:
+        if self.kind.value == "values":
+            return _numbers(self.values.value, "levels")
+        return int(self.count.value) if self.kind.value == "count" else None
+
+    @value.setter
+    def value(self, levels: int | list[float] | None) -> None:
+        if isinstance(levels, int):
+            self.kind.value, self.count.value = "count", levels
+        elif levels is None:
+            self.kind.value = "every"
+        else:
+            self.kind.value, self.values.value = "values", ", ".join(map(str, levels))
+
+
+def _control(parameter: Parameter) -> Widget:
+    if isinstance(parameter, Levels):
+        return LevelsControl()
+    if isinstance(parameter, Choice):
+        return ComboBox(value=parameter.default, choices=parameter.choices)
+    if isinstance(parameter, Switch):
+        return CheckBox(value=parameter.default, text=parameter.name.replace("_", " "))
+    assert isinstance(parameter, Number)
+    limits = {"min": parameter.low, "max": min(parameter.high, 1e9)}
+    if parameter.whole:
+        return SpinBox(value=parameter.default, **limits)
+    return FloatSpinBox(value=parameter.default, step=0.5, **limits)
+
+
+class Form(Container):
+    """Labelled controls, each reached as an attribute with its parameter's name."""
+
+    def __init__(self, parameters: Iterable[Parameter] = ()) -> None:
+        super().__init__()
+        self.margins = (0, 0, 0, 0)
+        self.show_only(parameters)
+
+    def show_only(self, parameters: Iterable[Parameter]) -> None:
+        self.clear()
+        for parameter in parameters:
+            control = _control(parameter)
+            unit = (
+                f" ({parameter.unit})" if isinstance(parameter, Number) and parameter.unit else ""
+            )
+            control.name, control.tooltip = parameter.name, parameter.help
+            control.label = parameter.name.replace("_", " ") + unit
+            self.append(control)
+
+    def settings(self) -> dict[str, Any]:
+        return {control.name: control.value for control in self}

@@ -1,0 +1,116 @@
+"""Runs one job at a time off the main thread, with a progress bar and Cancel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from napari.qt.threading import create_worker
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
+
+from napari_curvden.core.jit import is_compiling
+from napari_curvden.core.work import Progress
+
+COMPILING = "Compiling for this computer. This takes up to half a minute, and only once."
+
+
+class _Cancelled(Exception):
+    pass
+
+
+@dataclass
+class _Job:
+    """Shared with the worker. It holds no Qt object, so it may outlive the widget."""
+
+    task: Callable[[Progress], Any]
+    done: float = 0.0
+    cancelled: bool = False
+    finished: bool = False
+    result: Any = None
+    error: Exception | None = None
+
+    def report(self, done: float) -> None:
+        self.done = done
+        if self.cancelled:
+            raise _Cancelled
+
+    def cancel(self) -> None:
+        self.cancelled = True
+
+    def run(self) -> None:
+        try:
+            self.result = self.task(self.report)
+        except Exception as error:  # the main thread shows it
+            self.error = error
+        finally:
+            self.finished = True
+
+
+class Runner(QWidget):
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.run_button, self.cancel_button = QPushButton(title), QPushButton("Cancel")
+        self.bar, self.status = QProgressBar(), QLabel()
+        self.status.setWordWrap(True)
+        self.status.setTextFormat(Qt.TextFormat.PlainText)  # messages may quote the user's text
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.addWidget(self.run_button, 0, 0, 1, 2)
+        grid.addWidget(self.bar, 1, 0)
+        grid.addWidget(self.cancel_button, 1, 1)
+        grid.addWidget(self.status, 2, 0, 1, 2)
+        self.cancel_button.clicked.connect(self.cancel)
+        self._timer = QTimer(self, interval=30)
+        self._timer.timeout.connect(self._poll)
+        self._running: tuple[_Job, Callable[[Any], str]] | None = None
+        self._show_busy(False)
+
+    @property
+    def busy(self) -> bool:
+        return self._running is not None
+
+    def start(self, task: Callable[[Progress], Any], deliver: Callable[[Any], str]) -> None:
+        """``deliver`` gets the task's result in the main thread, and returns what to say."""
+        if self.busy:
+            return
+        job = _Job(task)
+        self._running = job, deliver
+        self.destroyed.connect(job.cancel)
+        self._show_busy(True)
+        self.say("Working…")
+        self._timer.start()
+        create_worker(job.run, _start_thread=True)
+
+    def cancel(self) -> None:
+        if self._running is not None:
+            self._running[0].cancel()
+
+    def say(self, message: str) -> None:
+        self.status.setText(message)
+
+    def _show_busy(self, busy: bool) -> None:
+        self.run_button.setEnabled(not busy)
+        self.bar.setValue(0)
+        self.bar.setVisible(busy)
+        self.cancel_button.setVisible(busy)
+
+    def _poll(self) -> None:
+        assert self._running is not None
+        job, deliver = self._running
+        if not job.finished:
+            self.bar.setValue(int(100 * job.done))
+            doing = "Cancelling…" if job.cancelled else "Working…"
+            self.say(COMPILING if is_compiling() else doing)
+            return
+        self._timer.stop()
+        self.destroyed.disconnect(job.cancel)
+        self._running = None
+        self._show_busy(False)
+        if job.cancelled:
+            self.say("Cancelled.")
+        elif job.error is None:
+            self.say(deliver(job.result))
+        else:
+            self.say(str(job.error) or type(job.error).__name__)
+            if not isinstance(job.error, ValueError | TypeError | MemoryError | OSError):
+                raise job.error  # our fault: napari offers the traceback
