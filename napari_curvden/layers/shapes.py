@@ -70,7 +70,7 @@ def level_lines(
         name=f"{layer.name} level lines{count}",
         features=features,
         edge_color=colormap.map(shades.clip(0, 1)) if shown else "white",
-        edge_width=max(source.layout.plane_shape) / 1600,
+        edge_width=min(max(source.layout.plane_shape) / 1600, 0.4),
         opacity=1.0,
         metadata=metadata,
         **source.placement(),

@@ -41,7 +41,9 @@ def plan(scale: float, flow: str, pixel_size: Pair = (1.0, 1.0), refine: float =
     """``refine`` divides the steps in space and time, to study convergence."""
     affine = flow == "affine"
     power = 4 / 3 if affine else 2.0
-    count = math.ceil(refine * (7 + 3.5 * math.log2(1 + scale))) if scale > 1e-3 else 0
+    # Long steps would let the pixel grid's ripples slow the affine flow.
+    wanted = 7 + 3.5 * math.log2(1 + scale) + 5 * min(max(scale - 2, 0), 60)
+    count = math.ceil(refine * wanted) if scale > 1e-3 else 0
     # Short steps first, while the pixel grid's corners are being rounded. The first and a
     # short last one damp ripples; those between are second-order.
     durations = (np.arange(count) + 0.5) ** 0.7

@@ -1,0 +1,50 @@
+"""Images and curves whose geometry is known."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_curvden.core.lines.curves import Curves, offsets_of
+
+
+def disc(radius, centre=(0.3, -0.1), margin=8, spacing=(1.0, 1.0)):
+    """Each pixel holds the share of it that the disc covers. Returns the centre too."""
+    half = [int(radius / size) + margin for size in spacing]
+    rows, cols = (
+        ((np.arange((2 * h + 1) * 8) + 0.5) / 8 - 0.5 - h - c) * size
+        for h, c, size in zip(half, centre, spacing, strict=True)
+    )
+    inside = np.clip(0.5 + (radius - np.hypot(rows[:, None], cols)) * 8 / max(spacing), 0, 1)
+    image = inside.reshape(2 * half[0] + 1, 8, 2 * half[1] + 1, 8).mean(axis=(1, 3))
+    return image, np.add(half, centre)
+
+
+def clouds(shape, seed=0, blur=2.0):
+    """Smooth random values from 0 to 255."""
+    image = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), blur)
+    return (image - image.min()) / (np.ptp(image) or 1) * 255
+
+
+def rings(*polygons):
+    rows, cols = np.concatenate(polygons).T.copy()
+    count = len(polygons)
+    offsets = offsets_of(np.array([len(polygon) for polygon in polygons]))
+    return Curves(rows, cols, offsets, np.zeros((count, 2), np.int8), np.arange(count))
+
+
+def ellipse(down, across, turn=0.0, count=2000):
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    points = (down * np.cos(angles) + 1j * across * np.sin(angles)) * np.exp(1j * turn)
+    return np.column_stack([points.real, points.imag])
+
+
+def shrunken(radius, scale, flow):
+    power = 4 / 3 if flow == "affine" else 2
+    return (radius**power - scale**power) ** (1 / power)
+
+
+def noisy(image, sigma, seed=0):
+    return image + sigma * np.random.default_rng(seed).normal(size=image.shape)
+
+
+def psnr(clean, result, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((np.asarray(clean, float) - result) ** 2))

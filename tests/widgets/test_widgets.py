@@ -1,0 +1,122 @@
+import threading
+
+import numba
+import numpy as np
+import pytest
+from drawn import clouds, disc
+from napari.layers import Shapes, Vectors
+
+import napari_curvden as cd
+from napari_curvden.widgets import CurvatureMapWidget, DenoiseWidget, LevelLinesWidget
+from napari_curvden.widgets.runner import COMPILING
+
+WIDGETS = [DenoiseWidget, LevelLinesWidget, CurvatureMapWidget]
+
+
+def test_denoise_uses_its_controls_and_keeps_its_source(viewer, dock, press):
+    source = viewer.add_image(clouds((32, 32)), name="cells")
+    widget = dock(DenoiseWidget)
+    widget.method.value = "level_lines"
+    widget.main.scale.value, widget.more.flow.value = 3, "euclidean"
+    press(widget)
+    expected = cd.denoise(source.data, "level_lines", scale=3, flow="euclidean")
+    np.testing.assert_array_equal(viewer.layers["cells denoised"].data, expected)
+    assert widget.layer.value is source
+
+
+def test_lines_are_drawn_in_colour_on_the_plane_in_view(viewer, dock, press):
+    image = disc(20)[0]
+    viewer.add_image(np.stack([image, image, 0 * image]), scale=(2, 1, 1), translate=(6, 0, 0))
+    viewer.dims.set_point(0, 8)
+    widget = dock(LevelLinesWidget)
+    widget.main.levels.value = [0.5]
+    assert press(widget) == "1 line."
+    source, shapes, vectors = viewer.layers
+    assert (type(shapes), type(vectors)) == (Shapes, Vectors)
+    assert viewer.dims.point[0] == 8
+    source.visible = shapes.visible = False
+
+    def red_pixels():
+        shot = viewer.screenshot(flash=False).astype(int)
+        return np.count_nonzero(shot[..., 0] > shot[..., 2] + 60)
+
+    assert red_pixels() > 100
+    viewer.dims.set_point(0, 6)
+    assert red_pixels() == 0
+
+
+def test_the_plane_follows_rolled_axes(viewer, dock, press):
+    volume = clouds((20, 6, 24))
+    viewer.add_image(volume)
+    viewer.dims.order = (1, 0, 2)
+    viewer.dims.set_point(1, 4)
+    press(dock(CurvatureMapWidget))
+    np.testing.assert_array_equal(viewer.layers[1].data[:, 0], cd.curvature_map(volume[:, 4]))
+    assert viewer.layers[1].translate.tolist() == [0, 4, 0]
+
+
+def test_too_many_lines_are_reported(viewer, dock, press):
+    viewer.add_image(clouds((48, 48)))
+    widget = dock(LevelLinesWidget)
+    widget.more.max_lines.value = 3
+    assert press(widget).startswith("Showing the 3 longest and sharpest of")
+
+
+@pytest.mark.parametrize("widget_class", WIDGETS)
+def test_no_layer_and_a_removed_layer_give_a_message(viewer, dock, press, widget_class):
+    widget = dock(widget_class)
+    assert "Open an image first" in press(widget)
+    viewer.layers.remove(viewer.add_image(clouds((8, 8))))
+    assert "Open an image first" in press(widget)
+
+
+@pytest.mark.parametrize("widget_class", WIDGETS)
+@pytest.mark.filterwarnings("ignore:All-NaN", "ignore:invalid value")
+def test_blank_images_give_a_result_or_a_message(viewer, dock, press, widget_class):
+    widget = dock(widget_class)
+    for image in (np.zeros((1, 1)), np.ones((6, 6)), np.full((6, 6), np.nan)):
+        viewer.layers.clear()
+        viewer.add_image(image)
+        assert "No line is left" in press(widget) or len(viewer.layers) == 2
+
+
+def test_bad_levels_are_named(viewer, dock, press):
+    viewer.add_image(clouds((8, 8)))
+    widget = dock(LevelLinesWidget)
+    widget.main.levels.kind.value = "values"
+    assert "levels must list" in press(widget)
+    widget.main.levels.values.value = "<b>ten"
+    assert press(widget) == "levels must be numbers such as 12.5, not '<b>ten'."
+
+
+def test_cancel_leaves_no_layer(viewer, dock, finish):
+    viewer.add_image(np.random.default_rng(0).random((1500, 1500)))
+    widget = dock(CurvatureMapWidget)
+    widget.runner.run_button.click()
+    assert widget.runner.bar.isVisibleTo(widget)
+    widget.runner.cancel_button.click()
+    assert finish(widget) == "Cancelled."
+    assert len(viewer.layers) == 1
+
+
+def test_work_runs_off_the_main_thread_and_says_when_it_compiles(dock, finish, qtbot):
+    widget, go_on = dock(DenoiseWidget), threading.Event()
+
+    def slow_to_compile():
+        return 0
+
+    @numba.extending.overload(slow_to_compile)
+    def _():
+        go_on.wait(20)
+        return lambda: 1
+
+    def task(progress):
+        progress(0.4)
+        numba.njit(lambda: slow_to_compile())()
+        return threading.current_thread() is threading.main_thread()
+
+    widget.runner.start(task, str)
+    qtbot.waitUntil(lambda: widget.runner.status.text() == COMPILING)
+    assert widget.runner.bar.value() == 40
+    go_on.set()
+    assert finish(widget) == "False"
