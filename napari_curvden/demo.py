@@ -59,8 +59,8 @@ def save(image: Image, results: list[Layer], parent: Path) -> Path:
     lines = shapes.metadata["level_lines"]
     lines.table().to_csv(folder / "lines.csv", index=False)
     lines.vertex_table().to_csv(folder / "vertices.csv", index=False)
-    denoised.save(str(folder / "denoised.tif"), plugin="napari")
-    curvature.save(str(folder / "curvature.tif"), plugin="napari")
+    for name, layer in (("denoised", denoised), ("curvature", curvature)):
+        imsave(folder / f"{name}.tif", layer.data, check_contrast=False)
     zoom = float(np.clip(1200 / max(Source(image, None, None).layout.plane_shape), 1, 4))
     for name, data, shown_like in (
         ("denoised", denoised.data, denoised),

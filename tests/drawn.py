@@ -46,5 +46,19 @@ def noisy(image, sigma, seed=0):
     return image + sigma * np.random.default_rng(seed).normal(size=image.shape)
 
 
+def impulses(image, share=0.2, seed=0):
+    """Some pixels take a random colour."""
+    rng = np.random.default_rng(seed)
+    hit = rng.random(image.shape[:2])[..., None] < share
+    return np.where(hit, rng.integers(0, 256, image.shape), image)
+
+
+def hue_disc(radius):
+    """A disc with its background's channel mean and luminance. Returns both colours too."""
+    hue = np.cross([1, 1, 1], [0.2125, 0.7154, 0.0721])
+    outside, inside = 128 + np.outer([-1, 1], 60 * hue / np.abs(hue).max())
+    return outside + disc(radius)[0][..., None] * (inside - outside), outside, inside
+
+
 def psnr(clean, result, peak=255):
     return 10 * np.log10(peak**2 / np.mean((np.asarray(clean, float) - result) ** 2))

@@ -59,6 +59,11 @@ def test_without_a_display_the_demo_saves_files(plugins, tmp_path, monkeypatch, 
         demo.main(["absent.png"])
 
 
+def test_the_demo_saves_its_sample_from_a_fresh_process(tmp_path):
+    subprocess.run([sys.executable, "-m", "napari_curvden.demo", "--save", tmp_path], check=True)
+    assert imread(tmp_path / "run-1" / "curvature.tif").shape == (320, 320)
+
+
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)  # by way of the sdist

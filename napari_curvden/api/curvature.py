@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from napari_curvden.api.lines import LevelLines
-from napari_curvden.api.parameters import FLOW, GRID, OBJECTS, SCALE, THREADS
+from napari_curvden.api.parameters import CHANNELS, FLOW, GRID, OBJECTS, SCALE, THREADS
 from napari_curvden.api.planes import Index, Planes, Shape
 from napari_curvden.api.sheet import Sheet
 from napari_curvden.arrays import values
@@ -23,6 +23,7 @@ def level_lines(
     flow: str = FLOW.default,
     grid: str = GRID.default,
     objects: str = OBJECTS.default,
+    channels: str = CHANNELS.default,
     axes: str | None = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -44,7 +45,11 @@ def level_lines(
     grid : {"bilinear", "symmetric", "hex1", "hex2"}
         How the image is interpolated between its pixels.
     objects : {"bright", "dark"}
-        Curvature is positive where these are convex.
+        Curvature is positive where these are convex. Where a line has no brighter side, its
+        inside counts as bright.
+    channels : {"joint", "separate"}
+        Several channels share one set of pseudo-level lines, or each gets its own level lines.
+        Pseudo-level lines run on the symmetric grid, and take only a count of levels.
     spacing : float or sequence of float, optional
         The pixel's size. Lengths, areas and curvatures are in its unit.
     axes, channel_axis, threads, progress
@@ -64,7 +69,7 @@ def level_lines(
     """
     array = values.as_image(image).copy()  # the result outlives the call, and may read it again
     layout = describe(array.shape, axes, channel_axis, spacing)
-    planes = Planes(array, layout, levels, scale, flow, grid, objects)
+    planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
     work = Work.start(THREADS.check(threads), progress)
     sheets = work.map(lambda index, work: Sheet(*planes.read(index), work), planes.indices)
     work.finish()
@@ -79,6 +84,7 @@ def curvature_map(
     flow: str = FLOW.default,
     grid: str = GRID.default,
     objects: str = OBJECTS.default,
+    channels: str = CHANNELS.default,
     zoom: float = 1,
     dense: bool = False,
     axes: str | None = None,
@@ -89,7 +95,8 @@ def curvature_map(
 ) -> Array:
     """The mean curvature of the smoothed level lines in each pixel.
 
-    The same as ``level_lines(...).curvature_map(zoom, dense)``, without keeping the lines.
+    The same as ``level_lines(...).curvature_map(zoom, dense)``, in less memory for grey images.
+    Joint channels give one map, without a channel axis.
 
     Parameters
     ----------
@@ -97,8 +104,8 @@ def curvature_map(
         The map has this many times the rows and columns, and covers the same ground.
     dense : bool
         Fill in between the lines by diffusion. Otherwise those pixels are NaN.
-    image, levels, scale, flow, grid, objects, axes, channel_axis, spacing, threads, progress
-        As in :func:`level_lines`.
+    image, levels, scale, flow, grid, objects, channels, axes, channel_axis, spacing, threads
+        As in :func:`level_lines`, like ``progress``.
 
     Examples
     --------
@@ -109,11 +116,11 @@ def curvature_map(
     """
     array = values.as_image(image)
     layout = describe(array.shape, axes, channel_axis, spacing)
-    planes = Planes(array, layout, levels, scale, flow, grid, objects)
+    planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
 
     def sparse(index: Index, shape: Shape, work: Work) -> Floats:
         block, missing, options = planes.read(index)
-        if missing is not None:
+        if missing is not None or len(block) > 1:
             return Sheet(block, missing, options, work).sparse_map(shape)
         return grey.curvature_map(block[0], options, shape, work)
 

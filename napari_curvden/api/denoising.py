@@ -69,7 +69,7 @@ def denoise(
     out = values.allocate(array.shape, values.result_type(array, dtype), "Denoise a part of it.")
     if layout.has_alpha:
         out[...] = values.cast(array, out.dtype)
-    sources, results = (layout.blocks(layout.without_alpha(a), joint=False) for a in (array, out))
+    sources, results = (layout.blocks(layout.without_alpha(a), chosen.joint) for a in (array, out))
 
     def run(index: tuple[int, ...], work: Work) -> None:
         block, missing = values.read(sources[index])

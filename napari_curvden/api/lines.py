@@ -24,7 +24,7 @@ class Line:
     _place: int
     _sign: float
     plane: Index
-    """The line's index along each axis of the image other than its rows and columns."""
+    """The line's index along each axis of the image other than its plane and joint channels."""
 
     @property
     def vertices(self) -> Floats:
@@ -39,6 +39,7 @@ class Line:
 
     @property
     def level(self) -> float:
+        """For a pseudo-level line, the mean of the channels along it."""
         return float(self._sheet.levels[self._place])
 
     @property
@@ -62,7 +63,7 @@ class Line:
 
 
 class LevelLines(Sequence[Line]):
-    """Smoothed level lines, plane by plane and in order of level. Made by ``level_lines``."""
+    """Smoothed level lines, plane by plane. Made by ``level_lines``."""
 
     def __init__(self, planes: Planes, sheets: Sequence[Sheet], threads: int) -> None:
         self._planes, self._threads = planes, threads
@@ -131,7 +132,7 @@ class LevelLines(Sequence[Line]):
     def to_image(self, zoom: float = 1) -> Array:
         """The image that has these level lines, with ``zoom`` times the rows and columns."""
         return self._planes.images(
-            lambda plane, shape, _: self._sheets[plane].traced.paint(shape),
+            lambda plane, shape, work: self._sheets[plane].traced.paint(shape, work),
             zoom,
             Work.start(self._threads),
         )

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from napari_curvden.api.parameters import FLOW, GRID, LEVELS, SCALE, Choice, Parameter
+from napari_curvden.api.parameters import FLOW, GRID, LEVEL_COUNT, LEVELS, SCALE, Choice, Parameter
 from napari_curvden.core.lines import grey
+from napari_curvden.core.pseudo import colour
 from napari_curvden.core.types import Floats
 
 
@@ -15,6 +16,7 @@ class Method:
     summary: str
     run: Callable[..., Floats]  # (block of channels, Setting, **parameters) -> block
     parameters: tuple[Parameter, ...]  # the main one first
+    joint: bool = False  # a block holds all channels, not one
 
     def settle(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every parameter's checked value."""
@@ -34,6 +36,13 @@ _TABLE = (
         "Smooths every level line. Good against speckles, jagged edges and JPEG artefacts.",
         grey.denoise,
         (SCALE, FLOW, GRID, LEVELS),
+    ),
+    Method(
+        "pseudo_level_lines",
+        "Smooths lines that all channels share, so that edges get no colour fringes.",
+        colour.denoise,
+        (SCALE, FLOW, LEVEL_COUNT),
+        joint=True,
     ),
 )
 

@@ -91,6 +91,20 @@ FLOW = Choice(
 )
 GRID = Choice("grid", "bilinear", "How the image is interpolated between its pixels.", GRIDS)
 LEVELS = Levels("levels", None, "Which values to draw level lines at.")
+LEVEL_COUNT = Number(
+    "levels",
+    None,
+    "How many lines an edge of full contrast gets. By default, up to 32.",
+    1,
+    1000,
+    whole=True,
+)
+CHANNELS = Choice(
+    "channels",
+    "joint",
+    "One set of lines for all channels, or a set for each.",
+    ("joint", "separate"),
+)
 OBJECTS = Choice(
     "objects", "bright", "Curvature is positive where these are convex.", ("bright", "dark")
 )

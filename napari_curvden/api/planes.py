@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvden.api.parameters import DENSE, FLOW, GRID, LEVELS, OBJECTS, SCALE, ZOOM
+from napari_curvden.api.parameters import CHANNELS, DENSE, FLOW, GRID, LEVELS, OBJECTS, SCALE, ZOOM
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.core.lines import ladder
@@ -32,15 +32,24 @@ class Planes:
         flow: str,
         grid: str,
         objects: str,
+        channels: str,
     ) -> None:
         self.image, self.layout = image, layout
-        self.outer_axes = layout.outer_axes(joint=False)
-        self._blocks = layout.blocks(layout.without_alpha(image), joint=False)
+        joint = CHANNELS.check(channels) == "joint"
+        self.outer_axes = layout.outer_axes(joint)
+        self._blocks = layout.blocks(layout.without_alpha(image), joint)
+        self._joint_axis = layout.channel if joint else None
         self.indices: list[Index] = list(np.ndindex(self._blocks.shape[:-3]))
         self.sign = 1.0 if OBJECTS.check(objects) == "bright" else -1.0
         checked = SCALE.check(scale), FLOW.check(flow), GRID.check(grid), LEVELS.check(levels)
         self.options = Options(*checked, layout.pixel_size)
-        self._shared_levels = self._levels_by_channel()
+        several = self._blocks.shape[-3] > 1
+        if several and (isinstance(self.options.levels, np.ndarray) or grid.startswith("hex")):
+            raise ValueError(
+                "Lines that channels share have no values to choose and no hex grid. Give levels "
+                "as a count and leave grid out, or use channels='separate'."
+            )
+        self._shared_levels = [] if several else self._levels_by_channel()
 
     def _levels_by_channel(self) -> list[Floats]:
         """A count of levels means the same values on all planes of a channel."""
@@ -60,7 +69,7 @@ class Planes:
         options = self.options
         if self._shared_levels:
             channel = self.layout.channel
-            which = 0 if channel is None else index[self.outer_axes.index(channel)]
+            which = index[self.outer_axes.index(channel)] if channel in self.outer_axes else 0
             options = replace(options, levels=self._shared_levels[which])
         return block, None if missing is None else np.asarray(missing.any(axis=0)), options
 
@@ -86,9 +95,12 @@ class Planes:
                 picture = inpaint(picture, known, self.layout.pixel_size, work.part(0.3))
             return picture
 
-        out, shape = self._allocate(self.layout.without_alpha(self.image).shape, zoom)
+        sizes = list(self.layout.without_alpha(self.image).shape)
+        if self._joint_axis is not None:
+            sizes[self._joint_axis] = 1
+        out, shape = self._allocate(tuple(sizes), zoom)
         self._fill(out, shape, draw, work)
-        return out
+        return out if self._joint_axis is None else out.squeeze(self._joint_axis)
 
     def _allocate(self, full_shape: tuple[int, ...], zoom: float) -> tuple[Array, Shape]:
         height, width = (max(round(size * ZOOM.check(zoom)), 1) for size in self.layout.plane_shape)
@@ -106,7 +118,7 @@ class Planes:
     def _fill(
         self, out: Array, shape: Shape, draw: Callable[[Index, Shape, Work], Floats], work: Work
     ) -> None:
-        results = self.layout.blocks(out, joint=False)
+        results = self.layout.blocks(out, self._joint_axis is not None)
 
         def fill(index: Index, work: Work) -> None:
             results[index] = np.where(self._missing(index, shape), np.nan, draw(index, shape, work))

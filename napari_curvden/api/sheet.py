@@ -7,6 +7,7 @@ import numpy as np
 from napari_curvden.core.lines import holes, measure
 from napari_curvden.core.lines.grey import GreyLines, Options
 from napari_curvden.core.lines.raster import Raster
+from napari_curvden.core.pseudo.colour import ColourLines
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.core.work import Work
 
@@ -16,7 +17,11 @@ class Sheet:
 
     def __init__(self, block: Floats, missing: Bools | None, options: Options, work: Work) -> None:
         self._block, self._pixel_size = block, options.pixel_size
-        self.traced = GreyLines(block[0], options, work)
+        self.traced = (
+            GreyLines(block[0], options, work)
+            if len(block) == 1
+            else ColourLines(block, options, work)
+        )
         self.curves = self.traced.curves
         self.curvature = measure.curvature(self.curves, options.pixel_size, options.scale)
         self._origins: Ints = np.arange(self.curves.size)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Shapes, Vectors
+from napari.layers import Shapes, Vectors
 
 import napari_curvden.api.curvature
 from napari_curvden.api.lines import Line
 from napari_curvden.api.parameters import Number
 from napari_curvden.core.types import Array, Ints
 from napari_curvden.layers.colours import COLOURS, curvature_colours
-from napari_curvden.layers.source import METADATA_KEY, Source
+from napari_curvden.layers.source import METADATA_KEY, Layers, Source
 
 MAX_LINES = Number(
     "max_lines",
@@ -28,7 +28,7 @@ _PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 
 
 def level_lines(
-    layer: Image,
+    layer: Layers,
     levels: int | Sequence[float] | None = None,
     *,
     max_lines: int = MAX_LINES.default,
@@ -47,7 +47,7 @@ def level_lines(
     made = {"levels": levels, "max_lines": MAX_LINES.check(max_lines), **parameters}
     made["colours"] = COLOURS.check(colours)
     lines = napari_curvden.api.curvature.level_lines(
-        source.data, levels, **source.geometry | parameters
+        source.data, levels, channels=source.channels, **source.geometry | parameters
     )
     table = lines.table()
     features = table.iloc[_most_significant(table, max_lines)].reset_index(drop=True)
@@ -65,9 +65,9 @@ def level_lines(
     metadata[METADATA_KEY]["pixel"] = source.pixel
     shapes = Shapes(
         [_path(line, source) for line in shown],
-        ndim=layer.ndim,
+        ndim=source.layer.ndim,
         shape_type="path",
-        name=f"{layer.name} level lines{count}",
+        name=f"{source.name} level lines{count}",
         features=features,
         edge_color=colormap.map(shades.clip(0, 1)) if shown else "white",
         edge_width=min(max(source.layout.plane_shape) / 1600, 0.4),
@@ -131,5 +131,5 @@ def _path(line: Line, source: Source) -> Array:
     vertices = _round_trip(line.vertices, line)
     path = np.empty((len(vertices), source.layer.ndim))
     path[:, source.layout.plane] = vertices
-    path[:, source.outer_axes] = line.plane[: len(source.outer_axes)]
+    path[:, source.outer_axes] = line.plane
     return path

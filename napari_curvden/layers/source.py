@@ -1,8 +1,8 @@
 """The part of a layer to work on, and where its results belong."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from napari.layers import Image
@@ -13,6 +13,7 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.core.types import Array
 
 METADATA_KEY = "curvden"
+Layers: TypeAlias = Image | Collection[Image]
 _LETTERS = {"x": "X", "y": "Y", "z": "Z", "depth": "Z", "t": "T", "time": "T"}
 _LETTERS |= {"c": "C", "ch": "C", "channel": "C", "channels": "C"}
 
@@ -33,27 +34,70 @@ def guess_axes(layer: Image, displayed: Sequence[int] | None = None) -> str:
     return "".join(names) + "S" * layer.rgb
 
 
-class Source:
-    """``plane`` picks one index along each of the layer's axes other than rows and columns."""
+def _finest(layer: Image) -> Array:
+    return layer.data[0] if layer.multiscale else layer.data
 
-    def __init__(self, layer: Image, axes: str | None, plane: Sequence[int] | None) -> None:
-        if not isinstance(layer, Image):
-            raise TypeError(f"layer must be a napari Image layer, not {type(layer).__name__}.")
-        self.layer = layer
-        data = layer.data[0] if layer.multiscale else layer.data
-        if axes is not None and layer.rgb and len(axes) == layer.ndim:
-            axes += "S"
-        self.layout = describe(tuple(data.shape), axes or guess_axes(layer), None, None)
-        self.outer_axes = [axis for axis in range(layer.ndim) if axis not in self.layout.plane]
+
+def _as_channels(layer: Layers) -> list[Image]:
+    members = list(layer) if isinstance(layer, Collection) else [layer]
+    for member in members or [None]:
+        if not isinstance(member, Image):
+            raise TypeError(f"layer must be a napari Image layer, not {type(member).__name__}.")
+    first = members[0]
+    corners = np.vstack([np.zeros(first.ndim), np.diag(_finest(first).shape[: first.ndim])])
+    for other in members[1:]:
+        if first.rgb or other.rgb:
+            raise ValueError("An RGB layer has channels of its own. Select it alone.")
+        same = _finest(other).shape == _finest(first).shape and all(
+            np.linalg.norm(first.world_to_data(other.data_to_world(corner)) - corner) < 0.5
+            for corner in corners
+        )
+        if not same:
+            raise ValueError(
+                f"{first.name} and {other.name} cannot be channels of one image: they differ in "
+                "shape or place."
+            )
+    return members
+
+
+class Source:
+    """One layer, or several as the channels of one image, along a last axis.
+
+    ``plane`` picks an index along each of the layer's axes other than rows and columns.
+    """
+
+    def __init__(
+        self,
+        layer: Layers,
+        axes: str | None,
+        plane: Sequence[int] | None,
+        all_channels: bool = False,
+    ) -> None:
+        self.members = _as_channels(layer)
+        self.layer = first = self.members[0]
+        names, shape = axes or guess_axes(first), tuple(_finest(first).shape)
+        if first.rgb and len(names) == first.ndim:
+            names += "S"
+        if len(self.members) > 1:
+            names, shape = names.upper().replace("C", "Q") + "C", (*shape, len(self.members))
+        self.layout = describe(shape, names, None, None)
+        self.outer_axes = [axis for axis in range(first.ndim) if axis not in self.layout.plane]
         self.plane = None if plane is None else self._checked(plane)
-        self.corner = np.zeros(layer.ndim)
-        if self.plane is not None:
-            self.corner[self.outer_axes] = self.plane
-            index = [slice(None)] * layer.ndim
-            for axis, at in zip(self.outer_axes, self.plane, strict=True):
-                index[axis] = slice(at, at + 1)
-            data = data[tuple(index)]
-        self.data: Array = data
+        self.corner, index = np.zeros(first.ndim), [slice(None)] * first.ndim
+        for axis, at in zip(self.outer_axes, self.plane or (), strict=False):
+            if not (all_channels and axis == self.layout.channel):
+                self.corner[axis], index[axis] = at, slice(at, at + 1)
+        parts = [_finest(member)[tuple(index)] for member in self.members]
+        self.data: Array = parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
+
+    @property
+    def name(self) -> str:
+        return " + ".join(member.name for member in self.members)
+
+    @property
+    def channels(self) -> str:
+        """Channels that show together share their lines. Those along a slider do not."""
+        return "joint" if len(self.layout.axes) > self.layer.ndim else "separate"
 
     def _checked(self, plane: Sequence[int]) -> tuple[int, ...]:
         sizes = tuple(self.layout.shape[axis] for axis in self.outer_axes)
@@ -114,5 +158,8 @@ class Source:
         kept = {name: value for name, value in parameters.items() if name != "progress"}
         if self.plane is not None:
             kept["plane"] = self.plane
-        made = {"function": function, "parameters": {"axes": self.layout.axes, **kept}}
-        return {METADATA_KEY: {**made, "source": self.layer.name, "version": __version__}}
+        made = {
+            "function": function,
+            "parameters": {"axes": self.layout.axes[: self.layer.ndim], **kept},
+        }
+        return {METADATA_KEY: {**made, "source": self.name, "version": __version__}}

@@ -51,6 +51,23 @@ class LevelsControl(Container):
             self.kind.value, self.values.value = "values", ", ".join(map(str, levels))
 
 
+class OptionalNumber(LineEdit):
+    """Left empty, the value is chosen from the image."""
+
+    def __init__(self, parameter: Number) -> None:
+        super().__init__()
+        self._parameter = parameter
+        self.native.setPlaceholderText("automatic")
+
+    def number(self) -> float | None:
+        text = self.value.strip()
+        try:
+            return (int if self._parameter.whole else float)(text) if text else None
+        except ValueError:
+            kind = "a whole number" if self._parameter.whole else "a number such as 2.5"
+            raise ValueError(f"{self.name} must be {kind}, or empty, not {text!r}.") from None
+
+
 def _control(parameter: Parameter) -> Widget:
     if isinstance(parameter, Levels):
         return LevelsControl()
@@ -59,6 +76,8 @@ def _control(parameter: Parameter) -> Widget:
     if isinstance(parameter, Switch):
         return CheckBox(value=parameter.default, text=parameter.name.replace("_", " "))
     assert isinstance(parameter, Number)
+    if parameter.default is None:
+        return OptionalNumber(parameter)
     limits = {"min": parameter.low, "max": min(parameter.high, 1e9)}
     if parameter.whole:
         return SpinBox(value=parameter.default, **limits)
@@ -85,4 +104,4 @@ class Form(Container):
             self.append(control)
 
     def settings(self) -> dict[str, Any]:
-        return {control.name: control.value for control in self}
+        return {c.name: c.number() if isinstance(c, OptionalNumber) else c.value for c in self}

@@ -11,8 +11,8 @@ from napari_curvden.api.methods import METHOD, METHODS
 from napari_curvden.widgets.panel import WHOLE_STACK, Panel
 
 
-def _compute(layer: Image, **settings: Any) -> list[Layer]:
-    return [layers.denoise(layer, **settings)]
+def _compute(members: list[Image], **settings: Any) -> list[Layer]:
+    return list(layers.denoise(members, **settings))
 
 
 class DenoiseWidget(Panel):

@@ -15,13 +15,13 @@ from napari_curvden.widgets.panel import Panel
 _SHARED = (FLOW, GRID, OBJECTS, COLOURS)
 
 
-def _lines(layer: Image, **settings: Any) -> list[Layer]:
-    shapes = layers.level_lines(layer, **settings)
+def _lines(members: list[Image], **settings: Any) -> list[Layer]:
+    shapes = layers.level_lines(members, **settings)
     return [shapes, layers.curvature_vectors(shapes)] if shapes.nshapes else []
 
 
-def _map(layer: Image, **settings: Any) -> list[Layer]:
-    return [layers.curvature_map(layer, **settings)]
+def _map(members: list[Image], **settings: Any) -> list[Layer]:
+    return [layers.curvature_map(members, **settings)]
 
 
 class LevelLinesWidget(Panel):

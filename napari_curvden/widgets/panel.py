@@ -16,7 +16,7 @@ from napari_curvden.widgets.controls import Form
 from napari_curvden.widgets.runner import Runner
 
 THIS_PLANE, WHOLE_STACK = "this plane", "whole stack"
-Compute = Callable[..., Sequence[Layer]]  # (layer, **settings), called in the worker
+Compute = Callable[..., Sequence[Layer]]  # (layers, **settings), called in the worker
 
 
 class Panel(QWidget):
@@ -30,7 +30,9 @@ class Panel(QWidget):
     ) -> None:
         super().__init__()
         self.viewer, self._compute = viewer, compute
-        self.layer = ComboBox(choices=self._images, label="image", tooltip="The layer to work on.")
+        self._group: tuple[Image, ...] = ()
+        self.layer = ComboBox(choices=self._images, label="image")
+        self.layer.tooltip = "Select several layers in the list to take them as channels."
         self.extent = ComboBox(choices=(THIS_PLANE, WHOLE_STACK), label="planes")
         self.inputs = Container(widgets=[self.layer, self.extent])
         self.inputs.margins = (0, 0, 0, 0)
@@ -53,25 +55,29 @@ class Panel(QWidget):
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self.reset_choices)
-        viewer.layers.selection.events.active.connect(self._follow_selection)
+        viewer.layers.selection.events.changed.connect(self._follow_selection)
         self._follow_selection()
         self._layer_changed()
+
+    def members(self) -> list[Image]:
+        chosen = self.layer.value
+        return [chosen] if isinstance(chosen, Image) else list(chosen or ())
 
     def settings(self) -> dict[str, Any]:
         return self.main.settings() | self.more.settings()
 
     def run(self) -> None:
-        layer, compute = self.layer.value, self._compute
+        members, compute = self.members(), self._compute
         try:
-            if layer is None:
+            if not members:
                 raise ValueError("Open an image first: there is no image layer to work on.")
-            settings = self.settings() | self._region(layer)
+            settings = self.settings() | self._region(members[0])
         except ValueError as error:
             self.runner.say(str(error))
             return
 
         def task(progress: Progress) -> Sequence[Layer]:
-            return compute(layer, progress=progress, **settings)
+            return compute(members, progress=progress, **settings)
 
         self.runner.start(task, self._deliver)
 
@@ -100,16 +106,21 @@ class Panel(QWidget):
             raise ValueError(f"{layer.name} has no plane here. Move the slider onto it.")
         return {"axes": axes, "plane": point[source.outer_axes].tolist()}
 
-    def _images(self, _: object = None) -> list[tuple[str, Image]]:
-        return [(layer.name, layer) for layer in self.viewer.layers if isinstance(layer, Image)]
+    def _images(self, _: object = None) -> list[tuple[str, Any]]:
+        images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
+        if not all(layer in images for layer in self._group):
+            self._group = ()
+        group = [(f"{len(self._group)} layers as channels", self._group)] if self._group else []
+        return [(layer.name, layer) for layer in images] + group
 
     def _follow_selection(self, event: object = None) -> None:
         """napari selects each new result, but a second run should start from the same source."""
-        active = self.viewer.layers.selection.active
-        if isinstance(active, Image) and METADATA_KEY not in active.metadata:
+        layers = self.viewer.layers
+        chosen = [each for each in layers if each in layers.selection and isinstance(each, Image)]
+        if len(chosen) > 1 or (chosen and METADATA_KEY not in chosen[0].metadata):
+            self._group = tuple(chosen) if len(chosen) > 1 else ()
             self.reset_choices()
-            if active in self.layer.choices:
-                self.layer.value = active
+            self.layer.value = self._group or chosen[0]
 
     def _layer_changed(self) -> None:
-        self.extent.visible = self.layer.value is not None and self.layer.value.ndim > 2
+        self.extent.visible = any(layer.ndim > 2 for layer in self.members())

@@ -45,6 +45,24 @@ def test_lines_are_drawn_in_colour_on_the_plane_in_view(viewer, dock, press):
     assert red_pixels() == 0
 
 
+def test_selected_layers_are_the_channels_of_one_image(viewer, dock, press):
+    image = clouds((2, 32, 32))
+    sources = viewer.add_image(image, channel_axis=0, colormap=["magenta", "green"])
+    widget, mapper = dock(DenoiseWidget), dock(CurvatureMapWidget)
+    viewer.layers.select_all()
+    widget.method.value = "pseudo_level_lines"
+    widget.main.scale.value = 2
+    press(widget)
+    expected = cd.denoise(image, "pseudo_level_lines", scale=2, channel_axis=0)
+    for source, result, channel in zip(sources, viewer.layers[2:], expected, strict=True):
+        np.testing.assert_array_equal(result.data, channel)
+        assert (result.colormap.name, result.blending) == (source.colormap.name, source.blending)
+    press(mapper)
+    np.testing.assert_array_equal(viewer.layers[-1].data, cd.curvature_map(image, channel_axis=0))
+    sources[1].translate = (5, 0)
+    assert "differ in shape or place" in press(widget)
+
+
 def test_the_plane_follows_rolled_axes(viewer, dock, press):
     volume = clouds((20, 6, 24))
     viewer.add_image(volume)

@@ -85,7 +85,7 @@ class GreyLines:
     def parents(self) -> Ints:
         return nest.parents(self._terrain, self.curves)
 
-    def paint(self, shape: tuple[int, int]) -> Floats:
+    def paint(self, shape: tuple[int, int], work: Work) -> Floats:
         """The image, with one channel in front."""
         canvas = Canvas(self._image.shape, shape)
         canvas.add(self.curves)

@@ -49,6 +49,14 @@ def signed_areas(curves: Curves) -> Floats:
     return np.where(curves.closed, -0.5 * curves.sums(strips), np.nan)
 
 
+def turning(curves: Curves) -> Floats:
+    """The angle between each edge and the next, with the sign of the curvature."""
+    after = curves.following()
+    edges = (curves.rows[after] - curves.rows) + 1j * (curves.cols[after] - curves.cols)
+    turns = edges[after] * edges.conj()
+    return np.where(turns == 0, 0.0, np.angle(turns))
+
+
 def slopes(curves: Curves, planes: Floats, pixel_size: Pair) -> Floats:
     """The size of the image's gradient in the pixel under each vertex."""
     squares = np.zeros(planes.shape[1:])

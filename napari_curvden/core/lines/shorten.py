@@ -14,6 +14,7 @@ from napari_curvden.core.types import Floats, Ints, Pair
 FLOWS = ("affine", "euclidean")
 
 _MARGIN = 4 + flow_step.SPARE_SLOTS
+_PLACES = 4  # the row of a polygon that, if it has one, tells where each vertex began
 _FEWEST_EDGES = 10
 _STEPS_A_RESAMPLING = 3
 # A convex shape of area below this many scale² is gone. For an ellipse the bound would be pi;
@@ -72,20 +73,33 @@ class _Scratch(NamedTuple):
 
 def shorten(curves: Curves, schedule: Schedule) -> Curves:
     """The curves that survive, in their order. Shares no memory with the input."""
+    return _shorten(curves, schedule, rows=4)[0]
+
+
+def shorten_with_places(curves: Curves, schedule: Schedule) -> tuple[Curves, Floats]:
+    """Also where each vertex began: a fractional index into its curve, which may wrap around."""
     if len(schedule.steps) == 0:
-        return Curves(*(np.array(field) for field in curves))  # type: ignore[arg-type]
+        places = np.arange(len(curves.rows), dtype=float) - curves.offsets[curves.owners()]
+        return shorten(curves, schedule), places
+    return _shorten(curves, schedule, rows=5)
+
+
+def _shorten(curves: Curves, schedule: Schedule, rows: int) -> tuple[Curves, Floats]:
+    if len(schedule.steps) == 0:
+        return curves.take(np.arange(curves.size)), np.empty(0)
     total, longest = _room_needed(curves, schedule)
     room = longest + _MARGIN
     scratch = _Scratch(
-        np.zeros((4, room)),
-        np.zeros((4, room)),
+        np.zeros((rows, room)),
+        np.zeros((rows, room)),
         np.empty(room),
         np.empty(room),
         np.empty(room, np.int64),
         np.empty(room),
     )
-    out = allocate(curves.size, total)
-    return out.head(_shorten_all(curves, schedule, scratch, out))
+    out, places = allocate(curves.size, total), np.empty(total if rows > _PLACES else 0)
+    out = out.head(_shorten_all(curves, schedule, scratch, out, places))
+    return out, places[: len(out.rows)]
 
 
 @kernel
@@ -160,6 +174,9 @@ def _load(rows: Floats, cols: Floats, first: int, stretch: float, into: Floats) 
         j = np.uint64(i + first if i + first < count else i + first - count)
         into[0, i + 1] = (rows[j] - rows[first]) * stretch
         into[1, i + 1] = (cols[j] - cols[first]) / stretch
+    if len(into) > _PLACES:
+        for i in range(count):
+            into[_PLACES, i + 1] = first + i
 
 
 @kernel
@@ -167,7 +184,7 @@ def _evolve(count: int, ends: Ends, schedule: Schedule, scratch: _Scratch, room:
     """Shorten ``scratch.current``. Returns its new number of vertices: none if it vanished."""
     current, spare, lengths, along, edge_of, mass = scratch
     is_open = int(ends[0] != CLOSED)
-    steps = len(schedule.steps)
+    steps, lap = len(schedule.steps), count
     for step in range(steps):
         if step % _STEPS_A_RESAMPLING == 0 or step == steps - 1:
             rows, cols = current[0][1 : count + 1], current[1][1 : count + 1]
@@ -179,6 +196,10 @@ def _evolve(count: int, ends: Ends, schedule: Schedule, scratch: _Scratch, room:
             length = polygon.measure_edges(current, edges, lengths)
             wanted = min(max(int(length / schedule.spacing + 0.618), _FEWEST_EDGES), room - 1)
             polygon.place_evenly(lengths, edges, length, wanted, edge_of, along)
+            if len(current) > _PLACES:
+                places = current[_PLACES]
+                places[count + 1] = places[1] + lap
+                polygon.sample_straight(places, wanted + is_open, edge_of, along, spare[_PLACES])
             count = wanted + is_open
             for axis in range(4):
                 if step == 0:
@@ -193,14 +214,16 @@ def _evolve(count: int, ends: Ends, schedule: Schedule, scratch: _Scratch, room:
         else:
             flow_step.solve_closed(current, count, mass, lengths, along)
         flow_step.move_on(current, count, schedule.steps[step])
-    for axis in range(2):
+    for row in range(len(current)):
         for i in range(count + 1):
-            scratch.current[axis, i] = current[axis, i]
+            scratch.current[row, i] = current[row, i]
     return count
 
 
 @kernel
-def _shorten_all(curves: Curves, schedule: Schedule, scratch: _Scratch, out: Curves) -> int:
+def _shorten_all(
+    curves: Curves, schedule: Schedule, scratch: _Scratch, out: Curves, places: Floats
+) -> int:
     kept = 0
     for curve in range(len(curves.tags)):
         start, stop = curves.offsets[curve], curves.offsets[curve + 1]
@@ -219,6 +242,8 @@ def _shorten_all(curves: Curves, schedule: Schedule, scratch: _Scratch, out: Cur
         for i in range(count):
             new_rows[i] = scratch.current[0, i + 1] / schedule.stretch + rows[first]
             new_cols[i] = scratch.current[1, i + 1] * schedule.stretch + cols[first]
+        for i in range(count if len(places) else 0):
+            places[at + i] = scratch.current[_PLACES, i + 1]
         out.ends[kept, 0], out.ends[kept, 1] = ends
         out.tags[kept] = curves.tags[curve]
         kept += 1

@@ -1,0 +1,103 @@
+"""Pseudo-level lines of one plane of several channels: trace, shorten, and paint or keep."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from napari_curvden.core.lines import measure
+from napari_curvden.core.lines.curves import Curves, concatenate
+from napari_curvden.core.lines.grey import Options
+from napari_curvden.core.lines.shorten import shorten_with_places
+from napari_curvden.core.pseudo import nest
+from napari_curvden.core.pseudo.carry import side_colours
+from napari_curvden.core.pseudo.cover import Traced, cover
+from napari_curvden.core.pseudo.field import Weighing, prepare, roughness
+from napari_curvden.core.pseudo.paint import Canvas
+from napari_curvden.core.setting import Setting
+from napari_curvden.core.types import Floats, Ints
+from napari_curvden.core.work import Work
+
+_LONGEST_DIFFUSION = 4.0  # px², along a line; up to here it is the square of the scale
+_CLEARLY_BRIGHTER = 0.2  # of the difference between the two sides, averaged over the channels
+
+
+def denoise(block: Floats, setting: Setting, scale: float, flow: str, levels: int | None) -> Floats:
+    plane = _Plane(block, Options(scale, flow, "symmetric", levels, setting.pixel_size))
+    batches = plane.lines(setting.work.part(0.9))
+    return plane.paint(batches, block.shape[1:], setting.work.part(0.1))
+
+
+class _Plane:
+    def __init__(self, block: Floats, options: Options) -> None:
+        self.block, self.options, self.weighing = block, options, Weighing.of(block)
+        self.noise = roughness(self.weighing.apply(block))
+
+    def lines(self, work: Work) -> Iterator[tuple[Curves, Floats]]:
+        """Batches of shortened lines with their side colours, in an order that is always the same.
+
+        Each line's start depends on those before, so only the shortening uses threads.
+        """
+        options, schedule = self.options, self.options.schedule
+        tolerance = 1 / options.levels if isinstance(options.levels, int) else None
+        field = prepare(self.weighing.apply(self.block), tolerance, self.noise, options.scale)
+        time = min(options.scale**2, _LONGEST_DIFFUSION) / schedule.spacing**2
+
+        def smooth(traced: Traced, _: Work) -> tuple[Curves, Floats]:
+            curves, places = shorten_with_places(traced.curves, schedule)
+            return curves, side_colours(field, traced, curves, places, time)
+
+        batches = cover(field, schedule.smallest_box, work)
+        while some := list(islice(batches, 2 * min(work.threads, 8))):
+            yield from work.map(smooth, some)
+
+    def paint(
+        self, batches: Iterator[tuple[Curves, Floats]], shape: tuple[int, ...], work: Work
+    ) -> Floats:
+        block = self.block
+        canvas = Canvas(block.shape, shape, self.options.scale)
+        for curves, sides in batches:
+            canvas.add(curves, sides)
+        colours = canvas.colours(self.noise, self.options.pixel_size, work)
+        if colours is None:  # every line has vanished
+            return np.median(block, axis=(1, 2), keepdims=True) * np.ones(shape)
+        limits = block.min(axis=(1, 2), keepdims=True), block.max(axis=(1, 2), keepdims=True)
+        return np.clip(np.moveaxis(self.weighing.undo(colours), -1, 0), *limits)
+
+
+class ColourLines:
+    """The shortened pseudo-level lines of a plane, with the object on their left.
+
+    The object is the side with the greater mean of the channels. Where neither is clearly
+    brighter, it is the side that the line bends toward: for a ring, the inside.
+    """
+
+    def __init__(self, block: Floats, options: Options, work: Work) -> None:
+        self._plane = _Plane(block, options)
+        batches = list(self._plane.lines(work))
+        curves = concatenate([curves for curves, _ in batches])
+        nothing = np.empty((0, 2, len(block)), np.float32)
+        sides = np.concatenate([nothing, *(sides for _, sides in batches)])
+        del batches
+        sizes = np.diff(curves.offsets)
+        totals = np.add.reduceat(sides, curves.offsets[:-1], dtype=float)
+        left, right = np.moveaxis(self._plane.weighing.undo(totals / sizes[:, None, None]), 1, 0)
+        brighter = (left - right).mean(axis=1)
+        clear = np.abs(brighter) > _CLEARLY_BRIGHTER * np.abs(left - right).mean(axis=1)
+        backward = np.where(clear, brighter, curves.sums(measure.turning(curves))) < 0
+        owners = curves.owners()
+        index, mirrored = np.arange(len(owners)), backward[owners]
+        index[mirrored] = (curves.offsets[:-1] + curves.offsets[1:] - 1)[owners][mirrored] - index[
+            mirrored
+        ]
+        ends = np.where(backward[:, None], curves.ends[:, ::-1], curves.ends)
+        self.curves = curves._replace(rows=curves.rows[index], cols=curves.cols[index], ends=ends)
+        sides[mirrored] = sides[index[mirrored], ::-1]
+        self._sides = sides
+        self.levels: Floats = 0.5 * (left + right).mean(axis=1)
+
+    def parents(self) -> Ints:
+        return nest.parents(self.curves)
+
+    def paint(self, shape: tuple[int, int], work: Work) -> Floats:
+        return self._plane.paint(iter([(self.curves, self._sides)]), shape, work)
