@@ -13,12 +13,33 @@ contributions:
     - id: napari-curvden.curvature_map
       title: Curvature map
       python_name: napari_curvden.widgets:CurvatureMapWidget
+    - id: napari-curvden.fill
+      title: Demosaic and fill in
+      python_name: napari_curvden.widgets:FillWidget
+    - id: napari-curvden.microscope
+      title: Microscope
+      python_name: napari_curvden.widgets:MicroscopeWidget
+    - id: napari-curvden.inspect
+      title: Inspect and export lines
+      python_name: napari_curvden.widgets:InspectWidget
+    - id: napari-curvden.read_lines
+      title: Open lines with curvature
+      python_name: napari_curvden.layers.saving:reader
+    - id: napari-curvden.write_lines
+      title: Save lines with curvature
+      python_name: napari_curvden.layers.saving:write
+    - id: napari-curvden.read_medical
+      title: Open NIfTI or DICOM
+      python_name: napari_curvden.layers.reading:reader
     - id: napari-curvden.sample_retina
       title: Retinal vessels
       python_name: napari_curvden.samples:retina
     - id: napari-curvden.sample_cell
       title: Cell with added noise
       python_name: napari_curvden.samples:noisy_cell
+    - id: napari-curvden.sample_coins
+      title: Coins with added noise
+      python_name: napari_curvden.samples:coins
     - id: napari-curvden.sample_shapes
       title: Shapes of known curvature
       python_name: napari_curvden.samples:shapes
@@ -29,6 +50,32 @@ contributions:
       display_name: Level lines
     - command: napari-curvden.curvature_map
       display_name: Curvature map
+    - command: napari-curvden.fill
+      display_name: Demosaic and fill in
+    - command: napari-curvden.microscope
+      display_name: Microscope
+    - command: napari-curvden.inspect
+      display_name: Inspect and export lines
+  menus:
+    napari/layers/filter:
+      - command: napari-curvden.denoise
+      - command: napari-curvden.fill
+    napari/layers/measure:
+      - command: napari-curvden.level_lines
+      - command: napari-curvden.curvature_map
+      - command: napari-curvden.inspect
+    napari/layers/visualize:
+      - command: napari-curvden.microscope
+  writers:
+    - command: napari-curvden.write_lines
+      display_name: Lines with curvature
+      layer_types: ["shapes"]
+      filename_extensions: [".curvlines", ".geojson"]
+  readers:
+    - command: napari-curvden.read_lines
+      filename_patterns: ["*.curvlines"]
+    - command: napari-curvden.read_medical
+      filename_patterns: ["*.nii", "*.nii.gz", "*.dcm"]
   sample_data:
     - command: napari-curvden.sample_retina
       key: retina
@@ -36,6 +83,9 @@ contributions:
     - command: napari-curvden.sample_cell
       key: noisy_cell
       display_name: Cell with added noise
+    - command: napari-curvden.sample_coins
+      key: coins
+      display_name: Coins with added noise
     - command: napari-curvden.sample_shapes
       key: shapes
       display_name: Shapes of known curvature

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from common import as_uint8, images, in_new_process, parse, race, row
+from common import as_uint8, best, images, in_new_process, parse, race, row
 from drawn import hue_disc, impulses, noisy, psnr, shrunken
 from scipy.ndimage import median_filter
 from skimage import data
@@ -12,8 +12,11 @@ from skimage.restoration import denoise_tv_chambolle
 import napari_curvden as cd
 
 RIVALS = {
-    "pseudo-level lines": (lambda a, s: cd.denoise(a, "pseudo_level_lines", scale=s), (1, 1.5, 2)),
-    "level lines": (lambda a, s: cd.denoise(a, "level_lines", scale=s), (1, 1.5, 2, 2.5)),
+    "pseudo-level lines": (
+        lambda a, s: cd.denoise(a, "pseudo_level_lines", scale=s),
+        (0.75, 1, 1.25),
+    ),
+    "level lines": (lambda a, s: cd.denoise(a, "level_lines", scale=s), (1, 1.5, 2)),
     "median": (lambda a, s: median_filter(a, (s, s, 1)), (3, 5, 7)),
     "TV": (
         lambda a, w: denoise_tv_chambolle(a * 1.0, w, channel_axis=-1),
@@ -23,7 +26,7 @@ RIVALS = {
 
 
 def quality(folder):
-    """Each method's setting is its best on every seventeenth image."""
+    """Each method's setting is its best on every sixteenth image."""
     photos = images(folder / "cbsd68")
     back = [psnr(a, cd.denoise(a, "pseudo_level_lines", scale=0)) for a in photos]
     row("scale 0: mean, worst", np.mean(back), min(back))
@@ -34,12 +37,18 @@ def quality(folder):
         pairs = [(a, as_uint8(spoil(a, seed))) for seed, a in enumerate(photos)]
         row(name, "noisy", np.mean([psnr(*pair) for pair in pairs]))
         for rival, (run, settings) in RIVALS.items():
-
-            def score(setting, pairs=pairs[::17], run=run):
-                return np.mean([psnr(clean, run(spoilt, setting)) for clean, spoilt in pairs])
-
-            best = max(settings, key=score)
-            row(name, rival, best, score(best, pairs))
+            setting, score = best(run, settings, pairs[::4], every=4)
+            row(
+                name,
+                "every fourth",
+                rival,
+                setting,
+                score,
+                "noisy",
+                np.mean([psnr(*p) for p in pairs[::4]]),
+            )
+            if rival.startswith("pseudo"):
+                row(name, "all", rival, *best(run, [setting], pairs))
 
 
 def discs(_):

@@ -12,6 +12,8 @@ from skimage.io import imread
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))  # for the drawn images
 
+from drawn import psnr  # noqa: E402
+
 
 def parse(description, parts, needs_data=True):
     """Returns the data folder and the parts to run."""
@@ -29,6 +31,20 @@ def images(folder):
 
 def as_uint8(image):
     return np.clip(image, 0, 255).round().astype(np.uint8)
+
+
+def best(run, settings, pairs, every=1):
+    """The setting with the best mean PSNR on some (clean, noisy) pairs, and its score on all."""
+
+    def score(setting, pairs):
+        return np.mean([psnr(clean, run(spoilt, setting)) for clean, spoilt in pairs])
+
+    chosen = (
+        settings[0]
+        if len(settings) == 1
+        else max(settings, key=lambda setting: score(setting, pairs[::every]))
+    )
+    return chosen, score(chosen, pairs)
 
 
 def race(runs, rounds=3):

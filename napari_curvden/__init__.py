@@ -6,7 +6,24 @@ napari nor Qt.
 
 from napari_curvden.api.curvature import curvature_map, level_lines
 from napari_curvden.api.denoising import denoise
+from napari_curvden.api.differential import differential_curvature
 from napari_curvden.api.lines import LevelLines, Line
+from napari_curvden.api.noise import NoiseModel, estimate_noise
+from napari_curvden.api.outlines import label_outlines
+from napari_curvden.api.restore import demosaic, fill_missing
 from napari_curvden.api.version import __version__
 
-__all__ = ["LevelLines", "Line", "__version__", "curvature_map", "denoise", "level_lines"]
+__all__ = [
+    "LevelLines",
+    "Line",
+    "NoiseModel",
+    "__version__",
+    "curvature_map",
+    "demosaic",
+    "denoise",
+    "differential_curvature",
+    "estimate_noise",
+    "fill_missing",
+    "label_outlines",
+    "level_lines",
+]

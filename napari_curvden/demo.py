@@ -7,7 +7,6 @@ from pathlib import Path
 
 import napari
 import numpy as np
-from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from skimage.io import imsave
 
@@ -19,14 +18,12 @@ def load(path: Path | None) -> Image:
     if path is None:
         ((data, display, _),) = samples.retina()
         return Image(data, **display)
-    if not path.exists():
-        raise ValueError("there is no such file.")
-    return ViewerModel().open(path, plugin="napari", layer_type="image")[0]
+    return layers.read(path)[0]
 
 
 def analyse(image: Image) -> list[Layer]:
     """Of a stack, the middle plane: the one that napari shows first."""
-    source = Source(image, None, None)
+    source = Source(image, {})
     plane = [(source.layout.shape[axis] - 1) // 2 for axis in source.outer_axes]
     shapes = layers.level_lines(image, 16, scale=4, plane=plane)
     return [
@@ -61,7 +58,7 @@ def save(image: Image, results: list[Layer], parent: Path) -> Path:
     lines.vertex_table().to_csv(folder / "vertices.csv", index=False)
     for name, layer in (("denoised", denoised), ("curvature", curvature)):
         imsave(folder / f"{name}.tif", layer.data, check_contrast=False)
-    zoom = float(np.clip(1200 / max(Source(image, None, None).layout.plane_shape), 1, 4))
+    zoom = float(np.clip(1200 / max(Source(image, {}).layout.plane_shape), 1, 4))
     for name, data, shown_like in (
         ("denoised", denoised.data, denoised),
         ("lines", lines.curvature_map(zoom), curvature),
@@ -94,7 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
         print("Working. The first run also compiles, for about half a minute.", flush=True)
         results = analyse(image)
     except (ValueError, TypeError, OSError) as error:
-        sys.exit(f"Cannot use {options.file}: {str(error).splitlines()[0]}")
+        sys.exit(str(error).splitlines()[0])
     if options.save or not has_display():
         folder = save(image, results, options.save or Path("demo-output"))
         print(f"Saved the results in {folder.resolve()}")

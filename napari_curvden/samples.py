@@ -1,4 +1,4 @@
-"""Sample data for napari's File menu. The photographs ship inside scikit-image, under CC0."""
+"""Sample data for napari's File menu. The photographs ship inside scikit-image, free to use."""
 
 from typing import Any
 
@@ -21,6 +21,12 @@ def noisy_cell() -> Sample:
     counts = np.random.default_rng(0).poisson(data.cell() / 4).astype(np.uint16)
     display = {"name": "cell", "scale": (0.107, 0.107), "units": ("um", "um")}
     return [(counts, display, "image")]
+
+
+def coins() -> Sample:
+    """Greek coins from Pompeii, with added noise."""
+    image = data.coins() + np.random.default_rng(0).normal(0, 15, data.coins().shape)
+    return [(image.astype(np.float32), {"name": "coins", "contrast_limits": (0, 255)}, "image")]
 
 
 def shapes() -> Sample:

@@ -1,11 +1,16 @@
-from pathlib import Path
+import os
 
+import npe2
+import numba
 import pytest
 
+# Two processes that compile into one cache can mix up its entries.
+if {"PYTEST_XDIST_WORKER", "NUMBA_CACHE_DIR"} <= set(os.environ):
+    os.environ["NUMBA_CACHE_DIR"] += os.sep + os.environ["PYTEST_XDIST_WORKER"]
+    numba.config.reload_config()
 
-@pytest.fixture(scope="session")
-def shared_data():
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the shared test images are absent")
-    return folder
+
+@pytest.fixture
+def plugins(npe2pm):
+    for name in ("napari", "napari-curvden"):
+        npe2pm.register(npe2.PluginManifest.from_distribution(name))

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage.draw import polygon2mask
 
 from napari_curvden.core.lines.curves import Curves, offsets_of
 
@@ -16,6 +17,14 @@ def disc(radius, centre=(0.3, -0.1), margin=8, spacing=(1.0, 1.0)):
     inside = np.clip(0.5 + (radius - np.hypot(rows[:, None], cols)) * 8 / max(spacing), 0, 1)
     image = inside.reshape(2 * half[0] + 1, 8, 2 * half[1] + 1, 8).mean(axis=(1, 3))
     return image, np.add(half, centre)
+
+
+def polygon_image(radii, turn):
+    """An anti-aliased polygon on 128² pixels, and its corners."""
+    angles = turn + np.arange(len(radii)) * 2 * np.pi / len(radii)
+    points = 63.5 + np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
+    fine = polygon2mask((512, 512), (points + 0.5) * 4 - 0.5)
+    return fine.reshape(128, 4, 128, 4).mean(axis=(1, 3)), points
 
 
 def clouds(shape, seed=0, blur=2.0):
@@ -58,6 +67,37 @@ def hue_disc(radius):
     hue = np.cross([1, 1, 1], [0.2125, 0.7154, 0.0721])
     outside, inside = 128 + np.outer([-1, 1], 60 * hue / np.abs(hue).max())
     return outside + disc(radius)[0][..., None] * (inside - outside), outside, inside
+
+
+def smooth_noise(shape, width, seed=0):
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(seed).normal(size=shape), width, mode="wrap"
+    )
+    return noise / noise.std()
+
+
+def drawn_volume(side):
+    """A gyroid sheet and a torus, from 0 to 200."""
+    z, y, x = np.indices((side,) * 3) / 5
+    sheet = np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)
+    torus = np.hypot(np.hypot(z - side / 10, x - side / 10) - side / 16, y - side / 10) < 1
+    return ndimage.gaussian_filter(np.where(torus, 200.0, 110.0 * (np.abs(sheet) < 0.4)), 0.6)
+
+
+def bayer(photo, pattern):
+    mosaic = np.empty(photo.shape[:2], photo.dtype)
+    for (y, x), name in zip(np.ndindex(2, 2), pattern, strict=True):
+        mosaic[y::2, x::2] = photo[y::2, x::2, "RGB".index(name)]
+    return mosaic
+
+
+def blurred_edge():
+    return ndimage.gaussian_filter(np.repeat([[50.0, 200.0]] * 128, 64, axis=1), 2)
+
+
+def steepest_slope(edge):
+    """Of the mean profile, so that noise does not pass for sharpness."""
+    return np.diff(edge.mean(axis=0)).max()
 
 
 def psnr(clean, result, peak=255):

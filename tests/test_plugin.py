@@ -6,7 +6,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import npe2
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,17 +19,11 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 @pytest.fixture
-def plugins(npe2pm):
-    for name in ("napari", "napari-curvden"):
-        npe2pm.register(npe2.PluginManifest.from_distribution(name))
-
-
-@pytest.fixture
 def viewer(make_napari_viewer, plugins):
     return make_napari_viewer(show=True)
 
 
-@pytest.mark.parametrize("key", ["retina", "noisy_cell", "shapes"])
+@pytest.mark.parametrize("key", ["retina", "noisy_cell", "coins", "shapes"])
 def test_samples_open(viewer, key):
     (layer,) = viewer.open_sample("napari-curvden", key)
     assert layer.data.std() > 5
@@ -43,7 +36,7 @@ def test_the_demo_shows_four_views_and_three_widgets(viewer):
     assert len(viewer.window.dock_widgets) == 3
 
 
-def test_without_a_display_the_demo_saves_files(plugins, tmp_path, monkeypatch, capsys):
+def test_without_a_display_the_demo_saves_files(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(demo, "has_display", lambda: False)
     image = clouds((48, 40)).astype(np.uint8)
@@ -55,7 +48,7 @@ def test_without_a_display_the_demo_saves_files(plugins, tmp_path, monkeypatch, 
     np.testing.assert_array_equal(imread(folder / "denoised.tif"), cd.denoise(image))
     assert imread(folder / "curvature.png").shape == (48, 40, 3)
     assert len(pd.read_csv(folder / "lines.csv")) > 5
-    with pytest.raises(SystemExit, match="no such file"):
+    with pytest.raises(SystemExit, match="No such file"):
         demo.main(["absent.png"])
 
 
@@ -79,4 +72,4 @@ print(napari_curvden.__file__, *(w.display_name for w in manifest.contributions.
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
     path, *widgets = printed.decode().strip().split("|")
     assert Path(path).is_relative_to(site)
-    assert widgets == ["Denoise", "Level lines", "Curvature map"]
+    assert widgets[:3] == ["Denoise", "Level lines", "Curvature map"]

@@ -1,18 +1,25 @@
 """``level_lines`` and ``curvature_map``: the curvature microscope."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_curvden.api.lines import LevelLines
-from napari_curvden.api.parameters import CHANNELS, FLOW, GRID, OBJECTS, SCALE, THREADS
+from napari_curvden.api.parameters import CHANNELS, DENSE, FLOW, GRID, OBJECTS, SCALE, THREADS, ZOOM
 from napari_curvden.api.planes import Index, Planes, Shape
-from napari_curvden.api.sheet import Sheet
-from napari_curvden.arrays import values
+from napari_curvden.api.sheet import trace
+from napari_curvden.arrays import lazy, values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.core.lines import grey
+from napari_curvden.core.lines.shorten import line_reach
+from napari_curvden.core.setting import in_pixels
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Progress, Work
+
+_CHUNK_SIDE = 2048
 
 
 def level_lines(
@@ -27,6 +34,7 @@ def level_lines(
     axes: str | None = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
+    mask: ArrayLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> LevelLines:
@@ -52,7 +60,7 @@ def level_lines(
         Pseudo-level lines run on the symmetric grid, and take only a count of levels.
     spacing : float or sequence of float, optional
         The pixel's size. Lengths, areas and curvatures are in its unit.
-    axes, channel_axis, threads, progress
+    axes, channel_axis, mask, threads, progress
         As in :func:`denoise`.
 
     References
@@ -61,19 +69,21 @@ def level_lines(
 
     Examples
     --------
-    >>> import numpy as np
     >>> cone = 40 - np.hypot(*np.mgrid[-32:33, -32:33])
     >>> (circle,) = level_lines(cone, [20], scale=1, spacing=0.5)
     >>> round(float(1 / circle.curvature.mean()))
     10
     """
-    array = values.as_image(image).copy()  # the result outlives the call, and may read it again
+    array = values.in_memory(
+        values.as_image(image)
+    ).copy()  # the result outlives the call, and reads it again
     layout = describe(array.shape, axes, channel_axis, spacing)
+    array = values.with_nan(array, values.as_mask(mask, layout))
     planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
     work = Work.start(THREADS.check(threads), progress)
-    sheets = work.map(lambda index, work: Sheet(*planes.read(index), work), planes.indices)
+    sheets = work.map(lambda index, work: trace(*planes.read(index), work), planes.indices)
     work.finish()
-    return LevelLines(planes, sheets, work.threads)
+    return LevelLines(planes, dict(zip(planes.indices, sheets, strict=True)), work.threads)
 
 
 def curvature_map(
@@ -90,13 +100,14 @@ def curvature_map(
     axes: str | None = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
+    mask: ArrayLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Array:
     """The mean curvature of the smoothed level lines in each pixel.
 
     The same as ``level_lines(...).curvature_map(zoom, dense)``, in less memory for grey images.
-    Joint channels give one map, without a channel axis.
+    Joint channels give one map, without a channel axis. A Dask array gives a lazy map.
 
     Parameters
     ----------
@@ -104,24 +115,43 @@ def curvature_map(
         The map has this many times the rows and columns, and covers the same ground.
     dense : bool
         Fill in between the lines by diffusion. Otherwise those pixels are NaN.
-    image, levels, scale, flow, grid, objects, channels, axes, channel_axis, spacing, threads
-        As in :func:`level_lines`, like ``progress``.
+    image, levels, scale, flow, grid, objects, channels, axes, channel_axis, spacing, mask
+        As in :func:`level_lines`, like ``threads`` and ``progress``.
 
     Examples
     --------
-    >>> import numpy as np
     >>> cone = 40 - np.hypot(*np.mgrid[-32:33, -32:33])
     >>> round(float(1 / curvature_map(cone, scale=1)[32, 52]))
     20
     """
     array = values.as_image(image)
     layout = describe(array.shape, axes, channel_axis, spacing)
+    array = values.with_nan(array, values.as_mask(mask, layout))
     planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
+    if not lazy.is_lazy(array):
+        work = Work.start(THREADS.check(threads), progress)
+        return planes.without_joint_axis(_maps(planes, zoom, dense, work))
+    if ZOOM.check(zoom) % 1:
+        raise ValueError(f"zoom must be a whole number for a Dask array, not {zoom}.")
+    reach = line_reach(planes.options.scale) * max(in_pixels(layout.pixel_size))
+    overlap = dict.fromkeys(layout.plane, math.ceil(reach))
+    sides = dict.fromkeys(layout.plane, max(int(_CHUNK_SIDE / zoom), 4 * math.ceil(reach)))
+    hollow = planes.of_part(np.empty((1,) * array.ndim))  # a task must not drag the graph along
+    task = partial(_map_chunk, hollow, zoom, DENSE.check(dense))
+    dtype, count = values.float_type(array), planes.map_channels
+    maps = lazy.map_chunks(task, array, [], layout, sides, overlap, dtype, count, int(zoom))
+    return planes.without_joint_axis(maps)
 
+
+def _map_chunk(planes: Planes, zoom: float, dense: bool, part: Array, *_: object) -> Array:
+    return _maps(planes.of_part(part), zoom, dense, Work.start(1))
+
+
+def _maps(planes: Planes, zoom: float, dense: bool, work: Work) -> Array:
     def sparse(index: Index, shape: Shape, work: Work) -> Floats:
         block, missing, options = planes.read(index)
         if missing is not None or len(block) > 1:
-            return Sheet(block, missing, options, work).sparse_map(shape)
+            return trace(block, missing, options, work).sparse_map(planes.layout.plane_shape, shape)
         return grey.curvature_map(block[0], options, shape, work)
 
-    return planes.maps(sparse, zoom, dense, Work.start(THREADS.check(threads), progress))
+    return planes.maps(sparse, zoom, dense, work)

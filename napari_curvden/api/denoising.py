@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_curvden.api.methods import METHOD, METHODS
-from napari_curvden.api.parameters import THREADS
+from napari_curvden.api.noise import NoiseModel
+from napari_curvden.api.parameters import REMOVE_OUTLIERS, THREADS
+from napari_curvden.api.recipe import Recipe, settle
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Spacing, describe
-from napari_curvden.core.setting import Setting
+from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
 
@@ -18,9 +20,13 @@ def denoise(
     image: ArrayLike,
     method: str = METHOD.default,
     *,
+    noise: float | ArrayLike | NoiseModel | None = None,
     axes: str | None = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    guide: ArrayLike | None = None,
+    remove_outliers: bool = False,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -32,15 +38,25 @@ def denoise(
     ----------
     image : array
         Real values in any unit. NaN and infinite pixels are missing, and stay as they are.
+        A Dask array gives a lazy result; its noise is estimated at once, from a few chunks.
     method : str
-        The manual lists the methods and their parameters.
+        The manual lists the methods and their parameters. The default needs none.
+    noise : float, sequence of float or NoiseModel, optional
+        A standard deviation, one for each channel, or a model. By default it is estimated.
     axes : str, optional
         A letter for each axis, as in tifffile: ``S`` is RGB samples and ``C`` channels. By
         default the last two axes are the plane, unless the last has length 3 or 4: RGB(A).
     channel_axis : int, optional
         Instead of ``axes``.
     spacing : float or sequence of float, optional
-        The pixel's size along the spatial axes, in array order.
+        The pixel's size along the spatial axes, in array order. With a ``Z`` axis, some methods
+        work in 3-D.
+    mask : array of bool, optional
+        True marks further missing pixels. It may lack the channel axis and leading axes.
+    guide : array, optional
+        A clean image on the same grid that lends its edges, for the methods that take one.
+    remove_outliers : bool
+        First replace hot pixels and impulse noise by their neighbours' median.
     dtype : "same" or dtype, optional
         Round and clip the result to this type.
     threads : int, optional
@@ -62,23 +78,40 @@ def denoise(
     >>> float(denoise(speck, "level_lines", scale=2).max())
     0.0
     """
-    chosen = METHODS[METHOD.check(method)]
-    settled = chosen.settle(parameters)
-    array = values.as_image(image)
-    layout = describe(array.shape, axes, channel_axis, spacing)
-    out = values.allocate(array.shape, values.result_type(array, dtype), "Denoise a part of it.")
-    if layout.has_alpha:
-        out[...] = values.cast(array, out.dtype)
-    sources, results = (layout.blocks(layout.without_alpha(a), chosen.joint) for a in (array, out))
+    return denoise_and_tell(
+        image,
+        method,
+        noise=noise,
+        axes=axes,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        mask=mask,
+        guide=guide,
+        remove_outliers=remove_outliers,
+        dtype=dtype,
+        threads=threads,
+        progress=progress,
+        **parameters,
+    )[0]
 
-    def run(index: tuple[int, ...], work: Work) -> None:
-        block, missing = values.read(sources[index])
-        result = chosen.run(block, Setting(layout.pixel_size, work), **settled)
-        if missing is not None:
-            result = np.where(missing, sources[index], result)
-        results[index] = values.cast(result, out.dtype)
 
-    work = Work.start(THREADS.check(threads), progress)
-    work.map(run, list(np.ndindex(sources.shape[:-3])))
+def denoise_and_tell(image: ArrayLike, method: str, **arguments: Any) -> tuple[Array, Recipe]:
+    """The same, with the noise and the strength that were chosen."""
+
+    def take(name: str, default: Any = None) -> Any:
+        return arguments.pop(name, default)
+
+    chosen, array = METHODS[METHOD.check(method)], values.as_image(image)
+    layout = describe(array.shape, take("axes"), take("channel_axis"), take("spacing"))
+    dtype, mask = values.result_type(array, take("dtype")), values.as_mask(take("mask"), layout)
+    guide, noise = take("guide"), take("noise")
+    guide = None if guide is None else values.as_companion("guide", guide, layout)
+    remove_outliers = REMOVE_OUTLIERS.check(take("remove_outliers", False))
+    work = Work.start(THREADS.check(take("threads")), take("progress"))
+    recipe = settle(chosen, arguments, array, layout, noise, mask, guide, remove_outliers, work)
+    if is_lazy(array):
+        return recipe.lazily(array, dtype, mask, guide), recipe
+    mask, guide = (None if other is None else np.asarray(other) for other in (mask, guide))
+    result = recipe.apply(array, dtype, mask, guide, work)
     work.finish()
-    return out
+    return result, recipe

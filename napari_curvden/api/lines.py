@@ -1,5 +1,6 @@
 """The result of ``level_lines``."""
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,11 +9,22 @@ from typing import overload
 import numpy as np
 import pandas as pd
 
+from napari_curvden.api.parameters import Number, Switch
 from napari_curvden.api.planes import Index, Planes
 from napari_curvden.api.sheet import Sheet
+from napari_curvden.core.lines import landmarks
 from napari_curvden.core.lines.curves import offsets_of
-from napari_curvden.core.types import Array, Floats
+from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
+
+LEAST_CORNER = Number("min_angle", 30.0, "How far a line must turn to make a corner.", 1, 180, "°")
+LIMITS = (
+    Number("min_length", None, "In the layer's unit."),
+    Number("min_area", None, "In the layer's unit, squared. Open lines have none."),
+    Number("min_contrast", None, "The mean gradient along a line."),
+    Number("min_level", None, "The lowest level or label.", -math.inf),
+    Number("max_level", None, "The highest level or label.", -math.inf),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,10 +77,17 @@ class Line:
 class LevelLines(Sequence[Line]):
     """Smoothed level lines, plane by plane. Made by ``level_lines``."""
 
-    def __init__(self, planes: Planes, sheets: Sequence[Sheet], threads: int) -> None:
-        self._planes, self._threads = planes, threads
-        self._sheets = dict(zip(planes.indices, sheets, strict=True))
-        self._firsts = offsets_of(np.array([sheet.curves.size for sheet in sheets]))
+    def __init__(
+        self, planes: Planes, sheets: dict[Index, Sheet], threads: int, labelled: bool = False
+    ) -> None:
+        self._planes, self._sheets, self._threads, self._labelled = (
+            planes,
+            sheets,
+            threads,
+            labelled,
+        )
+        self._indices = list(sheets)
+        self._firsts = offsets_of(np.array([sheet.curves.size for sheet in sheets.values()]))
 
     def __len__(self) -> int:
         return int(self._firsts[-1])
@@ -84,7 +103,7 @@ class LevelLines(Sequence[Line]):
             raise IndexError(f"There is no line {number} among {len(self)}.")
         number %= len(self)
         which = int(np.searchsorted(self._firsts, number, side="right")) - 1
-        plane, first = self._planes.indices[which], int(self._firsts[which])
+        plane, first = self._indices[which], int(self._firsts[which])
         return Line(self._sheets[plane], first, number - first, self._planes.sign, plane)
 
     def __repr__(self) -> str:
@@ -100,7 +119,7 @@ class LevelLines(Sequence[Line]):
             {
                 "line": np.arange(len(self)),
                 **self._plane_columns(sizes),
-                "level": self._gather(lambda sheet: sheet.levels),
+                "label" if self._labelled else "level": self._gather(lambda sheet: sheet.levels),
                 "closed": self._gather(lambda sheet: sheet.curves.closed),
                 "parent": np.where(parents < 0, -1, parents + np.repeat(self._firsts[:-1], sizes)),
                 "vertices": self._gather(lambda sheet: np.diff(sheet.curves.offsets)),
@@ -129,8 +148,91 @@ class LevelLines(Sequence[Line]):
             copy=False,
         )
 
+    def select(
+        self,
+        *,
+        outlines: bool = False,
+        min_length: float | None = None,
+        min_area: float | None = None,
+        min_contrast: float | None = None,
+        min_level: float | None = None,
+        max_level: float | None = None,
+        closed: bool | None = None,
+    ) -> "LevelLines":
+        """The lines that meet all these limits, in the units of the table, numbered anew.
+
+        With ``outlines``, one line is kept for each edge that stands out from the noise.
+        """
+        given = (min_length, min_area, min_contrast, min_level, max_level)
+        limits = [limit.check(value) for limit, value in zip(LIMITS, given, strict=True)]
+        closed = None if closed is None else Switch("closed", True, "").check(closed)
+
+        def narrowed(sheet: Sheet, _: Work) -> Sheet:
+            sizes = [sheet.measures[name] for name in ("length", "area", "contrast")]
+            kept = (
+                np.ones(sheet.curves.size, bool)
+                if closed is None
+                else sheet.curves.closed == closed
+            )
+            for values, limit, way in zip(
+                [*sizes, sheet.levels, sheet.levels], limits, (1, 1, 1, 1, -1), strict=True
+            ):
+                kept &= True if limit is None else way * values >= way * limit
+            sheet = sheet.only(kept)
+            return sheet.only(sheet.outlines()) if outlines else sheet
+
+        sheets = Work.start(self._threads).map(narrowed, list(self._sheets.values()))
+        return LevelLines(
+            self._planes,
+            dict(zip(self._indices, sheets, strict=True)),
+            self._threads,
+            self._labelled,
+        )
+
+    def corners(self, min_angle: float = LEAST_CORNER.default) -> pd.DataFrame:
+        """A row for each vertex where a line turns sharply, by at least ``min_angle`` degrees.
+
+        The columns are those of ``vertex_table``, and ``angle``: the turn, signed like curvature.
+        """
+        least, reach = (
+            math.radians(LEAST_CORNER.check(min_angle)),
+            2 + 1.5 * self._planes.options.scale,
+        )
+        found = [
+            landmarks.corners(
+                self._square(line), line.closed, line.curvature * self._pixel, reach, least
+            )
+            for line in self
+        ]
+        angles = np.degrees(np.concatenate([np.empty(0), *(turns for _, turns in found)]))
+        return self._vertices([places for places, _ in found]).assign(
+            angle=self._planes.sign * angles
+        )
+
+    def inflections(self, min_angle: float = 20) -> pd.DataFrame:
+        """The same for each change of sign, between bends of at least ``min_angle`` degrees."""
+        least = math.radians(LEAST_CORNER.check(min_angle))
+        return self._vertices(
+            [landmarks.inflections(self._square(line), line.closed, least) for line in self]
+        )
+
+    @property
+    def _pixel(self) -> float:
+        return math.sqrt(math.prod(self._planes.layout.pixel_size))
+
+    def _square(self, line: Line) -> Floats:
+        return line.vertices * self._planes.layout.pixel_size / self._pixel
+
+    def _vertices(self, places: list[Ints]) -> pd.DataFrame:
+        firsts = offsets_of(self._gather(lambda sheet: np.diff(sheet.curves.offsets)))
+        rows = np.concatenate([np.empty(0, np.int64), *map(np.add, firsts, places)])
+        return self.vertex_table().iloc[rows].reset_index(drop=True)
+
     def to_image(self, zoom: float = 1) -> Array:
-        """The image that has these level lines, with ``zoom`` times the rows and columns."""
+        """The image that has these level lines, with ``zoom`` times the rows and columns.
+
+        ``select`` does not change it.
+        """
         return self._planes.images(
             lambda plane, shape, work: self._sheets[plane].traced.paint(shape, work),
             zoom,
@@ -139,12 +241,17 @@ class LevelLines(Sequence[Line]):
 
     def curvature_map(self, zoom: float = 1, dense: bool = False) -> Array:
         """The mean curvature in each pixel. NaN where no line passes, unless ``dense``."""
-        return self._planes.maps(
-            lambda plane, shape, _: self._sheets[plane].sparse_map(shape),
+        first = self._sheets[self._indices[0]]
+        nothing = first.only(np.zeros(first.curves.size, bool))
+        maps = self._planes.maps(
+            lambda plane, shape, _: self._sheets.get(plane, nothing).sparse_map(
+                self._planes.layout.plane_shape, shape
+            ),
             zoom,
             dense,
             Work.start(self._threads),
         )
+        return self._planes.without_joint_axis(maps)
 
     def _gather(self, column: Callable[[Sheet], Array]) -> Array:
         return np.concatenate([column(sheet) for sheet in self._sheets.values()])
@@ -154,5 +261,5 @@ class LevelLines(Sequence[Line]):
 
     def _plane_columns(self, repeats: Array) -> dict[str, Array]:
         outer = self._planes.outer_axes
-        indices = np.array(self._planes.indices, np.int64).reshape(len(repeats), len(outer))
+        indices = np.array(self._indices, np.int64).reshape(len(repeats), len(outer))
         return {f"axis_{axis}": np.repeat(indices[:, i], repeats) for i, axis in enumerate(outer)}

@@ -1,13 +1,31 @@
 """The one table of denoising methods. A new method is a kernel file and an entry here."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
 
-from napari_curvden.api.parameters import FLOW, GRID, LEVEL_COUNT, LEVELS, SCALE, Choice, Parameter
+from napari_curvden.api.parameters import (
+    FLOW,
+    GRID,
+    LEVEL_COUNT,
+    LEVELS,
+    SCALE,
+    Choice,
+    Number,
+    Parameter,
+    Seed,
+    Switch,
+)
+from napari_curvden.core.fitted import groups
+from napari_curvden.core.flows import advection, level_sets, parallel, surface
 from napari_curvden.core.lines import grey
+from napari_curvden.core.lines.shorten import line_reach
 from napari_curvden.core.pseudo import colour
 from napari_curvden.core.types import Floats
+
+Values = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -16,9 +34,19 @@ class Method:
     summary: str
     run: Callable[..., Floats]  # (block of channels, Setting, **parameters) -> block
     parameters: tuple[Parameter, ...]  # the main one first
-    joint: bool = False  # a block holds all channels, not one
+    # The pixels of overlap that a part of the image needs, from the parameters' values.
+    reach: Callable[[Values], float]
+    # If the main parameter's default is None: where the search for its best value starts.
+    guess: float = 1.0
+    rival: str = ""  # a parameter that, if given, settles the strength instead
+    coupling: Literal["never", "rgb", "always"] = "never"
+    volumes: bool = False
+    guided: bool = False
+    needs_noise: bool = True
+    depth_reach: int | None = None  # in planes, if it is not the same distance
+    tiled: bool = False  # it needs so much memory that a large image goes in parts
 
-    def settle(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def settle(self, given: Values) -> dict[str, Any]:
         """Every parameter's checked value."""
         names = [parameter.name for parameter in self.parameters]
         for name in given:
@@ -30,21 +58,184 @@ class Method:
         return {p.name: p.check(given.get(p.name, p.default)) for p in self.parameters}
 
 
+_SCALE = replace(SCALE, default=None)
+_ITERATIONS = Number("iterations", None, "More is smoother.", 0, 1e6, whole=True)
+_STEP = Number("step", None, "The length of a time step. An unstable one is refused.", 1e-6)
+_HEIGHT = Number(
+    "height", 20.0, "How tall the noise stands on the image's surface.", 1e-3, 1e3, "px"
+)
+_CONTRAST = Number(
+    "contrast", 0.5, "The gradient that halves the smoothing.", 1e-3, 1e3, "noise/px"
+)
+_BLUR = Number("blur", 1.0, "Of the image in which edges are looked for.", 0, 50, "px")
+_DRIFT = replace(_STEP, help="How far values travel in an iteration.", unit="px")
+_SEED = Seed("rng", 0, "The seed of the random directions.", 0, 2**31 - 1, whole=True)
+_ALPHA = Number("alpha", None, "The weight of smoothness against the data.", 0, 1e4)
+_BETA = Number("beta", 0.4, "Gradients below this count as flat.", 1e-3, 1e3, "noise/px")
+_SWEEPS = replace(_ITERATIONS, default=30, help="Of the solver.")
+_DAMPING = replace(_STEP, help="The solver's damping. An unstable one is refused.")
+
+
+def _line_reach(values: Values) -> float:
+    return line_reach(values["scale"])
+
+
+def _flow_reach(values: Values) -> float:
+    """Up to a pixel in each of the most steps that either flow takes."""
+    if values["iterations"] is not None:
+        return float(values["iterations"])
+    return math.ceil(max(15 * values["scale"] ** 1.5, 4 * values["scale"] ** 2) + 1)
+
+
+def _diffusion_reach(values: Values) -> float:
+    """The stencil reaches farther, but diffusion does not."""
+    return min(2 * values["iterations"], 8 + 5 * math.sqrt(values["iterations"]))
+
+
+def _advection_reach(values: Values) -> float:
+    return _diffusion_reach(values) + 9 * values.get("blur", 0) + 12 * ("bias" in values)
+
+
+def _variational(name: str, summary: str, kind: int, beta: float, guess: float) -> Method:
+    return Method(
+        name,
+        summary,
+        partial(parallel.solve, kind),
+        (_ALPHA, replace(_BETA, default=beta), _SWEEPS, _DAMPING),
+        _diffusion_reach,
+        guess,
+        coupling="always",
+        guided=kind == parallel.PARALLEL,
+    )
+
+
 _TABLE = (
+    Method(
+        "fitted_flow",
+        "The best for nearly any image. Curvature motions, at speeds that follow the noise.",
+        groups.denoise,
+        (
+            Number("strength", 1.0, "Below 1 is gentler, above 1 stronger.", 0, 10),
+            Switch("coupled", False, "Let channels share their edges. RGB always does."),
+        ),
+        lambda _: groups.REACH,
+        coupling="rgb",
+        volumes=True,
+        depth_reach=groups.DEPTH_REACH,
+        tiled=True,
+    ),
     Method(
         "level_lines",
         "Smooths every level line. Good against speckles, jagged edges and JPEG artefacts.",
         grey.denoise,
-        (SCALE, FLOW, GRID, LEVELS),
+        (_SCALE, FLOW, GRID, LEVELS),
+        _line_reach,
+        guess=1.3,
+        needs_noise=False,
     ),
     Method(
         "pseudo_level_lines",
         "Smooths lines that all channels share, so that edges get no colour fringes.",
         colour.denoise,
-        (SCALE, FLOW, LEVEL_COUNT),
-        joint=True,
+        (_SCALE, FLOW, LEVEL_COUNT),
+        _line_reach,
+        coupling="always",
+        needs_noise=False,
+    ),
+    Method(
+        "principal_curvature",
+        "Diffuses where the image's surface bends both ways: at noise, but not at edges.",
+        surface.principal_curvature,
+        (
+            _ITERATIONS,
+            _HEIGHT,
+            Number("weight", 0.1, "The larger principal curvature's share at the start.", 0, 1),
+            Number("decay", 0.8, "How fast that share falls with time."),
+            _STEP,
+        ),
+        _diffusion_reach,
+        guess=100,
+    ),
+    Method(
+        "gauss_curvature",
+        "Diffuses by the Gauss curvature of the image's surface.",
+        surface.gauss_curvature,
+        (_ITERATIONS, _HEIGHT, _STEP),
+        _diffusion_reach,
+        guess=300,
+    ),
+    Method(
+        "perona_malik",
+        "Diffuses where the gradient is weak.",
+        surface.perona_malik,
+        (_ITERATIONS, _CONTRAST, _STEP),
+        _diffusion_reach,
+        guess=25,
+    ),
+    Method(
+        "mean_curvature_flow",
+        "Moves every level line or surface by its curvature, on the pixel grid.",
+        level_sets.mean_curvature_flow,
+        (_SCALE, replace(_ITERATIONS, help="Instead of a scale."), _STEP),
+        _flow_reach,
+        guess=1.5,
+        rival="iterations",
+        volumes=True,
+        needs_noise=False,
+    ),
+    Method(
+        "affine_flow",
+        "The affine-invariant flow on the pixel grid. It keeps corners longer.",
+        level_sets.affine_flow,
+        (_SCALE, replace(_ITERATIONS, help="Instead of a scale."), _STEP),
+        _flow_reach,
+        guess=1.2,
+        rival="iterations",
+        volumes=True,
+        needs_noise=False,
+    ),
+    _variational(
+        "parallel_level_sets", "Aligns the edges of all channels.", parallel.PARALLEL, 0.4, 4
+    ),
+    _variational(
+        "nambu", "Shrinks the area of the surface that the channels span.", parallel.NAMBU, 0.2, 1
+    ),
+    _variational(
+        "color_tv", "Total variation, summed over the channels.", parallel.COLOUR_TV, 0.1, 0.8
+    ),
+    Method(
+        "linear_advection",
+        "Moves values in random directions, which blurs.",
+        advection.linear,
+        (_ITERATIONS, _DRIFT, _SEED),
+        _advection_reach,
+        guess=10,
+        needs_noise=False,
+    ),
+    Method(
+        "nonlinear_advection",
+        "Moves values in random directions, slowly near edges.",
+        advection.nonlinear,
+        (_ITERATIONS, replace(_CONTRAST, default=0.15), _BLUR, _DRIFT, _SEED),
+        _advection_reach,
+        guess=40,
+    ),
+    Method(
+        "biased_advection",
+        "Also draws values toward edges, which sharpens them.",
+        advection.biased,
+        (
+            _ITERATIONS,
+            replace(_CONTRAST, default=0.5),
+            replace(_BLUR, default=1.5),
+            Number("bias", 1.0, "The pull toward edges, against the random field.", 0, 10),
+            _DRIFT,
+            _SEED,
+        ),
+        _advection_reach,
+        guess=40,
     ),
 )
 
 METHODS = {method.name: method for method in _TABLE}
-METHOD = Choice("method", "level_lines", "How to denoise.", tuple(METHODS))
+METHOD = Choice("method", "fitted_flow", "How to denoise.", tuple(METHODS))

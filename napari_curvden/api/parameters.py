@@ -50,6 +50,14 @@ class Number(Parameter):
 
 
 @dataclass(frozen=True)
+class Seed(Number):
+    def _convert(self, value: Any) -> float:
+        if isinstance(value, np.random.Generator):
+            return int(value.integers(int(self.high)))
+        return super()._convert(value)
+
+
+@dataclass(frozen=True)
 class Choice(Parameter):
     choices: tuple[str, ...] = ()
 
@@ -110,4 +118,5 @@ OBJECTS = Choice(
 )
 ZOOM = Number("zoom", 1.0, "Pixels of the result to one of the image, along each side.", 0.01, 256)
 DENSE = Switch("dense", False, "Fill in the pixels between the lines by diffusion.")
+REMOVE_OUTLIERS = Switch("remove_outliers", False, "First replace hot pixels and impulse noise.")
 THREADS = Number("threads", None, "How many cores to use.", 1, 4096, whole=True)

@@ -1,5 +1,6 @@
 """An image as planes to draw lines on, and pictures of those planes."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,14 @@ Shape = tuple[int, int]
 _WORKING_BYTES = 64  # for each pixel of a picture in the making
 
 
+def counted_levels(image: Array, layout: Layout, levels: Any, joint: bool) -> list[Floats]:
+    """For each channel, the values that a count of levels means on all its planes."""
+    several = joint and layout.blocks(layout.without_alpha(image), True).shape[-3] > 1
+    if several or not isinstance(levels, int):
+        return []
+    return [ladder.even_levels(known, levels) for known in values.known_by_channel(image, layout)]
+
+
 class Planes:
     """Each plane has an index along the image's other axes."""
 
@@ -37,9 +46,7 @@ class Planes:
         self.image, self.layout = image, layout
         joint = CHANNELS.check(channels) == "joint"
         self.outer_axes = layout.outer_axes(joint)
-        self._blocks = layout.blocks(layout.without_alpha(image), joint)
-        self._joint_axis = layout.channel if joint else None
-        self.indices: list[Index] = list(np.ndindex(self._blocks.shape[:-3]))
+        self.joint_axis = layout.channel if joint else None
         self.sign = 1.0 if OBJECTS.check(objects) == "bright" else -1.0
         checked = SCALE.check(scale), FLOW.check(flow), GRID.check(grid), LEVELS.check(levels)
         self.options = Options(*checked, layout.pixel_size)
@@ -49,27 +56,37 @@ class Planes:
                 "Lines that channels share have no values to choose and no hex grid. Give levels "
                 "as a count and leave grid out, or use channels='separate'."
             )
-        self._shared_levels = [] if several else self._levels_by_channel()
+        self._shared_levels = counted_levels(image, layout, self.options.levels, joint)
 
-    def _levels_by_channel(self) -> list[Floats]:
-        """A count of levels means the same values on all planes of a channel."""
-        count, channel = self.options.levels, self.layout.channel
-        if not isinstance(count, int):
-            return []
-        image = self.layout.without_alpha(self.image)
-        shared = []
-        for part in image[None] if channel is None else np.moveaxis(image, channel, 0):
-            known = part[np.isfinite(part)] if part.dtype.kind == "f" else part
-            shared.append(ladder.even_levels(known if known.size else np.zeros(1), count))
-        return shared
+    @property
+    def indices(self) -> list[Index]:
+        return list(np.ndindex(self._blocks.shape[:-3]))
+
+    @property
+    def map_channels(self) -> int:
+        """How many channels a map has, before a joint one's axis is dropped."""
+        if self.layout.channel is None or self.joint_axis is not None:
+            return 1
+        return int(self.layout.without_alpha(self.image).shape[self.layout.channel])
+
+    def of_part(self, part: Array) -> "Planes":
+        """The same levels and options, on a chunk of the image."""
+        other = copy.copy(self)
+        other.image, other.layout = part, replace(self.layout, shape=part.shape)
+        return other
+
+    @property
+    def _blocks(self) -> Array:
+        return self.layout.blocks(
+            self.layout.without_alpha(self.image), self.joint_axis is not None
+        )
 
     def read(self, index: Index) -> tuple[Floats, Bools | None, Options]:
         """A plane's channels, its missing pixels, and how to draw lines on it."""
-        block, missing = values.read(self._blocks[index])
+        block, missing = values.read(self._blocks[index], np.dtype(float))
         options = self.options
         if self._shared_levels:
-            channel = self.layout.channel
-            which = index[self.outer_axes.index(channel)] if channel in self.outer_axes else 0
+            which = self.layout.channel_of(index, self.joint_axis is not None)
             options = replace(options, levels=self._shared_levels[which])
         return block, None if missing is None else np.asarray(missing.any(axis=0)), options
 
@@ -95,12 +112,15 @@ class Planes:
                 picture = inpaint(picture, known, self.layout.pixel_size, work.part(0.3))
             return picture
 
-        sizes = list(self.layout.without_alpha(self.image).shape)
-        if self._joint_axis is not None:
-            sizes[self._joint_axis] = 1
+        sizes = list(self.image.shape)
+        if self.layout.channel is not None:
+            sizes[self.layout.channel] = self.map_channels
         out, shape = self._allocate(tuple(sizes), zoom)
         self._fill(out, shape, draw, work)
-        return out if self._joint_axis is None else out.squeeze(self._joint_axis)
+        return out
+
+    def without_joint_axis(self, maps: Array) -> Array:
+        return maps if self.joint_axis is None else maps.squeeze(self.joint_axis)
 
     def _allocate(self, full_shape: tuple[int, ...], zoom: float) -> tuple[Array, Shape]:
         height, width = (max(round(size * ZOOM.check(zoom)), 1) for size in self.layout.plane_shape)
@@ -118,7 +138,7 @@ class Planes:
     def _fill(
         self, out: Array, shape: Shape, draw: Callable[[Index, Shape, Work], Floats], work: Work
     ) -> None:
-        results = self.layout.blocks(out, self._joint_axis is not None)
+        results = self.layout.blocks(out, self.joint_axis is not None)
 
         def fill(index: Index, work: Work) -> None:
             results[index] = np.where(self._missing(index, shape), np.nan, draw(index, shape, work))

@@ -1,34 +1,71 @@
 """The measured lines of one plane."""
 
+import copy
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from napari_curvden.core.lines import holes, measure
+from napari_curvden.core.lines import choose, holes, measure
+from napari_curvden.core.lines.curves import Curves
 from napari_curvden.core.lines.grey import GreyLines, Options
 from napari_curvden.core.lines.raster import Raster
+from napari_curvden.core.lines.shorten import displacement
 from napari_curvden.core.pseudo.colour import ColourLines
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.core.work import Work
 
 
-class Sheet:
-    """Curvature here is always positive on convex bright objects."""
+class Traced(Protocol):
+    curves: Curves
 
-    def __init__(self, block: Floats, missing: Bools | None, options: Options, work: Work) -> None:
-        self._block, self._pixel_size = block, options.pixel_size
-        self.traced = (
-            GreyLines(block[0], options, work)
-            if len(block) == 1
-            else ColourLines(block, options, work)
-        )
-        self.curves = self.traced.curves
+    @property
+    def levels(self) -> Array: ...
+    def parents(self) -> Ints: ...
+    def paint(self, shape: tuple[int, int], work: Work) -> Floats: ...
+
+
+def trace(block: Floats, missing: Bools | None, options: Options, work: Work) -> "Sheet":
+    traced = (
+        GreyLines(block[0], options, work) if len(block) == 1 else ColourLines(block, options, work)
+    )
+    return Sheet(traced, options, block, missing)
+
+
+class Sheet:
+    """Curvature here is always positive on convex bright objects. Outlines have no ``block``."""
+
+    def __init__(
+        self,
+        traced: Traced,
+        options: Options,
+        block: Floats | None = None,
+        missing: Bools | None = None,
+    ) -> None:
+        self.traced, self._block, self._pixel_size = traced, block, options.pixel_size
+        self.curves, self._options = traced.curves, options
         self.curvature = measure.curvature(self.curves, options.pixel_size, options.scale)
         self._origins: Ints = np.arange(self.curves.size)
         if missing is not None:
             self.curves, self._origins, vertices = holes.cut(self.curves, missing)
             self.curvature = self.curvature[vertices]
-        self.levels = self.traced.levels[self._origins]
+        self.levels = traced.levels[self._origins]
+
+    def only(self, kept: Bools) -> "Sheet":
+        chosen, other = np.flatnonzero(kept), copy.copy(self)
+        other.curves, other.levels = self.curves.take(chosen), self.levels[chosen]
+        other.curvature = self.curvature[self.curves.vertex_indices(chosen)]
+        other._origins = self._origins[chosen]
+        other.measures = {name: values[chosen] for name, values in self.measures.items()}
+        vars(other).pop("parents", None)
+        return other
+
+    def outlines(self) -> Bools:
+        if self._block is None:
+            return np.ones(self.curves.size, bool)
+        per_pixel = self.curvature * np.sqrt(np.prod(self._pixel_size))
+        moved = displacement(per_pixel, self._options.scale, self._options.flow)
+        return choose.outlines(self.curves, self._block, moved)
 
     @cached_property
     def parents(self) -> Ints:
@@ -46,7 +83,9 @@ class Sheet:
         curves = self.curves
         weights = measure.vertex_lengths(curves, self._pixel_size)
         length = curves.sums(weights)
-        slopes = measure.slopes(curves, self._block, self._pixel_size)
+        slopes = (
+            np.nan if self._block is None else measure.slopes(curves, self._block, self._pixel_size)
+        )
         return {
             "length": length,
             "area": np.abs(measure.signed_areas(curves)) * np.prod(self._pixel_size),
@@ -61,7 +100,7 @@ class Sheet:
         reached = np.cumsum(edges) - edges
         return np.asarray(reached - reached[self.curves.offsets[self.curves.owners()]])
 
-    def sparse_map(self, shape: tuple[int, int]) -> Floats:
-        raster = Raster(self._block.shape[1:], shape, 1 / max(self._pixel_size))
+    def sparse_map(self, source_shape: tuple[int, int], shape: tuple[int, int]) -> Floats:
+        raster = Raster(source_shape, shape, 1 / max(self._pixel_size))
         raster.add(self.curves, self.curvature)
         return raster.means()

@@ -45,20 +45,30 @@ class Layout:
             return array
         return array[(slice(None),) * self.axes.index("S") + (slice(-1),)]
 
-    def outer_axes(self, joint: bool) -> tuple[int, ...]:
+    def spatial(self, volume: bool) -> tuple[int, ...]:
+        """The axes of a block: depth if it is wanted and there, then rows and columns."""
+        depth = self.axes.find("Z")
+        return (depth, *self.plane) if volume and depth >= 0 else self.plane
+
+    def outer_axes(self, joint: bool, volume: bool = False) -> tuple[int, ...]:
         """The axes along which blocks are independent."""
-        inner = (*self.plane, self.channel if joint else None)
+        inner = (*self.spatial(volume), self.channel if joint else None)
         return tuple(axis for axis in range(len(self.axes)) if axis not in inner)
 
-    def blocks(self, array: Array, joint: bool) -> Array:
-        """A view with the outer axes first, then channel, row and column.
+    def blocks(self, array: Array, joint: bool, volume: bool = False) -> Array:
+        """A view with the outer axes first, then the channel and the spatial axes.
 
         Unless channels are ``joint``, they are outer, and each block has one.
         """
-        outer = self.outer_axes(joint)
+        outer, spatial = self.outer_axes(joint, volume), self.spatial(volume)
         if joint and self.channel is not None:
-            return array.transpose(*outer, self.channel, *self.plane)
-        return np.expand_dims(array.transpose(*outer, *self.plane), len(outer))
+            return array.transpose(*outer, self.channel, *spatial)
+        return array.transpose(*outer, *spatial)[(slice(None),) * len(outer) + (None,)]
+
+    def channel_of(self, index: tuple[int, ...], joint: bool, volume: bool = False) -> int:
+        """The first channel of the block at this index."""
+        outer = self.outer_axes(joint, volume)
+        return index[outer.index(self.channel)] if self.channel in outer else 0
 
 
 def describe(

@@ -1,30 +1,101 @@
 """Dtypes and missing values, on the way in and out."""
 
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+from typing import cast as cast_type
 
 import numpy as np
 import psutil
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import ndimage
 
+from napari_curvden.arrays import tiles
+from napari_curvden.arrays.layout import Layout
+from napari_curvden.arrays.lazy import fetch, is_lazy
 from napari_curvden.core.types import Array, Bools, Floats
+
+_MOST_TO_SORT = 1 << 25
+
+
+def _array(array: Any) -> Array:
+    if hasattr(array, "coords"):  # xarray's wrapper
+        array = array.data
+    return array if is_lazy(array) else in_memory(array)
 
 
 def as_image(image: ArrayLike) -> Array:
+    """A NumPy array, or a Dask array as it is."""
     if hasattr(image, "data_to_world"):
         raise TypeError("image is a napari layer. Pass its .data, or use napari_curvden.layers.")
-    array = np.asarray(image)
+    array = _array(image)
     if array.dtype.kind == "c":
         raise TypeError("image is complex. Pass its magnitude, phase or real part.")
     if array.dtype.kind not in "biuf":
         raise TypeError(f"image must be an array of real numbers, not of {array.dtype}.")
     if array.ndim < 2:
         raise ValueError(f"image must have at least two axes, but its shape is {array.shape}.")
+    if math.isnan(array.size):
+        raise ValueError("image has chunks of unknown size. Call its compute_chunk_sizes().")
     if array.size == 0:
         raise ValueError(f"image is empty: its shape is {array.shape}.")
     if isinstance(image, np.ma.MaskedArray) and image.mask.any():
-        return np.where(np.ma.getmaskarray(image), np.nan, array.astype(float_type(array)))
+        return with_nan(array, np.ma.getmaskarray(image))
     return array
+
+
+def as_companion(name: str, array: ArrayLike, layout: Layout) -> Array:
+    """A mask or a guide in the image's shape. It may lack the channel and leading axes."""
+    given, shape, channel = _array(array), layout.shape, layout.channel
+    if given.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be an array of real numbers, not of {given.dtype}.")
+    options = [given]
+    if channel is not None and given.ndim < len(shape) and channel >= len(shape) - given.ndim - 1:
+        options.insert(0, np.expand_dims(given, channel - len(shape)))
+    for option in options:
+        with contextlib.suppress(ValueError):
+            return np.broadcast_to(option, shape)
+    raise ValueError(f"{name} has the shape {given.shape}, which does not fit the image's {shape}.")
+
+
+def as_mask(mask: ArrayLike | None, layout: Layout) -> Bools | None:
+    if mask is None:
+        return None
+    return as_companion("mask", _array(mask) != 0, layout)
+
+
+def with_nan(image: Array, mask: Bools | None) -> Array:
+    return image if mask is None else np.where(mask, np.nan, image.astype(float_type(image)))
+
+
+def read_windows(image: Array, layout: Layout, mask: Bools | None) -> list[Floats]:
+    """Parts of the image as (channel, plane, row, column), with NaN where it is missing."""
+
+    def parts(array: Array) -> list[Array]:
+        blocks = layout.blocks(layout.without_alpha(array), True, True)
+        dimensions = len(layout.spatial(volume=True))
+        found = fetch([blocks[index] for index in tiles.windows(blocks, dimensions)])
+        return found if dimensions == 3 else [part[:, None] for part in found]
+
+    windows = [np.array(part, working_type(image)) for part in parts(image)]
+    for window, missing in zip(windows, [] if mask is None else parts(mask), strict=False):
+        window[missing] = np.nan
+    return windows
+
+
+def known_by_channel(image: Array, layout: Layout) -> Iterator[Array]:
+    """Each channel's finite values, or a single zero. Of a large image, only a sample."""
+    if image.size > _MOST_TO_SORT:
+        windows = read_windows(image, layout, None)
+        channels = np.concatenate([window.reshape(len(window), -1) for window in windows], axis=1)
+    else:
+        image = np.asarray(layout.without_alpha(image))
+        channels = image[None] if layout.channel is None else np.moveaxis(image, layout.channel, 0)
+    for part in channels:
+        known = part[np.isfinite(part)] if part.dtype.kind == "f" else part
+        yield known if known.size else np.zeros(1)
 
 
 def float_type(image: Array) -> np.dtype[Any]:
@@ -44,21 +115,64 @@ def result_type(image: Array, dtype: DTypeLike | None) -> np.dtype[Any]:
     raise ValueError(f"dtype must be None, 'same' or a real NumPy dtype, not {dtype!r}.")
 
 
-def allocate(shape: tuple[int, ...], dtype: np.dtype[Any], advice: str, spare: int = 0) -> Array:
-    """An empty result, if it fits in memory beside ``spare`` bytes of working room."""
-    needed = float(np.prod(shape, dtype=float)) * dtype.itemsize + spare
-    if needed > psutil.virtual_memory().total:
+def fits(size: float) -> bool:
+    """Whether this many more bytes fit in memory, also in a container."""
+    free = psutil.virtual_memory().available + psutil.swap_memory().free
+    with contextlib.suppress(OSError, ValueError):
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return bool(size <= free)
+
+
+def check_fits(size: float, what: str, advice: str) -> None:
+    if size > 1e8 and not fits(size):
         raise ValueError(
-            f"A result of shape {shape} needs {needed / 1e9:.0f} GB, more than this computer "
-            f"has. {advice}"
+            f"{what} would need {size / 1e9:,.1f} GB, more than the free memory. {advice}"
         )
+
+
+def allocate(shape: tuple[int, ...], dtype: np.dtype[Any], advice: str, spare: float = 0) -> Array:
+    """An empty result, if it fits in memory beside ``spare`` bytes of working room."""
+    check_fits(math.prod(shape) * dtype.itemsize + spare, f"A result of shape {shape}", advice)
     return np.empty(shape, dtype)
 
 
-def read(block: Array) -> tuple[Floats, Bools | None]:
-    """A finite float copy, and which samples were missing. Those take their nearest's value."""
-    values = np.array(block, np.float64, order="C")
-    if block.dtype.kind != "f" or (known := np.isfinite(values)).all():
+def in_memory(array: Any) -> Array:
+    size = math.prod(getattr(array, "shape", ())) * getattr(
+        getattr(array, "dtype", None), "itemsize", 1
+    )
+    if not isinstance(array, np.ndarray):
+        check_fits(
+            size, "The image", "Take a part of it, or use a Dask array or the curvden command."
+        )
+    return np.asarray(array)
+
+
+def as_lazy(array: Any) -> Array:
+    """A Dask array over anything that can be sliced, such as a Zarr array."""
+    import dask.array as da
+
+    array = array.data if hasattr(array, "coords") else array
+    if is_lazy(array) or isinstance(array, np.ndarray):
+        return cast_type(Array, array)
+    chunks = getattr(array, "chunks", None) or "auto"
+    return cast_type(Array, da.from_array(array, chunks, name=False))
+
+
+def working_type(image: Array) -> np.dtype[Any]:
+    """The smallest float that holds the image's values."""
+    return np.dtype(np.float32 if np.can_cast(image.dtype, np.float32) else np.float64)
+
+
+def read(
+    block: Array, dtype: np.dtype[Any], mask: Bools | None = None
+) -> tuple[Floats, Bools | None]:
+    """A finite float copy, and which samples were missing.
+
+    A hole is filled with the mirror image of its surroundings, so that it has their noise too.
+    """
+    values = np.array(block, dtype, order="C")
+    known = np.isfinite(values) if mask is None else np.isfinite(values) & ~mask
+    if known.all():
         return values, None
     for channel, present in zip(values, known, strict=True):
         if not present.any():
@@ -67,7 +181,13 @@ def read(block: Array) -> tuple[Floats, Bools | None]:
             nearest = ndimage.distance_transform_edt(
                 ~present, return_distances=False, return_indices=True
             )
-            channel[...] = channel[tuple(nearest)]
+            holes = np.nonzero(~present)
+            rims = tuple(index[holes] for index in nearest)
+            images = tuple(
+                np.clip(2 * rim - hole - np.sign(rim - hole), 0, size - 1)
+                for rim, hole, size in zip(rims, holes, present.shape, strict=True)
+            )
+            channel[holes] = np.where(present[images], channel[images], channel[rims])
     return values, ~known
 
 

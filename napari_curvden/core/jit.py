@@ -30,17 +30,22 @@ def inlined(function: Function) -> Function:
 class _CompileWatch(event.Listener):
     """Counts the compilations under way. Loading from the cache is not one."""
 
-    depth = 0
+    depth = finished = 0
 
     def on_start(self, event: event.Event) -> None:
         self.depth += 1
 
     def on_end(self, event: event.Event) -> None:
         self.depth -= 1
+        self.finished += 1
 
 
 _watch = _CompileWatch()
 event.register("numba:compile", _watch)
+
+
+def compilations() -> int:
+    return _watch.finished
 
 
 def is_compiling() -> bool:

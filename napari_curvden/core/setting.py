@@ -1,8 +1,10 @@
 """What every denoising method is told about its block, besides its own parameters."""
 
+import math
 from dataclasses import dataclass
 
-from napari_curvden.core.types import Pair
+from napari_curvden.core.noise.law import Law
+from napari_curvden.core.types import Bools, Floats, Pair
 from napari_curvden.core.work import Work
 
 
@@ -10,7 +12,24 @@ from napari_curvden.core.work import Work
 class Setting:
     spacing: tuple[float, ...]  # of the block's spatial axes
     work: Work
+    noise: tuple[Law, ...] = ()  # for each channel
+    units: tuple[float, ...] = ()  # for each channel: its noise's size, but never zero
+    between_channels: float = 0.0  # the noise's correlation
+    between_planes: float = 0.0
+    origin: tuple[int, ...] = (0, 0)  # where the block lies in the whole image
+    guide: Floats | None = None  # (1, row, column), in units of the step that counts as an edge
+    known: Bools | None = None  # the samples to stay close to, if others are to be filled in
 
     @property
     def pixel_size(self) -> Pair:
         return self.spacing[-2], self.spacing[-1]
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        return in_pixels(self.spacing)
+
+
+def in_pixels(spacing: tuple[float, ...]) -> tuple[float, ...]:
+    """The spacing, with the square of one pixel's area as the unit."""
+    pixel = math.sqrt(spacing[-2]) * math.sqrt(spacing[-1])
+    return tuple(size / pixel for size in spacing)

@@ -1,5 +1,6 @@
 """Threads, progress and cancelling for one job."""
 
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,7 @@ Result = TypeVar("Result")
 Progress = Callable[[float], None]
 
 _POLL_SECONDS = 0.05
+_WORTH_A_THREAD = 1 << 19  # pixels of a simple stencil
 
 
 class _Abandoned(Exception):
@@ -66,6 +68,18 @@ class Work:
         for step in range(count):
             yield step
             self.advance(1 / count)
+
+    def split(self, task: Callable[[int, int], object], count: int, size: int) -> None:
+        """Run ``task(start, stop)`` over ``range(count)``, in threads if ``size`` repays them."""
+        parts = min(max(size // _WORTH_A_THREAD, 1), count)
+        parts -= parts % self.threads if parts > self.threads else 0
+        spans = list(itertools.pairwise(count * part // parts for part in range(parts + 1)))
+
+        def run(span: tuple[int, int], work: Work) -> None:
+            task(*span)
+            work.advance()
+
+        self.map(run, spans)
 
     def map(self, task: Callable[[Item, "Work"], Result], items: Sequence[Item]) -> list[Result]:
         """Run ``task`` on each item with an equal share. Results keep the items' order."""

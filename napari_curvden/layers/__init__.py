@@ -1,6 +1,35 @@
-"""A napari layer in, napari layers out: what the widgets and the console call."""
+"""A napari layer in, napari layers out: what the widgets and the console call.
 
-from napari_curvden.layers.images import curvature_map, denoise
-from napari_curvden.layers.shapes import curvature_vectors, level_lines
+Each function that takes a source layer also takes these, to choose a region of it:
 
-__all__ = ["curvature_map", "curvature_vectors", "denoise", "level_lines"]
+``axes``: a letter for each axis, by default from the layer's axis labels.
+``plane``: an index for each axis other than rows and columns.
+``box``: ``((top, bottom), (left, right))``, in pixels.
+``resolution``: a level of a multiscale layer; 0 is the finest.
+``lazy``: whether a stack on disk gives a lazy result, as it does by default.
+"""
+
+from napari_curvden.layers.images import demosaic, denoise, fill_missing, residual
+from napari_curvden.layers.magnify import microscope
+from napari_curvden.layers.maps import curvature_map, differential_curvature
+from napari_curvden.layers.reading import read
+from napari_curvden.layers.repeat import command, python_call
+from napari_curvden.layers.saving import export
+from napari_curvden.layers.shapes import corners, curvature_vectors, level_lines
+
+__all__ = [
+    "command",
+    "corners",
+    "curvature_map",
+    "curvature_vectors",
+    "demosaic",
+    "denoise",
+    "differential_curvature",
+    "export",
+    "fill_missing",
+    "level_lines",
+    "microscope",
+    "python_call",
+    "read",
+    "residual",
+]

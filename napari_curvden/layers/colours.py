@@ -6,6 +6,7 @@ import numpy as np
 from napari.utils.colormaps import Colormap, ensure_colormap
 
 from napari_curvden.api.parameters import Choice
+from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.core.types import Array
 
 COLOURS = Choice(
@@ -23,6 +24,14 @@ def curvature_colours(colours: str, curvature: Array, pixel: float) -> tuple[Any
         stretched = np.tanh(10 * np.linspace(-_PAPER_LIMIT, _PAPER_LIMIT, 255))
         table = ensure_colormap("viridis").map(0.5 + 0.5 * stretched)
         return Colormap(table, name="viridis of tanh"), _PAPER_LIMIT / pixel
-    sizes = np.abs(curvature[np.isfinite(curvature)])
-    usual = float(np.quantile(sizes, 0.85)) if sizes.size else 0.0
-    return ensure_colormap("coolwarm"), max(usual, 1e-3 / pixel)
+    return ensure_colormap("coolwarm"), max(usual_size(curvature, 1e-6 / pixel), 1e-3 / pixel)
+
+
+def usual_size(values: Array, least: float = 0.0) -> float:
+    """What 85% of the sizes above ``least`` stay under. Of a lazy array, in its middle chunk."""
+    if is_lazy(values):
+        lazy: Any = values
+        values = np.asarray(lazy.blocks[tuple(count // 2 for count in lazy.numblocks)])
+    sizes = np.abs(values.flat[:: values.size // 1_000_000 + 1])
+    sizes = sizes[(sizes > least) & (sizes < np.inf)]
+    return float(np.quantile(sizes, 0.85)) if sizes.size else 0.0

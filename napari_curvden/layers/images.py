@@ -1,85 +1,130 @@
-"""Results that are Image layers."""
+"""Results that are restored images."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels
 
-import napari_curvden.api.curvature
-import napari_curvden.api.denoising
+from napari_curvden.api import restore
+from napari_curvden.api.denoising import denoise_and_tell
 from napari_curvden.api.methods import METHOD
-from napari_curvden.layers.colours import COLOURS, curvature_colours
-from napari_curvden.layers.source import Layers, Source
+from napari_curvden.arrays.values import check_fits, float_type
+from napari_curvden.core.types import Array
+from napari_curvden.layers.colours import usual_size
+from napari_curvden.layers.guide import resample
+from napari_curvden.layers.source import METADATA_KEY, Layers, Source, placement_of, sources_of
 
 _DISPLAY = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d")
 
 
 def denoise(
-    layer: Layers,
-    method: str = METHOD.default,
-    *,
-    axes: str | None = None,
-    plane: Sequence[int] | None = None,
-    **parameters: Any,
+    layer: Layers, method: str = METHOD.default, *, guide: Image | None = None, **arguments: Any
 ) -> Image | list[Image]:
     """A denoised layer that lies on ``layer`` and is shown like it.
 
-    A list of layers is taken as the channels of one image, and gives a list. ``plane`` gives an
-    index for each axis other than rows and columns; by default all planes are done. Other
-    arguments are those of :func:`napari_curvden.denoise`.
+    A list of layers is taken as the channels of one image, and gives a list. ``guide`` may lie on
+    another grid. Other arguments choose a region, or are those of :func:`napari_curvden.denoise`.
     """
-    source = Source(layer, axes, plane, all_channels=True)
+    source = Source(layer, arguments, all_channels=True)
+    check_plane_fits(source)
+    lent = None if guide is None else resample(guide, source)
+    data, recipe = denoise_and_tell(source.data, method, guide=lent, **_arguments(source))
+    record = source.record("denoise", method=method, **({} if guide is None else {"guide": guide}))
+    record[METADATA_KEY]["chosen"] = recipe.chosen
+    return _shown_like(layer, source, data, "denoised", record)
+
+
+def fill_missing(
+    layer: Layers, mask: Labels | None = None, **arguments: Any
+) -> Image | list[Image]:
+    """A layer with its NaN pixels filled in, and those painted in ``mask``."""
+    source, painted = Source(layer, arguments, all_channels=True), None
+    if mask is not None:
+        marks = Source(mask, source.region, (Labels,), all_channels=True)
+        if marks.layout.shape != source.layout.shape[: source.layer.ndim]:
+            raise ValueError(f"The mask {mask.name} must have the shape of {source.name}.")
+        painted = marks.data[..., None] if source.data.ndim > mask.ndim else marks.data
+    data = restore.fill_missing(source.data, painted, **_arguments(source))
+    record = source.record("fill_missing", **({} if mask is None else {"mask": mask}))
+    return _shown_like(layer, source, data, "filled", record)
+
+
+def demosaic(layer: Image, pattern: str = restore.PATTERN.default, **arguments: Any) -> Image:
+    """An RGB layer from a layer that holds a Bayer mosaic in its last two axes."""
+    source = Source(layer, arguments)
+    if source.layout.plane != (source.data.ndim - 2, source.data.ndim - 1):
+        raise ValueError(f"A mosaic is one grey layer with its plane last. {source.name} is not.")
+    if any(part.start % 2 for part in source.index[-2:]):
+        raise ValueError("A box on a mosaic must begin at an even row and column.")
+    return Image(
+        restore.demosaic(source.data, pattern, **{"dtype": "same", **source.parameters}),
+        name=f"{source.name} in colour",
+        rgb=True,
+        contrast_limits=source.layer.contrast_limits,
+        metadata=source.record("demosaic", pattern=pattern),
+        **source.placement(),
+    )
+
+
+def residual(result: Image) -> Image:
+    """What :func:`denoise` took away. It should look like noise, with no trace of the image."""
+    record = result.metadata.get(METADATA_KEY, {})
+    if record.get("function") != "denoise" or not sources_of(result):
+        raise ValueError(f"{result.name} is no denoised layer whose source still exists.")
+    source = Source(sources_of(result), record["parameters"], all_channels=True)
+    before = source.data if len(source.members) == 1 else source.data[..., record["member"]]
+    with np.errstate(invalid="ignore"):
+        data = source.layout.without_alpha(before.astype(float_type(before)) - result.data)
+    limit = 2 * usual_size(data) or 1.0
+    return Image(
+        np.moveaxis(data, -1, 0).mean(axis=0) if result.rgb else data,
+        name=f"{result.name} residual",
+        rgb=False,
+        contrast_limits=(-limit, limit),
+        metadata=Source(result, {}).record("residual"),
+        **placement_of(result),
+    )
+
+
+def check_plane_fits(source: Source, zoom: float = 1) -> None:
+    """Even of a lazy result, napari loads a whole plane."""
+    rows, cols = (source.shape[axis] * zoom for axis in source.layout.plane)
+    check_fits(
+        12 * rows * cols,
+        "Showing one plane",
+        "Choose a coarser resolution, or use the curvden command.",
+    )
+
+
+def _arguments(source: Source) -> dict[str, Any]:
     # napari takes the range of an RGB layer from its dtype.
-    arguments = {**source.geometry, "dtype": "same" if source.layer.rgb else None, **parameters}
-    data = napari_curvden.api.denoising.denoise(source.data, method, **arguments)
-    parts = [data] if len(source.members) == 1 else np.moveaxis(data, -1, 0)
-    results = []
-    for member, part in zip(source.members, parts, strict=True):
-        result = Image(
-            np.ascontiguousarray(part),
-            name=f"{member.name} denoised",
-            rgb=member.rgb,
-            metadata=source.record("denoise", {"method": method, **parameters}),
-            **{name: getattr(member, name) for name in _DISPLAY},
-            **source.placement(),
-        )
-        result.contrast_limits_range = member.contrast_limits_range
-        results.append(result)
+    return {"dtype": "same" if source.layer.rgb else None, **source.arguments}
+
+
+def _shown_like(
+    layer: Layers, source: Source, data: Array, suffix: str, record: dict[str, Any]
+) -> Image | list[Image]:
+    parts = (
+        [data] if len(source.members) == 1 else [data[..., n].copy() for n in range(data.shape[-1])]
+    )
+    results = [
+        like(member, part, suffix, source, {METADATA_KEY: record[METADATA_KEY] | {"member": n}})
+        for n, (member, part) in enumerate(zip(source.members, parts, strict=True))
+    ]
     return results[0] if isinstance(layer, Image) else results
 
 
-def curvature_map(
-    layer: Layers,
-    levels: int | Sequence[float] | None = None,
-    *,
-    colours: str = COLOURS.default,
-    axes: str | None = None,
-    plane: Sequence[int] | None = None,
-    **parameters: Any,
+def like(
+    member: Image, data: Array, suffix: str, source: Source, metadata: dict[str, Any]
 ) -> Image:
-    """A layer of curvatures in 1 / the layer's unit, with a colour bar.
-
-    ``colours`` is ``"diverging"`` or ``"paper"``, and does not change the values. Other arguments
-    are those of :func:`denoise` and :func:`napari_curvden.curvature_map`.
-    """
-    source = Source(layer, axes, plane)
-    COLOURS.check(colours)
-    data = napari_curvden.api.curvature.curvature_map(
-        source.data, levels, channels=source.channels, **source.geometry | parameters
-    )
-    colormap, limit = curvature_colours(colours, data, source.pixel)
+    """A layer that is shown like ``member``."""
     result = Image(
         data,
-        name=f"{source.name} curvature",
-        rgb=False,
-        colormap=colormap,
-        contrast_limits=(-limit, limit),
-        metadata=source.record(
-            "curvature_map", {"levels": levels, "colours": colours, **parameters}
-        ),
+        name=f"{member.name} {suffix}",
+        rgb=member.rgb,
+        metadata=metadata,
+        **{name: getattr(member, name) for name in _DISPLAY},
         **source.placement(data.shape),
     )
-    result.contrast_limits_range = (-10 * limit, 10 * limit)
-    result.colorbar.visible = True
+    result.contrast_limits_range = member.contrast_limits_range
     return result

@@ -1,135 +1,191 @@
-"""Level lines as Shapes, and as Vectors that carry colour along them."""
+"""Lines as Shapes, as Vectors that carry colour along them, and their landmarks as Points."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Shapes, Vectors
+from napari.layers import Image, Labels, Points, Shapes, Vectors
 
-import napari_curvden.api.curvature
-from napari_curvden.api.lines import Line
+from napari_curvden.api import curvature
+from napari_curvden.api.lines import LEAST_CORNER, LevelLines
+from napari_curvden.api.outlines import drawn_outlines, label_outlines
 from napari_curvden.api.parameters import Number
-from napari_curvden.core.types import Array, Ints
-from napari_curvden.layers.colours import COLOURS, curvature_colours
-from napari_curvden.layers.source import METADATA_KEY, Layers, Source
+from napari_curvden.core.types import Floats, Ints
+from napari_curvden.layers.colours import COLOURS
+from napari_curvden.layers.drawing import Drawing, Frame
+from napari_curvden.layers.source import METADATA_KEY, Layers, Source, placement_of
 
 MAX_LINES = Number(
-    "max_lines",
-    2000,
-    "Show at most this many lines: the longest and sharpest.",
-    1,
-    10_000,
-    whole=True,
+    "max_lines", 2000, "Show at most this many: the longest and sharpest.", 1, 10_000, whole=True
 )
+KINDS = (Image, Labels, Shapes)
 _VERTICES_A_LINE = 50  # napari's time goes with the vertices, so they have a budget too
 _LEAST_VERTEX_BUDGET = 100_000
-_PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+_OUTLINE_LEVELS = {"separate": 32, "joint": 12}
+_CHOICES = ("min_length", "min_area", "min_contrast", "min_level", "max_level", "closed")
 
 
 def level_lines(
     layer: Layers,
     levels: int | Sequence[float] | None = None,
     *,
+    outlines: bool | None = None,
     max_lines: int = MAX_LINES.default,
     colours: str = COLOURS.default,
-    axes: str | None = None,
-    plane: Sequence[int] | None = None,
-    **parameters: Any,
+    **arguments: Any,
 ) -> Shapes:
-    """Level lines as paths. ``features["curvature"]`` holds a value for each vertex of each.
+    """Lines as paths. ``features["curvature"]`` holds a value for each vertex of each.
 
-    A closed path repeats its first vertex. If there are too many lines to show, the layer's name
-    says so, and ``metadata["level_lines"]`` still holds them all. Other arguments are those of
-    :func:`curvature_map` and :func:`napari_curvden.level_lines`.
+    For an image and no ``levels``, only the outlines are kept, unless ``outlines`` is False. Labels
+    and Shapes give their objects' outlines. If there are too many lines to show, the layer's name
+    says so, and ``metadata["level_lines"]`` still holds them all. Other arguments choose a region,
+    or are those of :func:`napari_curvden.level_lines` and :meth:`LevelLines.select`.
     """
-    source = Source(layer, axes, plane)
-    made = {"levels": levels, "max_lines": MAX_LINES.check(max_lines), **parameters}
-    made["colours"] = COLOURS.check(colours)
-    lines = napari_curvden.api.curvature.level_lines(
-        source.data, levels, channels=source.channels, **source.geometry | parameters
-    )
+    source = Source(layer, arguments, KINDS)
+    made = {
+        "outlines": outlines,
+        "max_lines": MAX_LINES.check(max_lines),
+        "colours": COLOURS.check(colours),
+    }
+    metadata = source.record("level_lines", levels=levels, **made)
+    return as_shapes(source, find_lines(source, levels, outlines), max_lines, metadata)
+
+
+def find_lines(source: Source, levels: Any, outlines: bool | None) -> LevelLines:
+    arguments = source.arguments
+    choices = {name: arguments.pop(name) for name in _CHOICES if name in arguments}
+    if isinstance(source.layer, Image):
+        outlines = levels is None if outlines is None else outlines
+        levels = _OUTLINE_LEVELS[source.channels] if outlines and levels is None else levels
+        lines = curvature.level_lines(source.data, levels, channels=source.channels, **arguments)
+    elif levels is not None:
+        raise ValueError(f"{source.name} has objects, not levels. Leave levels out.")
+    elif isinstance(source.layer, Labels):
+        lines = label_outlines(source.data, **arguments)
+    else:
+        lines = drawn_outlines(_polylines(source), source.shape, **arguments)
+    wanted = outlines or any(value is not None for value in choices.values())
+    return lines.select(outlines=bool(outlines), **choices) if wanted else lines
+
+
+def _polylines(source: Source) -> dict[tuple[int, ...], list[tuple[int, Floats, bool]]]:
+    """A shape's label is its place in the layer, counted from 1 as in napari's own conversion."""
+    found, region = defaultdict(list), source.region
+    angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
+    for number, (points, kind) in enumerate(
+        zip(source.layer.data, source.layer.shape_type, strict=True), 1
+    ):
+        outer = np.rint(points[:, source.outer_axes]).astype(int)
+        if (outer != outer[0]).any():
+            raise ValueError(f"Shape {number} of {source.name} does not lie in one plane.")
+        if outer[0].tolist() == region.get("plane", outer[0].tolist()):
+            flat = (np.asarray(points, float) - source.corner)[:, source.layout.plane]
+            if kind == "ellipse":  # given by the corners of its box
+                flat = (
+                    flat.mean(axis=0)
+                    + (np.cos(angles) * (flat[1] - flat[0]) + np.sin(angles) * (flat[3] - flat[0]))
+                    / 2
+                )
+            plane = outer[0] - source.corner[source.outer_axes].astype(int)
+            found[tuple(plane.tolist())].append((number, flat, kind not in ("path", "line")))
+    return found
+
+
+def as_shapes(
+    source: Source, lines: LevelLines, max_lines: int, metadata: dict[str, Any]
+) -> Shapes:
     table = lines.table()
-    features = table.iloc[_most_significant(table, max_lines)].reset_index(drop=True)
-    shown = [lines[number] for number in features["line"]]
-    curvatures = [_round_trip(line.curvature, line) for line in shown]
-    features["curvature"] = pd.Series(curvatures, dtype=object)
-    for axis in source.outer_axes:
-        features[f"axis_{axis}"] += int(source.corner[axis])
-    every = np.concatenate([np.empty(0), *curvatures])
-    colormap, limit = curvature_colours(colours, every, source.pixel)
-    shades = 0.5 + 0.5 * features["mean_curvature"].to_numpy() / limit
-    count = f" ({len(shown):,} of {len(lines):,})" if len(shown) < len(lines) else ""
-    metadata = source.record("level_lines", made)
-    metadata["level_lines"] = lines
-    metadata[METADATA_KEY]["pixel"] = source.pixel
-    shapes = Shapes(
-        [_path(line, source) for line in shown],
-        ndim=source.layer.ndim,
-        shape_type="path",
-        name=f"{source.name} level lines{count}",
-        features=features,
-        edge_color=colormap.map(shades.clip(0, 1)) if shown else "white",
-        edge_width=min(max(source.layout.plane_shape) / 1600, 0.4),
-        opacity=1.0,
-        metadata=metadata,
-        **source.placement(),
+    drawing = Drawing.of_lines(
+        lines, table.iloc[_most_significant(table, max_lines)], Frame.of(source)
     )
-    # Else a shape that the user draws would inherit the last line's measurements.
-    blank = {"f": np.nan, "i": -1, "b": False, "O": None}
-    shapes.feature_defaults = {name: [blank[kind.kind]] for name, kind in features.dtypes.items()}
-    return shapes
+    shown, extent = len(drawing.paths), max(source.shape[axis] for axis in source.layout.plane)
+    record = metadata[METADATA_KEY]
+    record["edge_width"] = min(extent / 1600, 0.4) * float(source.step[source.layout.plane[1]])
+    record |= {"frame": asdict(drawing.frame), "hidden_lines": len(lines) - shown}
+    kind = "level lines" if isinstance(source.layer, Image) else "outlines"
+    return Shapes(
+        drawing.paths,
+        name=f"{source.name} {kind}"
+        + (f" ({shown:,} of {len(lines):,})" if shown < len(lines) else ""),
+        metadata=metadata | {"level_lines": lines},
+        **drawing.layer_arguments(record),
+        **placement_of(source.layer),
+    )
 
 
 def curvature_vectors(shapes: Shapes, *, colours: str | None = None) -> Vectors:
-    """A layer that colours each edge of the result of :func:`level_lines` by its curvature.
-
-    Shapes that were drawn later, or given other vertices, are left out.
-    """
-    if not isinstance(shapes, Shapes) or "curvature" not in shapes.features:
-        raise TypeError("shapes must be a layer made by layers.level_lines.")
-    edges, curvatures = [np.empty((0, 2, shapes.ndim))], [np.empty(0)]
-    for path, curvature in zip(shapes.data, shapes.features["curvature"], strict=True):
-        if np.shape(curvature) == (len(path),):
-            edges.append(np.stack([path[:-1], np.diff(path, axis=0)], axis=1))
-            curvatures.append(0.5 * (curvature[:-1] + curvature[1:]))
-    every = np.concatenate(curvatures)
-    record = shapes.metadata.get(METADATA_KEY, {})
-    colours = colours or record.get("parameters", {}).get("colours", COLOURS.default)
-    colormap, limit = curvature_colours(colours, every, record.get("pixel", 1.0))
+    """A layer that colours each edge of the result of :func:`level_lines` by its curvature."""
+    drawing, record = Drawing.of_layer(shapes), shapes.metadata[METADATA_KEY]
+    edges, display = vector_data(drawing, record, colours)
     return Vectors(
-        np.concatenate(edges),
-        ndim=shapes.ndim,
-        name=f"{record.get('source', shapes.name)} line colours",
-        features={"curvature": every},
-        edge_color="curvature" if every.size else "white",
-        edge_colormap=colormap,
-        edge_contrast_limits=(-limit, limit),
-        edge_width=4 * max(shapes.edge_width, default=0.25),
-        vector_style="line",
-        opacity=1.0,
+        edges,
+        name=f"{record['source']} line colours",
         metadata={METADATA_KEY: record},
-        affine=shapes.affine.affine_matrix.copy(),
-        **{name: getattr(shapes, name) for name in _PLACEMENT},
+        **display,
+        **placement_of(shapes),
+    )
+
+
+def vector_data(
+    drawing: Drawing, record: dict[str, Any], colours: str | None = None
+) -> tuple[Floats, dict[str, Any]]:
+    ndim = len(drawing.frame.axes)
+    edges = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in drawing.paths]
+    means = np.concatenate(
+        [np.empty(0), *(0.5 * (k[:-1] + k[1:]) for k in drawing.features["curvature"])]
+    )
+    colormap, limit = drawing.colours(record, colours)
+    return np.concatenate([np.empty((0, 2, ndim)), *edges]), {
+        "ndim": ndim,
+        "features": {"curvature": means},
+        "edge_color": "curvature" if means.size else "white",
+        "edge_colormap": colormap,
+        "edge_contrast_limits": (-limit, limit),
+        "edge_width": 4 * record["edge_width"],
+        "vector_style": "line",
+        "opacity": 1.0,
+    }
+
+
+def corners(
+    shapes: Shapes, min_angle: float = LEAST_CORNER.default, *, inflections: bool = True
+) -> Points:
+    """The corners of the lines in ``shapes`` as discs, and their inflections as crosses."""
+    drawing, lines = Drawing.of_layer(shapes), shapes.metadata.get("level_lines")
+    if lines is None:
+        raise ValueError(
+            f"{shapes.name} was opened from a file. Draw its lines again for their corners."
+        )
+    tables = [lines.corners(min_angle).assign(kind="corner")]
+    tables += [lines.inflections().assign(kind="inflection")] if inflections else []
+    table = pd.concat(tables, ignore_index=True)
+    table = table[table["line"].isin(drawing.features["line"])].reset_index(drop=True)
+    columns = [f"axis_{axis}" for axis in drawing.frame.outer_axes]
+    points = drawing.frame.place(table[["row", "column"]].to_numpy(), table[columns].to_numpy())
+    is_corner, record = table["kind"].to_numpy() == "corner", shapes.metadata[METADATA_KEY]
+    made = Source(shapes, {}, KINDS).record("corners", min_angle=min_angle, inflections=inflections)
+    del made[METADATA_KEY]["parameters"]["axes"]
+    return Points(
+        points,
+        ndim=shapes.ndim,
+        name=f"{record['source']} corners",
+        features=table.drop(columns=["row", "column", *columns]),
+        symbol=np.where(is_corner, "disc", "x") if len(table) else "disc",
+        face_color=np.where(is_corner, "yellow", "lime").tolist() or "yellow",
+        border_width=0,
+        size=20 * record["edge_width"],
+        metadata=made,
+        **placement_of(shapes),
     )
 
 
 def _most_significant(table: pd.DataFrame, max_lines: int) -> Ints:
     """Rows in their own order. Significance is the gradient summed along a line."""
-    ranked = np.argsort(-(table["length"] * table["contrast"]).to_numpy(), kind="stable")
-    ranked = ranked[:max_lines]
+    merit = table["length"] * table["contrast"].fillna(1.0)
+    ranked = np.argsort(-merit.to_numpy(), kind="stable")[:max_lines]
     spent = np.cumsum(table["vertices"].to_numpy()[ranked])
     budget = max(_VERTICES_A_LINE * max_lines, _LEAST_VERTEX_BUDGET)
     return np.sort(ranked[: max(np.count_nonzero(spent <= budget), 1)])
-
-
-def _round_trip(values: Array, line: Line) -> Array:
-    return np.concatenate([values, values[:1]]) if line.closed else values
-
-
-def _path(line: Line, source: Source) -> Array:
-    vertices = _round_trip(line.vertices, line)
-    path = np.empty((len(vertices), source.layer.ndim))
-    path[:, source.layout.plane] = vertices
-    path[:, source.outer_axes] = line.plane
-    return path

@@ -1,24 +1,42 @@
 """The part of a layer to work on, and where its results belong."""
 
+import math
 import re
+import weakref
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer, Shapes
 from napari.utils.transforms import CompositeAffine
 
 from napari_curvden.api.version import __version__
+from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.types import Array
 
 METADATA_KEY = "curvden"
-Layers: TypeAlias = Image | Collection[Image]
+Layers: TypeAlias = Layer | Collection[Layer]
+Box: TypeAlias = Sequence[Sequence[int]]
 _LETTERS = {"x": "X", "y": "Y", "z": "Z", "depth": "Z", "t": "T", "time": "T"}
 _LETTERS |= {"c": "C", "ch": "C", "channel": "C", "channels": "C"}
+_REGION = ("axes", "plane", "box", "resolution", "lazy")
 
 
-def guess_axes(layer: Image, displayed: Sequence[int] | None = None) -> str:
+def is_rgb(layer: Layer) -> bool:
+    return bool(getattr(layer, "rgb", False))
+
+
+def pyramid(layer: Layer) -> Sequence[Array]:
+    """From the finest level down. Shapes have no pixels, so a blank stands for their extent."""
+    if isinstance(layer, Shapes):
+        ends = np.nan_to_num(layer.extent.data[1]).clip(0).astype(int) + 2
+        return [np.broadcast_to(np.uint8(0), ends)]
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def guess_axes(layer: Layer, displayed: Sequence[int] | None = None) -> str:
     """From the layer's axis labels. The plane is the two ``displayed`` axes, if those are given."""
     words = (re.split(r"[^a-z]", label.strip().lower())[0] for label in layer.axis_labels)
     names = [_LETTERS.get(word, "Q") for word in words]
@@ -31,24 +49,21 @@ def guess_axes(layer: Image, displayed: Sequence[int] | None = None) -> str:
             if axis not in plane:
                 names[axis], displaced = displaced, "Q"
         names[plane[0]], names[plane[1]] = "YX"
-    return "".join(names) + "S" * layer.rgb
+    return "".join(names) + "S" * is_rgb(layer)
 
 
-def _finest(layer: Image) -> Array:
-    return layer.data[0] if layer.multiscale else layer.data
-
-
-def _as_channels(layer: Layers) -> list[Image]:
-    members = list(layer) if isinstance(layer, Collection) else [layer]
+def _as_channels(layer: Layers, kinds: tuple[type, ...]) -> list[Layer]:
+    members: list[Layer] = list(layer) if isinstance(layer, Collection) else [layer]
     for member in members or [None]:
-        if not isinstance(member, Image):
-            raise TypeError(f"layer must be a napari Image layer, not {type(member).__name__}.")
-    first = members[0]
-    corners = np.vstack([np.zeros(first.ndim), np.diag(_finest(first).shape[: first.ndim])])
+        if not isinstance(member, kinds if len(members) == 1 else Image):
+            wanted = " or ".join(kind.__name__ for kind in kinds)
+            raise TypeError(f"layer must be a napari {wanted} layer, not {type(member).__name__}.")
+    first, shape = members[0], pyramid(members[0])[0].shape
+    corners = np.vstack([np.zeros(first.ndim), np.diag(shape[: first.ndim])])
     for other in members[1:]:
         if first.rgb or other.rgb:
             raise ValueError("An RGB layer has channels of its own. Select it alone.")
-        same = _finest(other).shape == _finest(first).shape and all(
+        same = pyramid(other)[0].shape == shape and all(
             np.linalg.norm(first.world_to_data(other.data_to_world(corner)) - corner) < 0.5
             for corner in corners
         )
@@ -63,32 +78,92 @@ def _as_channels(layer: Layers) -> list[Image]:
 class Source:
     """One layer, or several as the channels of one image, along a last axis.
 
-    ``plane`` picks an index along each of the layer's axes other than rows and columns.
+    Takes ``axes``, ``plane``, ``box``, ``resolution`` and ``lazy`` out of the ``arguments``, and
+    leaves the rest in ``parameters``.
     """
 
     def __init__(
         self,
         layer: Layers,
-        axes: str | None,
-        plane: Sequence[int] | None,
+        arguments: dict[str, Any],
+        kinds: tuple[type, ...] = (Image,),
         all_channels: bool = False,
     ) -> None:
-        self.members = _as_channels(layer)
+        self.members = _as_channels(layer, kinds)
         self.layer = first = self.members[0]
-        names, shape = axes or guess_axes(first), tuple(_finest(first).shape)
-        if first.rgb and len(names) == first.ndim:
+        self.region = {name: arguments[name] for name in _REGION if arguments.get(name) is not None}
+        self.parameters = {name: value for name, value in arguments.items() if name not in _REGION}
+        names, shape = self.region.get("axes") or guess_axes(first), tuple(pyramid(first)[0].shape)
+        if is_rgb(first) and len(names) == first.ndim:
             names += "S"
         if len(self.members) > 1:
             names, shape = names.upper().replace("C", "Q") + "C", (*shape, len(self.members))
         self.layout = describe(shape, names, None, None)
         self.outer_axes = [axis for axis in range(first.ndim) if axis not in self.layout.plane]
-        self.plane = None if plane is None else self._checked(plane)
-        self.corner, index = np.zeros(first.ndim), [slice(None)] * first.ndim
-        for axis, at in zip(self.outer_axes, self.plane or (), strict=False):
+        self._resolution = self.region.get("resolution", 0)
+        count = min(len(pyramid(member)) for member in self.members)
+        if self._resolution not in range(count):
+            raise ValueError(f"resolution must be from 0 to {count - 1}, not {self._resolution!r}.")
+        sizes = pyramid(first)[self._resolution].shape[: first.ndim]
+        # An index into ``data`` times ``step``, plus ``corner``, is one into the finest level.
+        self.step = np.divide(shape[: first.ndim], sizes)
+        spans = [(0, size) for size in shape[: first.ndim]]
+        for axis, at in zip(self.outer_axes, self._plane(), strict=False):
             if not (all_channels and axis == self.layout.channel):
-                self.corner[axis], index[axis] = at, slice(at, at + 1)
-        parts = [_finest(member)[tuple(index)] for member in self.members]
-        self.data: Array = parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
+                spans[axis] = at, at + 1
+        for axis, span in zip(self.layout.plane, self._box(), strict=False):
+            spans[axis] = span
+        self.index = tuple(
+            slice(
+                int(start / step),
+                max(min(math.ceil(stop / step - 1e-9), size), int(start / step) + 1),
+            )
+            for (start, stop), step, size in zip(spans, self.step, sizes, strict=True)
+        )
+        self.corner = (np.array([part.start for part in self.index]) + 0.5) * self.step - 0.5
+
+    def _plane(self) -> list[int]:
+        if "plane" not in self.region:
+            return []
+        sizes = tuple(self.layout.shape[axis] for axis in self.outer_axes)
+        plane = self.region["plane"]
+        indices = np.atleast_1d(plane)
+        whole = indices.shape == (len(sizes),) and (indices.dtype.kind in "iu" or not sizes)
+        if not (whole and np.all((indices >= 0) & (indices < sizes))):
+            raise ValueError(f"plane must be an index into the stack's {sizes}, not {plane!r}.")
+        self.region["plane"] = list(map(int, indices))
+        return list(self.region["plane"])
+
+    def _box(self) -> list[tuple[int, int]]:
+        if "box" not in self.region:
+            return []
+        box = np.asarray(self.region["box"])
+        if box.shape != (2, 2) or box.dtype.kind not in "iu":
+            raise ValueError(
+                f"box must be ((top, bottom), (left, right)) in whole pixels, not {box.tolist()}."
+            )
+        box = box.clip(0, np.reshape(self.layout.plane_shape, (2, 1)))
+        if (box[:, 0] >= box[:, 1]).any():
+            raise ValueError(f"The box lies outside {self.name}.")
+        self.region["box"] = box.tolist()
+        return [(start, stop) for start, stop in box.tolist()]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of ``data``, along the layer's axes."""
+        return tuple(part.stop - part.start for part in self.index)
+
+    @cached_property
+    def data(self) -> Array:
+        """Data on disk stays lazy, unless only a plane is asked for or ``lazy`` is False."""
+        lazy = self.region.get("lazy", math.prod(self.shape[a] for a in self.outer_axes) > 1)
+        parts = []
+        for member in self.members:
+            array = pyramid(member)[self._resolution]
+            if not isinstance(array, np.ndarray):
+                array = values.as_lazy(array)
+            parts.append(array[self.index] if lazy else values.in_memory(array[self.index]))
+        return parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
 
     @property
     def name(self) -> str:
@@ -99,28 +174,23 @@ class Source:
         """Channels that show together share their lines. Those along a slider do not."""
         return "joint" if len(self.layout.axes) > self.layer.ndim else "separate"
 
-    def _checked(self, plane: Sequence[int]) -> tuple[int, ...]:
-        sizes = tuple(self.layout.shape[axis] for axis in self.outer_axes)
-        indices = np.atleast_1d(plane)
-        whole = indices.shape == (len(sizes),) and (indices.dtype.kind in "iu" or not sizes)
-        if not (whole and np.all((indices >= 0) & (indices < sizes))):
-            raise ValueError(f"plane must be an index into the stack's {sizes}, not {plane!r}.")
-        return tuple(map(int, indices))
+    def to_world(self, point: Array) -> Array:
+        """From an index into ``data``."""
+        return np.asarray(self.layer.data_to_world(self.corner + point * self.step))
 
     @property
     def unit(self) -> Any:
         """The unit of lengths: that of the columns."""
         return self.layer.units[self.layout.plane[1]]
 
-    @property
+    @cached_property
     def spacing(self) -> dict[int, float]:
         """The length in the world of a step along each spatial axis."""
         layer, sizes = self.layer, {}
-        origin = np.asarray(layer.data_to_world(np.zeros(layer.ndim)))
+        linear = layer.affine.linear_matrix @ self._to_physical.linear_matrix
         for axis, name in enumerate(self.layout.axes):
             if name in "ZYX":
-                step = np.asarray(layer.data_to_world(np.eye(layer.ndim)[axis])) - origin
-                size = float(np.linalg.norm(step)) * layer.units[axis]
+                size = float(np.linalg.norm(linear[:, axis]) * self.step[axis]) * layer.units[axis]
                 same_kind = size.is_compatible_with(self.unit)
                 sizes[axis] = float(size.m_as(self.unit) if same_kind else size.magnitude)
         return sizes
@@ -131,35 +201,65 @@ class Source:
         return float(np.sqrt(np.prod([self.spacing[axis] for axis in self.layout.plane])))
 
     @property
-    def geometry(self) -> dict[str, Any]:
-        """The arguments that tell the API what ``data`` is."""
-        return {"axes": self.layout.axes, "spacing": tuple(self.spacing.values())}
+    def arguments(self) -> dict[str, Any]:
+        """For the API: what ``data`` is, and the caller's parameters."""
+        return {
+            "axes": self.layout.axes,
+            "spacing": tuple(self.spacing.values()),
+            **self.parameters,
+        }
+
+    @property
+    def _to_physical(self) -> Any:
+        layer = self.layer
+        return CompositeAffine(
+            layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear, ndim=layer.ndim
+        )
 
     def placement(self, shape: tuple[int, ...] | None = None) -> dict[str, Any]:
         """The arguments that lay a result of this shape exactly on ``data``."""
-        layer = self.layer
-        step = np.ones(layer.ndim)
-        if shape is not None:
-            for axis in self.layout.plane:
-                step[axis] = self.data.shape[axis] / shape[axis]
-        turn = {"rotate": layer.rotate, "shear": layer.shear}
-        to_physical = CompositeAffine(layer.scale, layer.translate, ndim=layer.ndim, **turn)
-        return {
-            "scale": layer.scale * step,
-            "translate": to_physical(self.corner + 0.5 * (step - 1)),
-            "affine": layer.affine.affine_matrix.copy(),
-            "units": layer.units,
-            "axis_labels": layer.axis_labels,
-            **turn,
+        finer = np.divide(self.shape, (shape or self.shape)[: self.layer.ndim])
+        corner = self.corner + 0.5 * (finer - 1) * self.step
+        moved = {
+            "scale": self.layer.scale * self.step * finer,
+            "translate": self._to_physical(corner),
         }
+        return placement_of(self.layer) | moved
 
-    def record(self, function: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    def record(self, function: str, **made: Any) -> dict[str, Any]:
         """A result's metadata: how it was made."""
-        kept = {name: value for name, value in parameters.items() if name != "progress"}
-        if self.plane is not None:
-            kept["plane"] = self.plane
-        made = {
-            "function": function,
-            "parameters": {"axes": self.layout.axes[: self.layer.ndim], **kept},
+        parameters = (
+            made | self.parameters | self.region | {"axes": self.layout.axes[: self.layer.ndim]}
+        )
+        parameters = {
+            name: value for name, value in parameters.items() if name not in ("progress", "lazy")
         }
-        return {METADATA_KEY: {**made, "source": self.name, "version": __version__}}
+        others = {name: value for name, value in parameters.items() if isinstance(value, Layer)}
+        record = {
+            "function": function,
+            "parameters": parameters | {name: layer.name for name, layer in others.items()},
+            "source": self.name,
+            "version": __version__,
+            # Weak, so that a result follows a renamed source and does not keep a deleted one alive.
+            "layers": {
+                "source": [weakref.ref(member) for member in self.members],
+                **{name: [weakref.ref(layer)] for name, layer in others.items()},
+            },
+        }
+        return {METADATA_KEY: record}
+
+
+def placement_of(layer: Layer) -> dict[str, Any]:
+    names = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+    return {
+        "affine": layer.affine.affine_matrix.copy(),
+        **{name: getattr(layer, name) for name in names},
+    }
+
+
+def sources_of(result: Layer, role: str = "source") -> list[Layer]:
+    """The layers that a result was made from, if they all still exist."""
+    found = [
+        link() for link in result.metadata.get(METADATA_KEY, {}).get("layers", {}).get(role, [])
+    ]
+    return [] if None in found else found

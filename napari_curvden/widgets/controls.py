@@ -31,6 +31,10 @@ class LevelsControl(Container):
         self.kind.changed.connect(self._show_field)
         self._show_field()
 
+    def offer_outlines(self) -> None:
+        self.kind.choices = ("outlines", *self.kind.choices)
+        self.kind.value = "outlines"
+
     def _show_field(self) -> None:
         self.count.visible = self.kind.value == "count"
         self.values.visible = self.kind.value == "values"
@@ -57,7 +61,17 @@ class OptionalNumber(LineEdit):
     def __init__(self, parameter: Number) -> None:
         super().__init__()
         self._parameter = parameter
-        self.native.setPlaceholderText("automatic")
+        self.native.setPlaceholderText(
+            "any" if parameter.name[:4] in ("min_", "max_") else "automatic"
+        )
+
+    @property
+    def value(self) -> str:
+        return str(self.native.text())
+
+    @value.setter
+    def value(self, number: object) -> None:
+        self.native.setText("" if number is None else str(number))
 
     def number(self) -> float | None:
         text = self.value.strip()
@@ -72,7 +86,10 @@ def _control(parameter: Parameter) -> Widget:
     if isinstance(parameter, Levels):
         return LevelsControl()
     if isinstance(parameter, Choice):
-        return ComboBox(value=parameter.default, choices=parameter.choices)
+        choices = [(choice.replace("_", " "), choice) for choice in parameter.choices]
+        box = ComboBox(value=parameter.default, choices=choices)
+        box.native.setMinimumWidth(100)  # not that of its longest entry
+        return box
     if isinstance(parameter, Switch):
         return CheckBox(value=parameter.default, text=parameter.name.replace("_", " "))
     assert isinstance(parameter, Number)
@@ -81,7 +98,19 @@ def _control(parameter: Parameter) -> Widget:
     limits = {"min": parameter.low, "max": min(parameter.high, 1e9)}
     if parameter.whole:
         return SpinBox(value=parameter.default, **limits)
-    return FloatSpinBox(value=parameter.default, step=0.5, **limits)
+    step = 0.5 if parameter.default >= 2 else 0.1
+    spin = FloatSpinBox(step=step, value=max(parameter.low, 0), **limits)
+    spin.native.setDecimals(2 if parameter.low == 0 or parameter.low >= 0.01 else 3)
+    spin.min, spin.value = parameter.low, parameter.default
+    return spin
+
+
+def control_for(parameter: Parameter) -> Widget:
+    control = _control(parameter)
+    unit = f" ({parameter.unit})" if isinstance(parameter, Number) and parameter.unit else ""
+    control.name, control.tooltip = parameter.name, parameter.help
+    control.label = parameter.name.replace("_", " ") + unit
+    return control
 
 
 class Form(Container):
@@ -95,13 +124,7 @@ class Form(Container):
     def show_only(self, parameters: Iterable[Parameter]) -> None:
         self.clear()
         for parameter in parameters:
-            control = _control(parameter)
-            unit = (
-                f" ({parameter.unit})" if isinstance(parameter, Number) and parameter.unit else ""
-            )
-            control.name, control.tooltip = parameter.name, parameter.help
-            control.label = parameter.name.replace("_", " ") + unit
-            self.append(control)
+            self.append(control_for(parameter))
 
     def settings(self) -> dict[str, Any]:
         return {c.name: c.number() if isinstance(c, OptionalNumber) else c.value for c in self}

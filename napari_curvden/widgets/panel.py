@@ -1,126 +1,184 @@
 """What the widgets share: a layer, a main control and a button, with the rest folded away."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import napari
-import numpy as np
-from magicgui.widgets import ComboBox, Container
 from napari.layers import Image, Layer
-from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QFrame,
+    QHBoxLayout,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
+from napari_curvden import layers
 from napari_curvden.api.parameters import Parameter
 from napari_curvden.core.work import Progress
-from napari_curvden.layers.source import METADATA_KEY, Source, guess_axes
 from napari_curvden.widgets.controls import Form
+from napari_curvden.widgets.inputs import Inputs
+from napari_curvden.widgets.preview import Preview, Request
 from napari_curvden.widgets.runner import Runner
 
-THIS_PLANE, WHOLE_STACK = "this plane", "whole stack"
 Compute = Callable[..., Sequence[Layer]]  # (layers, **settings), called in the worker
 
 
-class Panel(QWidget):
+class Scrolling(QScrollArea):
+    """A column that scrolls, so that a widget never pushes the window off a small screen."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setMinimumWidth(290)
+        self.setWidget(QWidget())
+        self.column = QVBoxLayout(self.widget())
+
+    def button(
+        self, row: QHBoxLayout, text: str, tooltip: str, action: Callable[[], object]
+    ) -> QPushButton:
+        button = QPushButton(text, toolTip=tooltip)
+        button.clicked.connect(lambda: action())
+        row.addWidget(button)
+        return button
+
+    def leave(self) -> None:
+        """The user has closed the widget."""
+
+    def event(self, event: QEvent) -> bool:
+        orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
+        if orphaned or event.type() == QEvent.Type.Close:
+            self.leave()
+        return bool(super().event(event))
+
+
+class Panel(Scrolling):
     def __init__(
         self,
         viewer: "napari.Viewer",
         title: str,
         compute: Compute,
-        main: Sequence[Parameter],
-        more: Sequence[Parameter],
+        main: Sequence[Parameter] = (),
+        more: Sequence[Parameter] = (),
+        kinds: tuple[type, ...] = (Image,),
     ) -> None:
         super().__init__()
-        self.viewer, self._compute = viewer, compute
-        self._group: tuple[Image, ...] = ()
-        self.layer = ComboBox(choices=self._images, label="image")
-        self.layer.tooltip = "Select several layers in the list to take them as channels."
-        self.extent = ComboBox(choices=(THIS_PLANE, WHOLE_STACK), label="planes")
-        self.inputs = Container(widgets=[self.layer, self.extent])
-        self.inputs.margins = (0, 0, 0, 0)
+        self.viewer, self.compute = viewer, compute
+        self.inputs = Inputs(viewer, kinds)
         self.main, self.more, self.runner = Form(main), Form(more), Runner(title)
+        self.results: list[Layer] = []
+        self._working_on: list[Layer] = []
+        self.live = QCheckBox("preview", toolTip="Show the result for the part in view, as you go.")
+        self.preview = Preview(self, viewer, self._preview_request, self._say_unless_busy)
         self.unfold = QPushButton("More options", checkable=True)
-        column = QVBoxLayout(self)
-        for part in (
-            self.inputs.native,
-            self.main.native,
-            self.unfold,
-            self.more.native,
-            self.runner,
-        ):
-            column.addWidget(part)
-        column.addStretch()
-        self.more.native.hide()
-        self.unfold.toggled.connect(self.more.native.setVisible)
-        self.runner.run_button.clicked.connect(self.run)
-        self.layer.changed.connect(self._layer_changed)
-        events = viewer.layers.events
-        for event in (events.inserted, events.removed, events.renamed):
-            event.connect(self.reset_choices)
-        viewer.layers.selection.events.changed.connect(self._follow_selection)
-        self._follow_selection()
-        self._layer_changed()
-
-    def members(self) -> list[Image]:
-        chosen = self.layer.value
-        return [chosen] if isinstance(chosen, Image) else list(chosen or ())
+        self.folded, self.afterwards = QWidget(), QWidget()
+        self.options, self.tools = QVBoxLayout(self.folded), QVBoxLayout(self.afterwards)
+        self.options.addWidget(self.more.native)
+        self.options.addWidget(self.inputs.more.native)
+        top, repeat = QHBoxLayout(), QHBoxLayout()
+        top.addWidget(self.live)
+        top.addWidget(self.unfold, 1)
+        self.copy_python = self.button(
+            repeat, "Copy Python", "For the console.", partial(self._copy, layers.python_call)
+        )
+        self.copy_command = self.button(
+            repeat, "Copy command", "For a terminal.", partial(self._copy, layers.command)
+        )
+        self.tools.addLayout(repeat)
+        self.column.addWidget(self.inputs.main.native)
+        self.column.addWidget(self.main.native)
+        self.column.addLayout(top)
+        for part in (self.folded, self.runner, self.afterwards):
+            self.column.addWidget(part)
+        self.column.addStretch()
+        for part in (self.folded, self.afterwards):
+            part.layout().setContentsMargins(0, 0, 0, 0)
+            part.hide()
+        self.unfold.toggled.connect(self.folded.setVisible)
+        self.live.toggled.connect(self.preview.switch)
+        self.runner.run_button.clicked.connect(lambda: self.run())
+        viewer.layers.events.removed.connect(self._layer_removed)
 
     def settings(self) -> dict[str, Any]:
         return self.main.settings() | self.more.settings()
 
-    def run(self) -> None:
-        members, compute = self.members(), self._compute
-        try:
-            if not members:
-                raise ValueError("Open an image first: there is no image layer to work on.")
-            settings = self.settings() | self._region(members[0])
-        except ValueError as error:
-            self.runner.say(str(error))
-            return
-
-        def task(progress: Progress) -> Sequence[Layer]:
-            return compute(members, progress=progress, **settings)
-
-        self.runner.start(task, self._deliver)
+    def region(self) -> dict[str, Any]:
+        return self.inputs.region()
 
     def describe(self, results: Sequence[Layer]) -> str:
         """What to say of a finished run."""
         return "Done."
 
-    def reset_choices(self, event: object = None) -> None:
-        self.layer.reset_choices()
+    def preview_with(self) -> Compute:
+        return self.compute
 
-    def _deliver(self, results: Sequence[Layer]) -> str:
-        for result in results:
-            self.viewer.add_layer(result)
+    def run(self) -> None:
+        self.start(lambda: self.job(self.compute, self.settings() | self.region()), self.deliver)
+
+    def job(
+        self, compute: Callable[..., Any], settings: dict[str, Any]
+    ) -> Callable[[Progress], Any]:
+        members = self.inputs.members()
+        return lambda progress: compute(members, progress=progress, **settings)
+
+    def start(
+        self, prepare: Callable[[], Callable[[Progress], Any]], deliver: Callable[[Any], str]
+    ) -> None:
+        if self.runner.busy:
+            return
+        try:
+            task = prepare()
+        except ValueError as error:
+            self.runner.say(str(error))
+            return
+        self._working_on = self.inputs.members()
+        self.live.setChecked(False)
+        self.runner.start(task, deliver)
+
+    def deliver(self, results: Sequence[Layer]) -> str:
+        self.results = [self.viewer.add_layer(result) for result in results]
+        self.afterwards.setVisible(bool(results))
         return self.describe(results)
 
-    def _region(self, layer: Image) -> dict[str, Any]:
-        """The axes and the plane that the user is looking at."""
-        dims = self.viewer.dims
-        shown = [axis - (dims.ndim - layer.ndim) for axis in dims.displayed]
-        axes = guess_axes(layer, shown if len(shown) == 2 and min(shown) >= 0 else None)
-        if layer.ndim == 2 or self.extent.value == WHOLE_STACK or dims.ndisplay == 3:
-            return {"axes": axes}
-        source = Source(layer, axes, None)
-        point = np.rint(layer.world_to_data(dims.point)).astype(int)
-        if not all(0 <= point[axis] < source.layout.shape[axis] for axis in source.outer_axes):
-            raise ValueError(f"{layer.name} has no plane here. Move the slider onto it.")
-        return {"axes": axes, "plane": point[source.outer_axes].tolist()}
+    def leave(self) -> None:
+        self.runner.cancel()
+        self.live.setChecked(False)
 
-    def _images(self, _: object = None) -> list[tuple[str, Any]]:
-        images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
-        if not all(layer in images for layer in self._group):
-            self._group = ()
-        group = [(f"{len(self._group)} layers as channels", self._group)] if self._group else []
-        return [(layer.name, layer) for layer in images] + group
+    def _layer_removed(self, event: Any) -> None:
+        if event.value in self._working_on:
+            self.runner.cancel()
+            self._working_on = []
+        if event.value in self.results:
+            self.results.remove(event.value)
+            self.afterwards.setVisible(bool(self.results))
+        if event.value in self.preview.layers:
+            self.preview.layers.remove(event.value)
+            self.live.setChecked(False)
 
-    def _follow_selection(self, event: object = None) -> None:
-        """napari selects each new result, but a second run should start from the same source."""
-        layers = self.viewer.layers
-        chosen = [each for each in layers if each in layers.selection and isinstance(each, Image)]
-        if len(chosen) > 1 or (chosen and METADATA_KEY not in chosen[0].metadata):
-            self._group = tuple(chosen) if len(chosen) > 1 else ()
-            self.reset_choices()
-            self.layer.value = self._group or chosen[0]
+    def _preview_request(self) -> Request:
+        settings = self.settings() | self.inputs.in_view()
+        sources = [
+            (id(member), id(member.data), member.extent.world.tolist())
+            for member in self.inputs.members()
+        ]
+        return (sources, settings), self.job(self.preview_with(), settings)
 
-    def _layer_changed(self) -> None:
-        self.extent.visible = any(layer.ndim > 2 for layer in self.members())
+    def _say_unless_busy(self, message: str) -> None:
+        if not self.runner.busy:
+            self.runner.say(message)
+
+    def _copy(self, write: Callable[[Layer], str]) -> None:
+        try:
+            texts = dict.fromkeys(map(write, self.results))
+        except ValueError as error:
+            self.runner.say(str(error))
+        else:
+            QApplication.clipboard().setText("\n".join(texts))
+            self.runner.say("Copied.")

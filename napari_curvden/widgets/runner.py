@@ -1,49 +1,16 @@
 """Runs one job at a time off the main thread, with a progress bar and Cancel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-from napari.qt.threading import create_worker
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
 
 from napari_curvden.core.jit import is_compiling
 from napari_curvden.core.work import Progress
+from napari_curvden.widgets.job import Job
 
 COMPILING = "Compiling for this computer. This takes up to half a minute, and only once."
-
-
-class _Cancelled(Exception):
-    pass
-
-
-@dataclass
-class _Job:
-    """Shared with the worker. It holds no Qt object, so it may outlive the widget."""
-
-    task: Callable[[Progress], Any]
-    done: float = 0.0
-    cancelled: bool = False
-    finished: bool = False
-    result: Any = None
-    error: Exception | None = None
-
-    def report(self, done: float) -> None:
-        self.done = done
-        if self.cancelled:
-            raise _Cancelled
-
-    def cancel(self) -> None:
-        self.cancelled = True
-
-    def run(self) -> None:
-        try:
-            self.result = self.task(self.report)
-        except Exception as error:  # the main thread shows it
-            self.error = error
-        finally:
-            self.finished = True
 
 
 class Runner(QWidget):
@@ -62,7 +29,7 @@ class Runner(QWidget):
         self.cancel_button.clicked.connect(self.cancel)
         self._timer = QTimer(self, interval=30)
         self._timer.timeout.connect(self._poll)
-        self._running: tuple[_Job, Callable[[Any], str]] | None = None
+        self._running: tuple[Job, Callable[[Any], str]] | None = None
         self._show_busy(False)
 
     @property
@@ -73,13 +40,13 @@ class Runner(QWidget):
         """``deliver`` gets the task's result in the main thread, and returns what to say."""
         if self.busy:
             return
-        job = _Job(task)
+        job = Job(task)
         self._running = job, deliver
         self.destroyed.connect(job.cancel)
         self._show_busy(True)
         self.say("Working…")
         self._timer.start()
-        create_worker(job.run, _start_thread=True)
+        job.start()
 
     def cancel(self) -> None:
         if self._running is not None:

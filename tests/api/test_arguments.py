@@ -11,7 +11,7 @@ IMAGE = clouds((12, 12))
 
 
 def smooth(image, **options):
-    return cd.denoise(image, "level_lines", **options)
+    return cd.denoise(image, "level_lines", **{"scale": 2} | options)
 
 
 @pytest.mark.parametrize("function", [smooth, cd.level_lines, cd.curvature_map])

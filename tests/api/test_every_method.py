@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from drawn import clouds, noisy
+from drawn import clouds, noisy, psnr
 
 import napari_curvden as cd
 from napari_curvden.api.methods import METHODS
@@ -29,8 +29,15 @@ def test_units_do_not_matter(method, gain, offset):
     np.testing.assert_allclose(result, cd.denoise(IMAGE, method), atol=0.05)
 
 
-def test_threads_do_not_matter(method):
-    np.testing.assert_array_equal(*(cd.denoise(IMAGE, method, threads=n) for n in (1, 3)))
+def test_threads_do_not_matter(method, monkeypatch):
+    expected = cd.denoise(IMAGE, method, threads=1)
+    monkeypatch.setattr("napari_curvden.core.work._WORTH_A_THREAD", 500)
+    np.testing.assert_array_equal(cd.denoise(IMAGE, method, threads=3), expected)
+
+
+def test_the_default_strength_removes_noise(method):
+    clean = clouds((96, 96), blur=4)
+    assert psnr(clean, cd.denoise(noisy(clean, 20), method)) > 22.1 + 6
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (20, 20), (8, 8, 3)])

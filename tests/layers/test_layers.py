@@ -30,7 +30,7 @@ def test_results_lie_on_their_source(place, plane):
     middle = source.data_to_world((2, *CENTRE))
     shapes = layers.level_lines(source, [0.5], plane=plane)
     vectors = layers.curvature_vectors(shapes)
-    denoised = layers.denoise(source, "level_lines", plane=plane)
+    denoised = layers.denoise(source, "level_lines", scale=2, plane=plane)
     kappa = layers.curvature_map(source, [0.5], zoom=5, plane=plane)
     pixel = abs(source.scale[-1])
     radius = shrunken(12, 2, "affine") * pixel

@@ -3,14 +3,15 @@ import threading
 import numba
 import numpy as np
 import pytest
-from drawn import clouds, disc
-from napari.layers import Shapes, Vectors
+from drawn import clouds, disc, noisy, psnr
+from napari.layers import Image, Shapes, Vectors
 
 import napari_curvden as cd
-from napari_curvden.widgets import CurvatureMapWidget, DenoiseWidget, LevelLinesWidget
+from napari_curvden.api.methods import METHODS
+from napari_curvden.widgets import CurvatureMapWidget, DenoiseWidget, FillWidget, LevelLinesWidget
 from napari_curvden.widgets.runner import COMPILING
 
-WIDGETS = [DenoiseWidget, LevelLinesWidget, CurvatureMapWidget]
+WIDGETS = [DenoiseWidget, LevelLinesWidget, CurvatureMapWidget, FillWidget]
 
 
 def test_denoise_uses_its_controls_and_keeps_its_source(viewer, dock, press):
@@ -21,7 +22,7 @@ def test_denoise_uses_its_controls_and_keeps_its_source(viewer, dock, press):
     press(widget)
     expected = cd.denoise(source.data, "level_lines", scale=3, flow="euclidean")
     np.testing.assert_array_equal(viewer.layers["cells denoised"].data, expected)
-    assert widget.layer.value is source
+    assert widget.inputs.layer.value is source
 
 
 def test_lines_are_drawn_in_colour_on_the_plane_in_view(viewer, dock, press):
@@ -76,7 +77,7 @@ def test_the_plane_follows_rolled_axes(viewer, dock, press):
 def test_too_many_lines_are_reported(viewer, dock, press):
     viewer.add_image(clouds((48, 48)))
     widget = dock(LevelLinesWidget)
-    widget.more.max_lines.value = 3
+    widget.main.levels.value, widget.more.max_lines.value = 8, 3
     assert press(widget).startswith("Showing the 3 longest and sharpest of")
 
 
@@ -90,12 +91,12 @@ def test_no_layer_and_a_removed_layer_give_a_message(viewer, dock, press, widget
 
 @pytest.mark.parametrize("widget_class", WIDGETS)
 @pytest.mark.filterwarnings("ignore:All-NaN", "ignore:invalid value")
-def test_blank_images_give_a_result_or_a_message(viewer, dock, press, widget_class):
+def test_blank_images_give_a_result_or_a_message(show_only, dock, press, widget_class):
     widget = dock(widget_class)
     for image in (np.zeros((1, 1)), np.ones((6, 6)), np.full((6, 6), np.nan)):
-        viewer.layers.clear()
-        viewer.add_image(image)
-        assert "No line is left" in press(widget) or len(viewer.layers) == 2
+        show_only(Image(image))
+        said = press(widget)
+        assert "No line is left" in said or "nothing to fill" in said or widget.results
 
 
 def test_bad_levels_are_named(viewer, dock, press):
@@ -138,3 +139,62 @@ def test_work_runs_off_the_main_thread_and_says_when_it_compiles(dock, finish, q
     assert widget.runner.bar.value() == 40
     go_on.set()
     assert finish(widget) == "False"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_shows_its_parameters_and_what_it_chose(viewer, dock, press, method):
+    image = noisy(clouds((48, 48)), 10)
+    viewer.add_image(image)
+    widget = dock(DenoiseWidget)
+    widget.method.value = method
+    controls, parameters = [*widget.main, *widget.more], METHODS[method].parameters
+    assert [c.name for c in controls] == [*(p.name for p in parameters), "noise", "remove_outliers"]
+    assert all(control.tooltip for control in controls)
+    said = press(widget)
+    np.testing.assert_array_equal(viewer.layers[1].data, cd.denoise(image, method))
+    name, value = said.removesuffix(".").split("; ")[1].split()
+    again = cd.denoise(
+        image, method, **{name: int(value) if name == "iterations" else float(value)}
+    )
+    np.testing.assert_array_equal(viewer.layers[1].data, again)
+
+
+def test_the_guide_may_lie_on_another_grid(viewer, dock, press):
+    fine = 100.0 * (clouds((128, 128), blur=8) > 128)
+    clean = fine.reshape(64, 2, 64, 2).mean(axis=(1, 3))
+    guide = viewer.add_image(np.pad(fine, 6)[::-1], scale=(-0.5, 0.5), translate=(66.25, -3.25))
+    viewer.add_image(noisy(clean, 30))
+    widget = dock(DenoiseWidget)
+    widget.method.value = "parallel_level_sets"
+    press(widget)
+    widget.guide.value = guide
+    press(widget)
+    alone, led = (psnr(clean, layer.data) for layer in viewer.layers[2:])
+    assert led > alone + 2
+    guide.translate = (500, 500)
+    assert "does not overlap" in press(widget)
+
+
+def test_a_volume_gets_a_map_of_its_level_surfaces(viewer, dock, press):
+    ball = -np.linalg.norm(np.mgrid[-14:15:2, -14:15, -14:15], axis=0)
+    viewer.add_image(ball, scale=(1, 0.5, 0.5), units="um")
+    widget = dock(CurvatureMapWidget)
+    widget.kind.value = "level_surface_gauss"
+    assert "needs a volume" in press(widget)
+    widget.inputs.axes.value = "ZYX"
+    assert press(widget) == "Curvature per micrometer squared."
+    assert viewer.layers[1].data[7, 14, 22] == pytest.approx(1 / 4**2, rel=0.05)
+
+
+def test_filling_in_a_mosaic_and_a_painted_hole(viewer, dock, press):
+    viewer.add_image(np.tile(np.uint8([[200, 90], [90, 20]]), (8, 8)))
+    marks = viewer.add_labels(np.pad(np.ones((4, 4), int), 6))
+    widget = dock(FillWidget)
+    widget.marks.value = marks
+    press(widget)
+    assert np.ptp(viewer.layers[-1].data[7:9, 7:9]) < 60
+    widget.task.value = "Bayer_mosaic"
+    widget.main.pattern.value = "BGGR"
+    press(widget)
+    assert viewer.layers[-1].rgb
+    assert viewer.layers[-1].data[5, 5].tolist() == [20, 90, 200]

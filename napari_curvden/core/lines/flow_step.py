@@ -11,11 +11,11 @@ and moves on by (x - old) / θ. With θ = 1/2 that is Crank and Nicolson's secon
 
 import numpy as np
 
+from napari_curvden.core.fast_math import cube_root, single
 from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.lines.polygon import Ends, pinned
 from napari_curvden.core.types import Floats
 
-_single = np.float32
 SPARE_SLOTS = 8  # loops run over whole vectors: a scalar tail costs more than a short curve
 _LEAST_MASS = 1e-7
 # g is also the square of the speed. Holding it above this share of the last speed² lets a
@@ -26,40 +26,29 @@ _RECALL = 0.4
 DURATION, THETA, LEAST_WEIGHT, FORESIGHT = range(4)
 
 
-@inlined
-def _cube_root(value: np.float32) -> np.float32:
-    """Five digits for positive values, in a form that vectorises."""
-    bits = _single(value).view(np.int32)
-    inverse = np.int32(_single(1419915776.0) - _single(bits) * _single(1 / 3)).view(np.float32)
-    third = value * _single(1 / 3)
-    inverse *= _single(4 / 3) - (third * inverse) * (inverse * inverse)
-    inverse *= _single(4 / 3) - (third * inverse) * (inverse * inverse)
-    return _single((value * inverse) * inverse)
-
-
 @kernel
 def find_masses(polygon: Floats, count: int, affine: bool, step: Floats, mass: Floats) -> None:
     old_rows, old_cols, rows, cols = polygon[0], polygon[1], polygon[2], polygon[3]
-    rate = _single(0.5 / (step[THETA] * step[DURATION]))
-    least = _single(step[LEAST_WEIGHT])
-    recall = _single(_RECALL * 4.0 / step[DURATION] ** 2)
+    rate = single(0.5 / (step[THETA] * step[DURATION]))
+    least = single(step[LEAST_WEIGHT])
+    recall = single(_RECALL * 4.0 / step[DURATION] ** 2)
     for i in range((count + SPARE_SLOTS - 1) // SPARE_SLOTS * SPARE_SLOTS):
-        ay, ax = _single(rows[i + 1] - rows[i]), _single(cols[i + 1] - cols[i])
-        by, bx = _single(rows[i + 2] - rows[i + 1]), _single(cols[i + 2] - cols[i + 1])
+        ay, ax = single(rows[i + 1] - rows[i]), single(cols[i + 1] - cols[i])
+        by, bx = single(rows[i + 2] - rows[i + 1]), single(cols[i + 2] - cols[i + 1])
         before, after = ay * ay + ax * ax, by * by + bx * bx
-        weight = _single(1.0)
+        weight = single(1.0)
         if affine:
             cy, cx = ay + by, ax + bx
-            per_chord = _single(1.0) / (before * after * (cy * cy + cx * cx) + _single(1e-24))
+            per_chord = single(1.0) / (before * after * (cy * cy + cx * cx) + single(1e-24))
             # The prediction overshoots ripples, so it may not add much to the turning.
             old_turn = (old_rows[i + 1] - old_rows[i]) * (old_cols[i + 2] - old_cols[i + 1])
             old_turn -= (old_cols[i + 1] - old_cols[i]) * (old_rows[i + 2] - old_rows[i + 1])
-            turn = min(abs(ay * bx - ax * by), _single(1.15) * abs(_single(old_turn)))
-            weight = _cube_root(_single(4.0) * turn * turn * per_chord + _single(1e-15))
-            my, mx = _single(rows[i + 1] - old_rows[i + 1]), _single(cols[i + 1] - old_cols[i + 1])
+            turn = min(abs(ay * bx - ax * by), single(1.15) * abs(single(old_turn)))
+            weight = cube_root(single(4.0) * turn * turn * per_chord + single(1e-15))
+            my, mx = single(rows[i + 1] - old_rows[i + 1]), single(cols[i + 1] - old_cols[i + 1])
             normal_speed2 = (my * cx - mx * cy) ** 2 * per_chord * before * after * recall
             weight = max(weight, normal_speed2, least)
-        mass[i] = (before + after) * weight * rate + _single(_LEAST_MASS)
+        mass[i] = (before + after) * weight * rate + single(_LEAST_MASS)
 
 
 @kernel

@@ -35,7 +35,7 @@ class Options:
 
 def denoise(block: Floats, setting: Setting, **parameters: Any) -> Floats:
     """Paints each batch of lines and forgets it, so memory does not grow with the noise."""
-    (image,), options = block, Options(pixel_size=setting.pixel_size, **parameters)
+    (image,), options = block.astype(float), Options(pixel_size=setting.pixel_size, **parameters)
     steps = ladder.choose(image, options.levels, subdivide=options.scale > 0)
     terrain = _terrain(steps, options)
     canvas, lock = Canvas(image.shape, image.shape), threading.Lock()

@@ -25,10 +25,23 @@ class Ladder:
 
 
 def usual_range(values: Array) -> tuple[float, float]:
-    """The range without hot and dead pixels, unless those are all that there is."""
-    values = values.view(np.uint8) if values.dtype.kind == "b" else values
+    """The range without hot and dead pixels, and without padding, unless those are all there is."""
+    values = _without_padding(values.view(np.uint8) if values.dtype.kind == "b" else values)
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
     return (float(low), float(high)) if high > low else (float(values.min()), float(values.max()))
+
+
+def _without_padding(values: Array) -> Array:
+    """Padding is one value, in many pixels, far below the many values of all the others."""
+    least = values.min()
+    rest = values[values != least]
+    if (
+        not 0 < rest.size < 0.98 * values.size
+        or len(np.unique(rest[:: rest.size // 2000 + 1])) < 32
+    ):
+        return values
+    low, high = map(float, np.quantile(rest, [0.01, 1 - _TAIL], method="nearest"))
+    return rest if low - float(least) > 0.25 * (high - low) else values
 
 
 def even_levels(values: Floats, count: int) -> Floats:

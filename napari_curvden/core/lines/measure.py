@@ -69,9 +69,12 @@ def slopes(curves: Curves, planes: Floats, pixel_size: Pair) -> Floats:
 
 @inlined
 def _circle(
-    rows: Floats, cols: Floats, stretch: float, before: int, at: int, after: int
+    rows: Floats, cols: Floats, stretch: float, closed: bool, at: int, apart: int
 ) -> tuple[float, float]:
-    """Curvature, and the squared length of the chord."""
+    """Curvature, and the squared length of the chord. Near an open end the arc moves inward."""
+    count = len(rows)
+    at = at if closed else min(max(at, apart), count - 1 - apart)
+    before, after = at - apart, at + apart if at + apart < count else at + apart - count
     ay, ax = (rows[at] - rows[before]) * stretch, (cols[at] - cols[before]) / stretch
     by, bx = (rows[after] - rows[at]) * stretch, (cols[after] - cols[at]) / stretch
     chord2 = (ay + by) ** 2 + (ax + bx) ** 2
@@ -85,14 +88,13 @@ def _measure(curves: Curves, stretch: float, reach: float, out: Floats) -> None:
         start, stop = curves.offsets[curve], curves.offsets[curve + 1]
         rows, cols, count = curves.rows[start:stop], curves.cols[start:stop], stop - start
         closed = curves.ends[curve, 0] == CLOSED
-        widest = max(count // 4, 1) if count > 2 else 0
+        widest = (count - 1) // 2 if not closed else count // 3
         for i in range(count):
-            bend, apart = 0.0, 1
-            while apart <= widest:
-                at = i if closed else min(max(i, apart), count - 1 - apart)
-                after = at + apart if at + apart < count else at + apart - count
-                bend, chord2 = _circle(rows, cols, stretch, at - apart, at, after)
-                if abs(bend) * chord2 >= 8.0 * _ENOUGH_RISE or chord2 >= 4.0 * reach * reach:
+            apart = 1
+            # Twice as wide an arc decides. The arc's own rise would stop the search on ripples.
+            while 2 * apart <= widest:
+                bend, chord2 = _circle(rows, cols, stretch, closed, i, 2 * apart)
+                if abs(bend) * chord2 >= 32.0 * _ENOUGH_RISE or chord2 >= 16.0 * reach * reach:
                     break
                 apart += 1 + apart // 4
-            out[start + i] = bend
+            out[start + i] = _circle(rows, cols, stretch, closed, i, apart)[0] if count > 2 else 0.0

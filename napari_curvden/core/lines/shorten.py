@@ -38,6 +38,18 @@ class Schedule(NamedTuple):
         return float(_BOX_SURELY_GONE * self.remaining[0])
 
 
+def line_reach(scale: float) -> float:
+    """In pixels. Beyond this, a line's course hardly affects how it is shortened."""
+    return 16 + 12 * scale
+
+
+def displacement(curvature: Floats, scale: float, flow: str) -> Floats:
+    """Roughly how far the flow has moved vertices that end with this curvature, all in pixels."""
+    power = 4 / 3 if flow == "affine" else 2.0
+    radius = 1 / (np.abs(curvature) + 1e-9)
+    return np.asarray(np.sign(curvature) * ((radius**power + scale**power) ** (1 / power) - radius))
+
+
 def plan(scale: float, flow: str, pixel_size: Pair = (1.0, 1.0), refine: float = 1.0) -> Schedule:
     """``refine`` divides the steps in space and time, to study convergence."""
     affine = flow == "affine"

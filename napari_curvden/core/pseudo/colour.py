@@ -1,12 +1,12 @@
 """Pseudo-level lines of one plane of several channels: trace, shorten, and paint or keep."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from napari_curvden.core.lines import measure
-from napari_curvden.core.lines.curves import Curves, concatenate
+from napari_curvden.core.lines.curves import Curves, concatenate, offsets_of
 from napari_curvden.core.lines.grey import Options
 from napari_curvden.core.lines.shorten import shorten_with_places
 from napari_curvden.core.pseudo import nest
@@ -18,7 +18,7 @@ from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.core.work import Work
 
-_LONGEST_DIFFUSION = 4.0  # px², along a line; up to here it is the square of the scale
+_LONGEST_DIFFUSION = 6.0  # px², along a line
 _CLEARLY_BRIGHTER = 0.2  # of the difference between the two sides, averaged over the channels
 
 
@@ -41,7 +41,7 @@ class _Plane:
         options, schedule = self.options, self.options.schedule
         tolerance = 1 / options.levels if isinstance(options.levels, int) else None
         field = prepare(self.weighing.apply(self.block), tolerance, self.noise, options.scale)
-        time = min(options.scale**2, _LONGEST_DIFFUSION) / schedule.spacing**2
+        time = min(4 * options.scale**2, _LONGEST_DIFFUSION) / schedule.spacing**2
 
         def smooth(traced: Traced, _: Work) -> tuple[Curves, Floats]:
             curves, places = shorten_with_places(traced.curves, schedule)
@@ -74,30 +74,32 @@ class ColourLines:
 
     def __init__(self, block: Floats, options: Options, work: Work) -> None:
         self._plane = _Plane(block, options)
-        batches = list(self._plane.lines(work))
-        curves = concatenate([curves for curves, _ in batches])
-        nothing = np.empty((0, 2, len(block)), np.float32)
-        sides = np.concatenate([nothing, *(sides for _, sides in batches)])
-        del batches
-        sizes = np.diff(curves.offsets)
+        oriented = [self._oriented(*batch) for batch in self._plane.lines(work)]
+        self.curves = concatenate([curves for curves, _, _ in oriented])
+        self.levels: Floats = np.concatenate([np.empty(0), *(levels for _, _, levels in oriented)])
+        self._sides = [sides for _, sides, _ in oriented]
+        self._firsts = offsets_of(np.array([curves.size for curves, _, _ in oriented], np.int64))
+
+    def _oriented(self, curves: Curves, sides: Floats) -> tuple[Curves, Floats, Floats]:
         totals = np.add.reduceat(sides, curves.offsets[:-1], dtype=float)
-        left, right = np.moveaxis(self._plane.weighing.undo(totals / sizes[:, None, None]), 1, 0)
-        brighter = (left - right).mean(axis=1)
-        clear = np.abs(brighter) > _CLEARLY_BRIGHTER * np.abs(left - right).mean(axis=1)
+        means = self._plane.weighing.undo(totals / np.diff(curves.offsets)[:, None, None])
+        contrast = means[:, 0] - means[:, 1]
+        brighter = contrast.mean(axis=1)
+        clear = np.abs(brighter) > _CLEARLY_BRIGHTER * np.abs(contrast).mean(axis=1)
         backward = np.where(clear, brighter, curves.sums(measure.turning(curves))) < 0
         owners = curves.owners()
         index, mirrored = np.arange(len(owners)), backward[owners]
-        index[mirrored] = (curves.offsets[:-1] + curves.offsets[1:] - 1)[owners][mirrored] - index[
-            mirrored
-        ]
+        index = np.where(
+            mirrored, (curves.offsets[:-1] + curves.offsets[1:] - 1)[owners] - index, index
+        )
         ends = np.where(backward[:, None], curves.ends[:, ::-1], curves.ends)
-        self.curves = curves._replace(rows=curves.rows[index], cols=curves.cols[index], ends=ends)
         sides[mirrored] = sides[index[mirrored], ::-1]
-        self._sides = sides
-        self.levels: Floats = 0.5 * (left + right).mean(axis=1)
+        turned = curves._replace(rows=curves.rows[index], cols=curves.cols[index], ends=ends)
+        return turned, sides, means.mean(axis=(1, 2))
 
     def parents(self) -> Ints:
         return nest.parents(self.curves)
 
     def paint(self, shape: tuple[int, int], work: Work) -> Floats:
-        return self._plane.paint(iter([(self.curves, self._sides)]), shape, work)
+        parts = (self.curves.take(np.arange(*span)) for span in pairwise(self._firsts))
+        return self._plane.paint(zip(parts, self._sides, strict=True), shape, work)

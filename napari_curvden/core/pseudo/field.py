@@ -40,7 +40,7 @@ class Weighing(NamedTuple):
 
     def apply(self, block: Floats) -> Floats:
         """With the channels last."""
-        weighed = (np.moveaxis(block, 0, -1) - self.lows) / self.spans
+        weighed = (np.moveaxis(block, 0, -1).astype(float) - self.lows) / self.spans
         # Rounding makes the same image in other units take the same turns at near ties.
         return np.asarray(np.rint(weighed.clip(-1e4, 1e4) * 2.0**20) / 2.0**20, np.float32, "C")
 

@@ -1,0 +1,210 @@
+"""Clean pictures to fit on: drawn ones, and scikit-image's photographs that are free to use."""
+
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+from skimage import data, draw
+
+SIZE = 128
+# CC0 or in the public domain, with how often each is used.
+PHOTOGRAPHS = {
+    "astronaut": 5,
+    "camera": 5,
+    "coffee": 4,
+    "chelsea": 3,
+    "rocket": 2,
+    "coins": 2,
+    "grass": 2,
+    "gravel": 2,
+    "brick": 1,
+    "immunohistochemistry": 2,
+    "text": 0.5,
+    "hubble_deep_field": 0.5,
+    "retina": 0.3,
+}
+
+
+def spread(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+@cache
+def _photograph(name, blur):
+    image = np.atleast_3d(getattr(data, name)()).astype(np.float32) / 255
+    return [ndimage.spline_filter(ndimage.gaussian_filter(c, blur), 3) for c in image.T]
+
+
+def photograph(rng, colour=False):
+    """A turned and shrunken piece, as (3, SIZE, SIZE) from 0 to 1."""
+    shares = np.array(list(PHOTOGRAPHS.values()))
+    step = spread(rng, 1, 2.8)
+    while True:
+        name = str(rng.choice(list(PHOTOGRAPHS), p=shares / shares.sum()))
+        channels = _photograph(name, round(0.35 * np.sqrt(step**2 - 1) * 4) / 4)
+        if len(channels) == 3 or not colour:
+            break
+    angle = rng.uniform(0, 7) if rng.random() < 0.5 else rng.normal(0, 0.02)
+    grid = np.indices((SIZE, SIZE)) - SIZE / 2
+    points = (grid[0] + 1j * grid[1]) * step * np.exp(1j * angle)
+    at = [
+        part + rng.uniform(0.12, 0.88) * size
+        for part, size in zip((points.real, points.imag), channels[0].shape, strict=True)
+    ]
+    piece = [ndimage.map_coordinates(c, at, mode="mirror", prefilter=False) for c in channels]
+    return np.broadcast_to(np.clip(piece, 0, 1) ** spread(rng, 0.7, 1.4), (3, SIZE, SIZE))
+
+
+def fractal(rng, shape, slope, stretch=1.0):
+    """Noise with a power-law spectrum and unit deviation, stretched in some direction."""
+    waves = np.meshgrid(*(np.fft.fftfreq(n) for n in shape), indexing="ij", sparse=True)
+    direction = rng.normal(size=len(shape))
+    along = sum(w * d for w, d in zip(waves, direction / np.linalg.norm(direction), strict=True))
+    squares = sum(w**2 for w in waves) + (stretch**2 - 1) * along**2 + 1 / max(shape) ** 2
+    field = np.fft.ifftn(np.fft.fftn(rng.normal(size=shape)) * squares ** (-slope / 2)).real
+    return (field - field.mean()) / field.std()
+
+
+def _texture(rng, size):
+    kind, (rows, cols) = rng.random(), np.indices((size, size))
+    if kind < 0.15:
+        angle, period = rng.uniform(0, 7), spread(rng, 6, 40)
+        phase = (rows * np.cos(angle) + cols * np.sin(angle)) * 2 * np.pi / period
+        phase += spread(rng, 0.05, 6) * fractal(rng, (size, size), 3)
+        return np.tanh(spread(rng, 1, 6) * (np.sin(phase) + rng.normal(0, 0.4))) * 1.5
+    field = fractal(rng, (size, size), rng.uniform(0.6, 2), spread(rng, 1, 8) if kind < 0.6 else 1)
+    return np.tanh(3 * field) if kind > 0.88 else field
+
+
+def leaves(rng):
+    """Overlapping shapes of power-law sizes, textured and warped, drawn at twice the size."""
+    size = 2 * SIZE
+    textures = [_texture(rng, size) for _ in range(4)]
+    textures += [np.kron(photograph(rng).mean(axis=0) - 0.45, np.ones((2, 2))) * 6]
+    contrast, tint, grain = spread(rng, 0.08, 0.3), spread(rng, 0.02, 0.12), spread(rng, 0.01, 0.1)
+    smallest = spread(rng, 3, 50)
+    image = np.full((size, size, 3), 0.5)
+    for number in range(int(min(1500, 20 + (size / smallest) ** 2 / 4))):
+        radius = 2 * size if number == 0 else min(smallest / np.sqrt(rng.random()), size / 2)
+        centre, thin = rng.uniform(0, size, 2), spread(rng, 1, 6 if rng.random() < 0.3 else 1.5)
+        if rng.random() < 0.5 or number == 0:
+            axes = radius * np.sqrt(thin), radius / thin
+            at = draw.ellipse(*centre, *axes, (size, size), rng.uniform(-3, 3))
+        else:
+            corners = radius * np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
+            corners = corners.real * thin + 1j * corners.imag / thin**1.5
+            corners *= np.exp(1j * (rng.uniform(0, 7) if rng.random() < 0.6 else 0)) * 0.7
+            at = draw.polygon(centre[0] + corners.real, centre[1] + corners.imag, (size, size))
+        colour = 0.45 + contrast * rng.normal() + tint * rng.normal(size=3)
+        texture = textures[rng.integers(len(textures))][at] * grain * spread(rng, 0.2, 2.5)
+        ramp = rng.normal(0, 0.0008, 2) @ (np.array(at) - centre[:, None])
+        image[at] = colour + (texture + ramp)[:, None] * (1 + 0.2 * rng.normal(size=3))
+    warp = spread(rng, 0.2, 5) * (rng.random() < 0.6)
+    at = [axis + warp * fractal(rng, (size, size), 2) for axis in np.indices((size, size))]
+    blur = spread(rng, 0.5, 1.6) if rng.random() < 0.85 else spread(rng, 1.6, 5)
+    warped = [ndimage.map_coordinates(c, at, order=1, mode="mirror") for c in image.T]
+    return ndimage.gaussian_filter(np.clip(warped, 0, 1), (0, blur, blur))[:, ::2, ::2]
+
+
+def specimen(rng, shape=(SIZE, SIZE)):
+    """Fluorescent filaments, spots, bodies and membranes, in 2-D or 3-D, with a peak near 1."""
+    sparse, count = np.zeros(shape), np.prod(shape) / SIZE**2
+    if rng.random() < 0.6:
+        bend, length = spread(rng, 0.005, 0.15), int(spread(rng, 15, 300))
+        for _ in range(int(count**0.6 * spread(rng, 3, 150))):
+            heading = rng.normal(size=len(shape))
+            heading = heading + np.cumsum(bend * rng.normal(size=(length, len(shape))), axis=0)
+            steps = 0.5 * heading / np.linalg.norm(heading, axis=1, keepdims=True)
+            path = rng.uniform(0, shape) + np.cumsum(steps, axis=0)
+            brightness = spread(rng, 0.1, 1)
+            for corner in np.ndindex((2,) * len(shape)):
+                at = np.floor(path).astype(int) + corner
+                np.add.at(
+                    sparse, tuple((at % shape).T), brightness * np.prod(1 - abs(at - path), 1)
+                )
+    if rng.random() < 0.5:
+        spots = int(count**0.6 * spread(rng, 3, 400))
+        np.add.at(
+            sparse,
+            tuple(rng.integers(0, shape, (spots, len(shape))).T),
+            rng.lognormal(1, 0.7, spots),
+        )
+    field = fractal(rng, shape, rng.uniform(2.2, 3.6) + len(shape) / 2 - 1) - rng.uniform(-0.5, 1.2)
+    texture = np.exp(rng.uniform(0, 0.5) * fractal(rng, shape, rng.uniform(0.5, 2)))
+    bodies = (field > 0) * texture * spread(rng, 0.05, 2) * (rng.random() < 0.7)
+    bodies += (np.abs(field) < 0.06) * texture * (rng.random() < 0.25)
+    image = ndimage.gaussian_filter(
+        sparse + bodies + 0.01 * texture, spread(rng, 0.6, 2.2), mode="wrap"
+    )
+    image += rng.uniform(0, 1.5) * ndimage.gaussian_filter(image, spread(rng, 3, 12), mode="wrap")
+    return image / np.quantile(image, 0.998)
+
+
+def solids(rng, shape):
+    """Overlapping balls and boxes of even values."""
+    volume, grid = np.zeros(shape), np.indices(shape, np.float32)
+    for _ in range(int(spread(rng, 10, 80))):
+        turn = np.linalg.qr(rng.normal(size=(3, 3)))[0] / rng.uniform(0.6, 1.5, (3, 1))
+        offsets = np.tensordot(turn, grid - rng.uniform(0, shape)[:, None, None, None], 1)
+        distance = np.linalg.norm(offsets, 2 if rng.random() < 0.6 else np.inf, axis=0)
+        volume += np.clip(spread(rng, 3, 20) - distance, 0, 1) * (rng.random() - volume)
+    return ndimage.gaussian_filter(volume, spread(rng, 0.3, 1.2))
+
+
+def grey_pool(rng, count):
+    """Pairs of a picture and whether it is a specimen."""
+    pool = []
+    for kind in rng.random(count):
+        if kind < 0.22:
+            pool.append((specimen(rng), True))
+        else:
+            mix = rng.dirichlet([3, 5, 2])
+            pool.append(
+                (np.tensordot(mix, photograph(rng) if kind < 0.72 else leaves(rng), 1), False)
+            )
+    return pool
+
+
+def volume_pool(rng, count):
+    """The same for volumes. A photograph that drifts from plane to plane stands in for texture."""
+    pool = []
+    for kind in rng.random(count):
+        if kind < 0.4:
+            pool.append((specimen(rng, (28, 64, 64)), True))
+        elif kind < 0.65:
+            pool.append((solids(rng, (28, 64, 64)), False))
+        else:
+            picture = (photograph(rng) if kind < 0.88 else leaves(rng)).mean(axis=0)
+            drift = spread(rng, 0.05, 1.5) * np.array([fractal(rng, (64, 64), 3) for _ in range(2)])
+            places = np.indices((64, 64)) + SIZE / 4
+            planes = [
+                ndimage.map_coordinates(picture, places + (z - 14) * drift, mode="mirror")
+                for z in range(28)
+            ]
+            pool.append((np.clip(planes, 0, 1), False))
+    return pool
+
+
+def channel_pool(rng, count):
+    """The same for pictures of several channels: colours, stains, or neighbouring planes."""
+    pool = []
+    while len(pool) < count:
+        kind = rng.random()
+        if kind < 0.5:
+            pool.append(
+                (photograph(rng, colour=True)[rng.permutation(3) if kind < 0.15 else ...], False)
+            )
+        elif kind < 0.86:
+            pool.append((leaves(rng), False))
+        elif kind < 0.94:
+            pool.append(
+                (np.tensordot(rng.dirichlet([0.5] * 2, 3), [specimen(rng), specimen(rng)], 1), True)
+            )
+        else:
+            is_specimen, shape = kind < 0.98, (24, 64, 64)
+            volume = specimen(rng, shape) if is_specimen else solids(rng, shape)
+            for _ in range(6):
+                apart, planes = rng.choice([1, 1, 2, 3, 4]), rng.choice([2, 4, 4, 6])
+                first = rng.integers(0, 24 - apart * (planes - 1))
+                pool.append((volume[first::apart][:planes], is_specimen))
+    return pool

@@ -1,0 +1,118 @@
+"""``label_outlines``: the curvature of objects that are already segmented or drawn."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_curvden.api import parameters
+from napari_curvden.api.lines import LevelLines
+from napari_curvden.api.planes import Index, Planes
+from napari_curvden.api.sheet import Sheet
+from napari_curvden.arrays import values
+from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.core.lines import objects
+from napari_curvden.core.lines.curves import Curves
+from napari_curvden.core.pseudo import nest
+from napari_curvden.core.types import Array, Floats, Ints
+from napari_curvden.core.work import Progress, Work
+
+# A mask's stairs need more smoothing than an image, and this flow shrinks large objects least.
+SCALE = replace(parameters.SCALE, default=4.0)
+FLOW = replace(parameters.FLOW, default="euclidean")
+
+
+@dataclass
+class _Outlines:
+    curves: Curves
+
+    @property
+    def levels(self) -> Array:
+        return self.curves.tags
+
+    def parents(self) -> Ints:
+        return nest.parents(self.curves)
+
+    def paint(self, shape: tuple[int, int], work: Work) -> Floats:
+        raise ValueError("These are outlines of objects. Only level lines make an image.")
+
+
+def label_outlines(
+    labels: ArrayLike,
+    *,
+    scale: float = SCALE.default,
+    flow: str = FLOW.default,
+    axes: str | None = None,
+    spacing: Spacing = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> LevelLines:
+    """Smooth sub-pixel outlines of labelled objects, on each plane.
+
+    A line's ``level`` is its label, and the table has a column ``label``. An object with holes or
+    several pieces has a line for each. One too small for ``scale`` is smoothed less, not lost.
+
+    Parameters
+    ----------
+    labels : array of int or bool
+        Zero is the background.
+    scale, flow, axes, spacing, threads, progress
+        As in :func:`level_lines`.
+
+    Examples
+    --------
+    >>> disc = np.hypot(*np.mgrid[-50:51, -50:51]) < 40
+    >>> round(float(1 / label_outlines(disc).table().mean_curvature[0]))
+    40
+    """
+    array = values.in_memory(values.as_image(labels))
+    if array.dtype.kind == "f":
+        raise TypeError("labels must be whole numbers. For an image, use level_lines.")
+
+    def outline(planes: Planes, index: Index, work: Work) -> Curves:
+        return objects.of_labels(planes.layout.blocks(array, False)[index][0], planes.options, work)
+
+    return _measure(array.shape, outline, None, scale, flow, axes, spacing, threads, progress)
+
+
+def drawn_outlines(
+    paths: Mapping[Index, Sequence[tuple[int, Floats, bool]]],
+    shape: tuple[int, ...],
+    **options: Any,
+) -> LevelLines:
+    """The same for each plane's (label, vertices, closed)."""
+
+    def outline(planes: Planes, index: Index, work: Work) -> Curves:
+        return objects.of_polylines(paths.get(index, ()), planes.options)
+
+    return _measure(shape, outline, sorted(paths) or None, **options)
+
+
+def _measure(
+    shape: tuple[int, ...],
+    outline: Callable[[Planes, Index, Work], Curves],
+    indices: Sequence[Index] | None,
+    scale: float = SCALE.default,
+    flow: str = FLOW.default,
+    axes: str | None = None,
+    spacing: Spacing = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> LevelLines:
+    plain = ("ZYX" if np.size(np.asarray(spacing)) == 3 else "YX").rjust(
+        len(shape), "Q"
+    )  # labels are never RGB
+    layout = describe(shape, axes or plain, None, spacing)
+    blank = np.broadcast_to(np.uint8(0), shape)
+    planes = Planes(blank, layout, None, scale, flow, "bilinear", "bright", "separate")
+    work, indices = (
+        Work.start(parameters.THREADS.check(threads), progress),
+        indices or planes.indices,
+    )
+    found = work.map(
+        lambda index, work: Sheet(_Outlines(outline(planes, index, work)), planes.options), indices
+    )
+    work.finish()
+    return LevelLines(planes, dict(zip(indices, found, strict=True)), work.threads, labelled=True)

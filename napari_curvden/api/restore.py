@@ -1,0 +1,198 @@
+"""``demosaic`` and ``fill_missing``: Ehrhardt and Arridge's energies, where samples are absent."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from scipy import ndimage
+
+from napari_curvden.api import recipe
+from napari_curvden.api.methods import METHODS
+from napari_curvden.api.noise import NoiseModel, estimate_noise
+from napari_curvden.api.parameters import THREADS, Choice
+from napari_curvden.arrays import values
+from napari_curvden.arrays.layout import Layout, Spacing, describe
+from napari_curvden.core.lines.inpaint import inpaint
+from napari_curvden.core.types import Array, Bools, Floats
+from napari_curvden.core.work import Progress, Work
+
+PATTERN = Choice(
+    "pattern", "RGGB", "The colours of the top left 2×2 pixels.", ("RGGB", "BGGR", "GRBG", "GBRG")
+)
+_MOSAIC_DEFAULTS = {
+    "parallel_level_sets": {"alpha": 1.0, "beta": 0.6},
+    "nambu": {"alpha": 0.25, "beta": 0.5},
+    "color_tv": {"alpha": 0.4, "beta": 0.3},
+}
+ENERGY = Choice(
+    "method", "parallel_level_sets", "Which energy fills in the samples.", tuple(_MOSAIC_DEFAULTS)
+)
+# Of the range. With a β as small as a clean image's noise, parallel edges would run away.
+_LEAST_UNIT = 0.03
+_FILL_DEFAULTS = {"alpha": 1e-3, "beta": 1.0, "iterations": 60}
+
+
+def demosaic(
+    mosaic: ArrayLike,
+    pattern: str = PATTERN.default,
+    method: str = ENERGY.default,
+    *,
+    noise: float | ArrayLike | NoiseModel | None = None,
+    dtype: DTypeLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **parameters: Any,
+) -> Array:
+    """An RGB image from a Bayer mosaic, denoised in the same step.
+
+    Parameters
+    ----------
+    mosaic : array
+        The last two axes are the plane. The result has a further, last axis of three colours.
+    pattern : {"RGGB", "BGGR", "GRBG", "GBRG"}
+        The colours of the top left 2×2 pixels, row by row.
+    method : {"parallel_level_sets", "nambu", "color_tv"}
+    noise, dtype, threads, progress, **parameters
+        As in :func:`denoise`.
+
+    Examples
+    --------
+    >>> demosaic(np.tile([[9, 5], [5, 1]], (4, 4)))[3, 3].tolist()
+    [9.0, 5.0, 1.0]
+    """
+    array, colours = values.in_memory(values.as_image(mosaic)), PATTERN.check(pattern)
+    height, width = array.shape[-2:]
+    if min(height, width) < 2:
+        raise ValueError(f"mosaic must have at least 2×2 pixels, but its shape is {array.shape}.")
+    sites = np.array(["RGB".index(name) for name in colours]).reshape(2, 2)
+    absent = np.tile(sites, (height // 2 + 1, width // 2 + 1))[:height, :width, None] != np.arange(
+        3
+    )
+    axes = "YXS".rjust(array.ndim + 1, "Q")
+    if noise is None:  # each site's own pixels form an ordinary image
+        even = array[..., : height // 2 * 2, : width // 2 * 2]
+        quarters = np.stack([even[..., y::2, x::2] for y in range(2) for x in range(2)])
+        noise = estimate_noise(quarters, axes="YX".rjust(quarters.ndim, "Q")).sigma[0]
+    image = np.broadcast_to(array[..., None], (*array.shape, 3))
+    given = _MOSAIC_DEFAULTS[ENERGY.check(method)] | parameters
+    work = Work.start(THREADS.check(threads), progress)
+    layout = describe(image.shape, axes, None, None)
+    mask = np.broadcast_to(absent, image.shape)
+    return _restore(
+        image, layout, mask, method, given, noise, dtype, _interpolate_mosaic, False, work
+    )
+
+
+def fill_missing(
+    image: ArrayLike,
+    mask: ArrayLike | None = None,
+    method: str = ENERGY.default,
+    *,
+    axes: str | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    dtype: DTypeLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **parameters: Any,
+) -> Array:
+    """Fill in missing samples, plane by plane. The others stay as they are.
+
+    Where only some channels are missing, they take their edges from the rest.
+
+    Parameters
+    ----------
+    image : array
+        NaN and infinite samples are missing.
+    mask : array of bool, optional
+        True marks further missing samples. It may lack the channel axis.
+    method : {"parallel_level_sets", "nambu", "color_tv"}
+    axes, channel_axis, spacing, dtype, threads, progress, **parameters
+        As in :func:`denoise`.
+
+    Examples
+    --------
+    >>> float(fill_missing([[1, 1, 1], [1, np.nan, 1]])[1, 1])
+    1.0
+    """
+    array = values.in_memory(values.as_image(image))
+    layout = describe(array.shape, axes, channel_axis, spacing)
+    work = Work.start(THREADS.check(threads), progress)
+    given, absent = _FILL_DEFAULTS | parameters, values.as_mask(mask, layout)
+    return _restore(
+        array, layout, absent, ENERGY.check(method), given, None, dtype, _diffuse_in, True, work
+    )
+
+
+def _restore(
+    image: Array,
+    layout: Layout,
+    mask: Bools | None,
+    name: str,
+    given: dict[str, Any],
+    noise: Any,
+    dtype: DTypeLike | None,
+    first_guess: Callable[[Floats, Bools, Layout, Work], Floats],
+    keep_known: bool,
+    work: Work,
+) -> Array:
+    settled = recipe.settle(
+        METHODS[name], given, image, layout, noise, mask, None, False, work, _LEAST_UNIT
+    )
+    out = values.allocate(image.shape, values.result_type(image, dtype), "Work on a part of it.")
+    if layout.has_alpha:
+        out[...] = values.cast(np.nan_to_num(image), out.dtype)
+    absent = ~np.isfinite(image) if mask is None else mask | ~np.isfinite(image)
+    sources, holes, results = (
+        layout.blocks(layout.without_alpha(a), True) for a in (image, absent, out)
+    )
+
+    def run(index: tuple[int, ...], work: Work) -> None:
+        known = ~holes[index]
+        if not known.any(axis=(1, 2)).all():
+            raise ValueError(
+                "A whole plane of a channel is missing: there is nothing to fill it from."
+            )
+        start = first_guess(
+            np.where(known, sources[index], 0).astype(float), known, layout, work.part(0.2)
+        )
+        setting = replace(settled.setting(slice(None), work.part(0.8)), known=known)
+        result = settled.method.run(start, setting, **settled.parameters[0])
+        results[index] = values.cast(np.where(known & keep_known, start, result), out.dtype)
+
+    work.map(run, list(np.ndindex(sources.shape[:-3])))
+    work.finish()
+    return out
+
+
+def _diffuse_in(block: Floats, known: Bools, layout: Layout, work: Work) -> Floats:
+    pairs = zip(block, known, strict=True)
+    share = work.part(1 / len(block))
+    return np.concatenate(
+        [inpaint(plane[None], there, layout.pixel_size, share, 1e-4) for plane, there in pairs]
+    )
+
+
+def _interpolate_mosaic(block: Floats, known: Bools, layout: Layout, work: Work) -> Floats:
+    """Each colour's difference from green is smoother than the colour itself."""
+
+    def spread(values: Floats, there: Bools) -> Floats:
+        tent = np.outer([1, 2, 1], [1, 2, 1])
+        weights = ndimage.correlate(there.astype(float), tent, mode="mirror")
+        if weights.min() == 0:  # a hole of missing pixels
+            return _diffuse_in(values[None], there[None], layout, work.part(0))[0]
+        return np.where(
+            there, values, ndimage.correlate(values * there, tent, mode="mirror") / weights
+        )
+
+    green = spread(block[1], known[1])
+    for _ in range(2):
+        red, blue = (green + spread(block[c] - green, known[c]) for c in (0, 2))
+        from_red, from_blue = (
+            colour + spread(block[1] - colour, known[1]) for colour in (red, blue)
+        )
+        green = np.where(known[0], from_red, from_blue)
+    red, blue = (green + spread(block[c] - green, known[c]) for c in (0, 2))
+    return np.stack([red, green, blue])

@@ -1,0 +1,102 @@
+"""The command's arguments, built from the tables of methods and parameters."""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from napari_curvden.api import differential
+from napari_curvden.api import parameters as p
+from napari_curvden.api.methods import METHOD, METHODS
+from napari_curvden.api.version import __version__
+from napari_curvden.io.files import WRITABLE
+
+_LINES = (p.LEVELS, p.SCALE, p.FLOW, p.GRID, p.OBJECTS, p.CHANNELS)
+PARAMETERS: dict[str, dict[str, p.Parameter]] = {
+    command: {parameter.name: parameter for parameter in reversed(parameters)}
+    for command, parameters in {
+        "denoise": (
+            METHOD,
+            *(each for m in METHODS.values() for each in m.parameters),
+            p.REMOVE_OUTLIERS,
+        ),
+        "curvature": (
+            *_LINES,
+            p.ZOOM,
+            p.DENSE,
+            differential.KIND,
+            differential.BLUR,
+            differential.RELIEF,
+        ),
+        "lines": _LINES,
+    }.items()
+}
+_SUMMARIES = {
+    "denoise": "Remove noise.",
+    "curvature": "Map curvature: of smoothed level lines or, with --kind, by finite differences.",
+    "lines": "Write a CSV table of smoothed level lines.",
+}
+
+
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split(",") if word.strip()]
+
+
+def levels(text: str) -> int | list[float]:
+    return int(text) if text.strip().isdigit() else numbers(text)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        "curvden", description="Denoise images and measure their curvature."
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True)
+    for name, summary in _SUMMARIES.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add = command.add_argument
+        add("inputs", nargs="+", type=Path, metavar="INPUT", help="image files, or folders of them")
+        add("-o", "--output", required=True, help="a file for one input, or else a folder")
+        add("--overwrite", action="store_true", help="replace results that exist; never an input")
+        add("--axes", help="a letter for each axis, such as ZYX, if the file does not say")
+        add("--spacing", type=numbers, help="such as 2,0.3,0.3: one for each spatial axis")
+        add("--series", type=int, default=0, help="which image of a file that holds several")
+        add("--threads", type=int, help="all cores by default")
+        add("--scheduler", metavar="ADDRESS", help="of a Dask cluster that sees the same files")
+        add("--quiet", action="store_true", help="print only errors")
+        if name == "lines":
+            add("--vertices", action="store_true", help="a row for each vertex, not each line")
+        else:
+            add("--format", choices=[e[1:] for e in WRITABLE[:6]], help="of results in a folder")
+        if name == "denoise":
+            add("--noise", type=numbers, help="its standard deviation, or one for each channel")
+            add("--guide", type=Path, metavar="FILE", help="a clean image on the same grid")
+            add("--dtype", help="'same', or a type such as uint16; float by default")
+        _add_parameters(
+            command.add_argument_group("parameters"), reversed(PARAMETERS[name].values())
+        )
+    return top
+
+
+def _add_parameters(group: Any, parameters: Iterable[p.Parameter]) -> None:
+    for parameter in parameters:
+        options: dict[str, Any] = {
+            "help": parameter.help.replace("%", "%%"),
+            "default": argparse.SUPPRESS,
+        }
+        if isinstance(parameter, p.Choice):
+            options["choices"] = parameter.choices
+        elif isinstance(parameter, p.Switch):
+            options["action"] = "store_true"
+        elif isinstance(parameter, p.Number):
+            options["type"] = int if parameter.whole else float
+        else:
+            options |= {
+                "type": levels,
+                "help": "A count such as 8, or values such as 100,150 or 100.0.",
+            }
+        group.add_argument(flag(parameter.name), **options)

@@ -1,0 +1,146 @@
+"""What each command does with one picture."""
+
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_curvden.api.curvature import curvature_map, level_lines
+from napari_curvden.api.denoising import denoise_and_tell
+from napari_curvden.api.differential import differential_curvature
+from napari_curvden.api.methods import METHOD
+from napari_curvden.api.planes import counted_levels
+from napari_curvden.arrays.layout import describe
+from napari_curvden.core.work import Progress
+from napari_curvden.io import files, tables
+from napari_curvden.io.picture import Picture
+
+_ONE_BLOCK: dict[str, Any] = {"channels": "joint"}  # separate channels come one at a time
+
+
+def corrected(picture: Picture, options: Namespace) -> Picture:
+    """With the axes and the spacing that the user gave."""
+    layout = describe(picture.data.shape, options.axes or picture.axes, None, options.spacing)
+    sizes = {a: size for a, size in zip(layout.axes, layout.spacing, strict=True) if a in "ZYX"}
+    sizes = picture.sizes | (sizes if options.spacing else {})
+    return replace(
+        picture, axes=layout.axes, sizes={a: size for a, size in sizes.items() if a in layout.axes}
+    )
+
+
+def denoise(
+    picture: Picture,
+    options: Namespace,
+    parameters: dict[str, Any],
+    is_png: bool,
+    progress: Progress,
+) -> tuple[Picture, dict[str, Any]]:
+    dtype = options.dtype or ("same" if is_png or "S" in picture.axes else None)
+    guide = (
+        None if options.guide is None else files.read([options.guide]).ordered(picture.axes).data
+    )
+    data, recipe = denoise_and_tell(
+        picture.data,
+        **{"method": METHOD.default} | parameters,
+        **_geometry(picture, options, progress),
+        noise=options.noise,
+        guide=guide,
+        dtype=dtype,
+    )
+    made = {
+        "method": recipe.name,
+        **recipe.parameters[0],
+        **recipe.chosen,
+        "remove_outliers": recipe.remove_outliers,
+    }
+    return replace(picture, data=data), made | (
+        {} if guide is None else {"guide": options.guide.name}
+    )
+
+
+def curvature(
+    picture: Picture,
+    options: Namespace,
+    parameters: dict[str, Any],
+    is_png: bool,
+    progress: Progress,
+) -> tuple[Picture, dict[str, Any]]:
+    if is_png:
+        raise ValueError("PNG cannot hold curvatures. Write TIFF instead")
+    function: Any = differential_curvature if "kind" in parameters else curvature_map
+    data = function(picture.data, **parameters, **_geometry(picture, options, progress))
+    axes = picture.axes
+    if data.ndim < len(axes):
+        axes = axes.replace("S" if "S" in axes else "C", "")
+    sizes, offsets, finer = dict(picture.sizes), dict(picture.offsets), np.eye(4)
+    for number, axis in enumerate("XY"):
+        step = picture.data.shape[picture.axes.index(axis)] / data.shape[axes.index(axis)]
+        if step != 1:
+            size = sizes.get(axis, 1.0)
+            sizes[axis], offsets[axis] = size * step, offsets.get(axis, 0.0) + size * (step - 1) / 2
+            finer[number, number], finer[number, 3] = step, (step - 1) / 2
+    result = Picture(
+        data,
+        axes if "C" in axes else axes.replace("S", "C"),
+        sizes,
+        picture.units,
+        offsets,
+        picture.channel_names if "C" in axes else (),
+        None if picture.affine is None else picture.affine @ finer,
+        {name: value for name, value in picture.extras.items() if name != "omero"},
+    )
+    return result, parameters
+
+
+def lines(
+    picture: Picture,
+    options: Namespace,
+    parameters: dict[str, Any],
+    name: str,
+    path: Path,
+    progress: Progress,
+) -> None:
+    """Plane by plane, so that a stack need not fit in memory."""
+    layout = describe(picture.data.shape, picture.axes, None, picture.spacing)
+    joint = parameters.get("channels", "joint") == "joint"
+    blocks, outer = (
+        layout.blocks(layout.without_alpha(picture.data), joint),
+        layout.outer_axes(joint),
+    )
+    shared = counted_levels(picture.data, layout, parameters.get("levels"), joint)
+    indices, first = list(np.ndindex(blocks.shape[:-3])), 0
+    with path.open("w", encoding=tables.ENCODING, newline="") as file:
+        for done, index in enumerate(indices):
+            levels: dict[str, Any] = (
+                {"levels": shared[layout.channel_of(index, joint)]} if shared else {}
+            )
+            found = level_lines(
+                blocks[index],
+                **parameters | levels | _ONE_BLOCK,
+                axes="CYX",
+                spacing=layout.pixel_size,
+                threads=options.threads,
+                progress=lambda share, done=done: progress((done + share) / len(indices)),  # type: ignore[misc]
+            )
+            table = found.vertex_table() if options.vertices else found.table()
+            table["line"] += first
+            if not options.vertices:
+                table["parent"] += first * (table["parent"] >= 0)
+            first += len(found)
+            labels: dict[str, Any] = {"file": name, "unit": picture.units.get("X", "pixel")}
+            for axis, at in zip(outer, index, strict=True):
+                labels[f"axis_{axis}"] = at
+                if picture.axes[axis] == "C" and at < len(picture.channel_names):
+                    labels["channel"] = picture.channel_names[at]
+            tables.append(file, table.assign(**labels)[[*labels, *table]], header=done == 0)
+
+
+def _geometry(picture: Picture, options: Namespace, progress: Progress) -> dict[str, Any]:
+    return {
+        "axes": picture.axes,
+        "spacing": picture.spacing,
+        "threads": options.threads,
+        "progress": progress,
+    }

@@ -1,0 +1,192 @@
+"""Runs a batch: one bad file does not stop it, and what is done is not done again."""
+
+import signal
+import sys
+import threading
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.array as da
+from dask.callbacks import Callback
+from tqdm import tqdm
+
+from napari_curvden.api.methods import METHOD, METHODS
+from napari_curvden.api.parameters import THREADS
+from napari_curvden.api.version import __version__
+from napari_curvden.arrays.lazy import is_lazy
+from napari_curvden.cli import arguments, batch, commands
+from napari_curvden.core.types import Array
+from napari_curvden.core.work import Progress
+from napari_curvden.io import atomic, files
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Returns 0 if all is done, 1 if an input failed, and 2 if the arguments are wrong."""
+    options = arguments.parser().parse_args(words)
+    declared = arguments.PARAMETERS[options.command]
+    parameters = {name: value for name, value in vars(options).items() if name in declared}
+    with ExitStack() as stack:
+        try:
+            _check(options, parameters)
+            ending = f".{options.format}" if getattr(options, "format", None) else None
+            jobs = batch.plan(options.inputs, options.output, options.command, ending)
+            client = stack.enter_context(_scheduler(options))
+        except (ValueError, TypeError, OSError) as error:
+            _say(files.one_line(error))
+            return 2
+        if threading.current_thread() is threading.main_thread():  # tidy up when asked to stop
+            stack.callback(
+                signal.signal,
+                signal.SIGTERM,
+                signal.signal(signal.SIGTERM, signal.default_int_handler),
+            )
+        sources = {path.resolve() for job in jobs for path in job.sources}
+        sources |= {options.guide.resolve()} if getattr(options, "guide", None) else set()
+        try:
+            failed = sum(not _attempt(job, sources, options, parameters, client) for job in jobs)
+        except KeyboardInterrupt:
+            _say("Stopped. The same command goes on from here.")
+            return 130
+    if failed and len(jobs) > 1:
+        _say(f"{failed} of {len(jobs)} inputs failed.")
+    return int(failed > 0)
+
+
+def _say(message: str) -> None:
+    tqdm.write(f"curvden: {message}", sys.stderr)
+
+
+def _check(options: Namespace, parameters: dict[str, Any]) -> None:
+    THREADS.check(options.threads)
+    if options.command == "denoise":
+        own = {
+            name: value
+            for name, value in parameters.items()
+            if name not in ("method", "remove_outliers")
+        }
+        METHODS[parameters.get("method", METHOD.default)].settle(own)
+        return
+    for name, value in parameters.items():
+        arguments.PARAMETERS[options.command][name].check(value)
+        if name not in ("kind", "objects") and (name in ("blur", "relief")) != (
+            "kind" in parameters
+        ):
+            relation = "does not go with" if "kind" in parameters else "needs"
+            raise ValueError(f"{arguments.flag(name)} {relation} --kind.")
+
+
+@contextmanager
+def _scheduler(options: Namespace) -> Iterator[Any]:
+    if options.scheduler is None:
+        with dask.config.set(num_workers=options.threads):
+            yield None
+        return
+    try:
+        from distributed import Client
+    except ModuleNotFoundError:
+        raise ValueError("--scheduler needs the package distributed.") from None
+    try:
+        client = Client(options.scheduler, timeout=10)
+    except OSError:
+        raise ValueError(f"No Dask scheduler answers at {options.scheduler}.") from None
+    with client:
+        yield client
+
+
+def _attempt(
+    job: batch.Job, sources: set[Path], options: Namespace, parameters: dict[str, Any], client: Any
+) -> bool:
+    source, target = job.sources[0], job.target.resolve()
+    try:
+        if (
+            not sources.isdisjoint((target, *target.parents))
+            or any(target in s.parents for s in sources)
+            or (target.exists() and source.exists() and target.samefile(source))
+        ):
+            raise ValueError(f"the result {job.target} would replace an input")
+        if target.is_dir() and not files.is_zarr(target):
+            raise ValueError(f"{job.target} is a folder, but no result")
+        if target.exists() and not options.overwrite:
+            if batch.names_a_file(options.output):
+                raise ValueError(f"{job.target} exists. Use --overwrite to replace it")
+            if not options.quiet:
+                _say(f"{source}: {job.target} exists, so it is skipped")
+            return True
+        with warnings.catch_warnings(record=True) as notes:
+            _process(replace(job, target=target), options, parameters, client)
+    except Exception as error:  # whatever it is, the next file deserves its turn
+        _say(f"{source}: {files.one_line(error)}")
+        return False
+    for note in dict.fromkeys(str(note.message) for note in notes if note.category is UserWarning):
+        _say(f"{source}: {note.splitlines()[0]}")
+    return True
+
+
+def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], client: Any) -> None:
+    name = job.sources[0].name
+    picture = files.read([path.absolute() for path in job.sources], options.series)
+    if (count := picture.extras.get("series", 1)) > 1:
+        warnings.warn(
+            f"of its {count} images, this is number {options.series}; see --series", stacklevel=1
+        )
+    picture = commands.corrected(picture, options)
+    if client is not None and not is_lazy(picture.data) and options.command != "lines":
+        picture = replace(picture, data=da.from_array(picture.data, name=False))
+    form = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with (
+        tqdm(total=1.0, desc=name, bar_format=form, disable=options.quiet or None) as bar,
+        atomic.whole(job.target, options.overwrite) as draft,
+    ):
+
+        def progress(done: float) -> None:
+            bar.update(done - bar.n)
+
+        if options.command == "lines":
+            commands.lines(picture, options, parameters, name, draft, progress)
+            return
+        is_png = files.ending_of(draft) == ".png"
+        if is_png and options.command == "denoise" and options.dtype in (None, "same"):
+            files.module("photo").check(picture)
+        result, used = getattr(commands, options.command)(
+            picture, options, parameters, is_png, progress
+        )
+        plain = {
+            key: value.tolist() if hasattr(value, "tolist") else value
+            for key, value in used.items()
+        }
+        made = {"command": options.command, "source": name, "version": __version__, **plain}
+        files.write(draft, result, made, partial(_store, client, progress))
+
+
+def _store(client: Any, progress: Progress, data: Array, target: Any) -> None:
+    if not is_lazy(data):
+        target[...] = data
+        return
+    writes = da.store(data, target, lock=False, compute=False)
+    if client is None:
+
+        def report(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+            progress(
+                len(state["finished"])
+                / sum(len(state[k]) for k in ("finished", "ready", "waiting", "running"))
+            )
+
+        with Callback(posttask=report):
+            dask.compute(writes)
+        return
+    from distributed import as_completed, futures_of
+
+    futures = futures_of(client.persist(writes))
+    try:
+        for done, future in enumerate(as_completed(futures), 1):
+            future.result()
+            progress(done / len(futures))
+    finally:
+        client.cancel(futures)

@@ -1,0 +1,1 @@
+"""Filters on the pixel grid, one file for each family."""

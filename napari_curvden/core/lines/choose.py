@@ -1,0 +1,80 @@
+"""Of all the level lines, the outlines that a person would draw."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_curvden.core.lines import measure
+from napari_curvden.core.lines.curves import LOOSE, Curves
+from napari_curvden.core.noise import patches
+from napari_curvden.core.noise.estimate import estimate
+from napari_curvden.core.types import Bools, Floats
+
+_BLUR = 1.2  # px, of the gradient
+_ASIDE = 1.5  # px: where a line is compared with its surroundings
+_APART = 2.0  # px: lines nearer than this draw the same edge
+_MOST_SHARED = 0.25  # of a line, with better ones
+_LEAST_SHARE = 0.2  # of the contrast of the clearest outlines
+
+
+def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
+    """Lines that run along a crest of the gradient, well above the noise, and one for each edge.
+
+    Each is judged where it lay before smoothing had ``moved`` it to its left.
+    """
+    if curves.size == 0:
+        return np.zeros(0, bool)
+    steepness, noise = _steepness(channels)
+    weights = measure.vertex_lengths(curves, (1.0, 1.0))
+    length, after = curves.sums(weights), curves.following()
+    heading = (curves.rows[after] - curves.rows) + 1j * (curves.cols[after] - curves.cols)
+    heading /= np.abs(heading) + 1e-12
+
+    def mean_along(field: Floats, side: int = 0) -> Floats:
+        """Geometric, so that a line with stretches off any edge scores low."""
+        aside = (moved + side * _ASIDE) * heading
+        at = curves.rows + aside.imag, curves.cols - aside.real
+        values = np.log(ndimage.map_coordinates(field, at, order=1, mode="nearest") + 1e-6)
+        return np.asarray(np.exp(curves.sums(weights * values) / length))
+
+    contrast = mean_along(steepness)
+    # A short line can follow a chance run of the noise; a long one cannot.
+    kept = contrast > mean_along(noise) * (2.2 + 10 / np.sqrt(length))
+    kept &= contrast >= 0.97 * np.maximum(mean_along(steepness, 1), mean_along(steepness, -1))
+    if kept.any():
+        ranked = np.flatnonzero(kept)[np.argsort(contrast[kept])]
+        reached = np.cumsum(length[ranked])
+        kept &= (
+            contrast >= _LEAST_SHARE * contrast[ranked[np.searchsorted(reached, 0.8 * reached[-1])]]
+        )
+    return _one_for_each_edge(curves, kept, contrast * length**0.1, channels.shape)
+
+
+def _steepness(channels: Floats) -> tuple[Floats, Floats]:
+    """The gradient's size, and what noise alone would give each of its components."""
+    squares, noise = np.zeros((2, *channels.shape[1:]))
+    for channel in channels:
+        channel = (channel - channel.mean()) / (channel.std() or 1.0)
+        law = estimate(patches.sample(channel, 4096))
+        squares += np.square(ndimage.gaussian_gradient_magnitude(channel, _BLUR))
+        variance = np.interp(ndimage.gaussian_filter(channel, _BLUR), law.brightness, law.variance)
+        noise += variance * (1 + 2 * law.correlation[0]) ** 1.5 / (8 * np.pi * _BLUR**4)
+    return np.sqrt(squares), np.sqrt(noise)
+
+
+def _one_for_each_edge(curves: Curves, kept: Bools, merit: Floats, shape: tuple[int, ...]) -> Bools:
+    reach, one_way, shape = int(_APART), shape[0] == 1, shape[1:]
+    near = np.argwhere(np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1]) <= _APART)
+    # Each line claims the pixels around it, with the way that it runs: the two sides of a thin
+    # stroke run opposite ways, and are two edges. A colour line may run either way.
+    claimed = np.zeros((shape[0] + 2 * reach, shape[1] + 2 * reach), np.complex64)
+    fragment = (curves.ends == LOOSE).any(axis=1)
+    for line in np.flatnonzero(kept)[np.lexsort((-merit[kept], fragment[kept]))]:
+        span = slice(curves.offsets[line], curves.offsets[line + 1])
+        heading = np.gradient(curves.rows[span] + 1j * curves.cols[span])
+        rows = np.rint(curves.rows[span]).clip(0, shape[0] - 1).astype(int)
+        cols = np.rint(curves.cols[span]).clip(0, shape[1] - 1).astype(int)
+        others = claimed[rows + reach, cols + reach] * heading.conj()
+        kept[line] = np.mean(others.real > 0 if one_way else others != 0) < _MOST_SHARED
+        if kept[line]:
+            claimed[rows[:, None] + near[:, 0], cols[:, None] + near[:, 1]] = heading[:, None]
+    return kept

@@ -1,0 +1,1 @@
+"""Image files and tables, in and out. Needs the ``io`` extra."""

@@ -1,0 +1,33 @@
+"""Uncompressed samples inside a file, read and written piece by piece."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_curvden.core.types import Array
+
+
+@dataclass(frozen=True)
+class RawArray:
+    """Maps the file only for each access: memory stays low, and any process can use it."""
+
+    path: str
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    order: Literal["C", "F"] = "C"
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, index: Any) -> Array:
+        return np.array(
+            np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)[index]
+        )
+
+    def __setitem__(self, index: Any, values: Array) -> None:
+        mapped = np.memmap(self.path, self.dtype, "r+", self.offset, self.shape, self.order)
+        mapped[index] = values
+        mapped.flush()

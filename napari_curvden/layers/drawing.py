@@ -1,0 +1,135 @@
+"""Measured lines as paths in a layer's own coordinates: what is shown, inspected and saved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Shapes
+
+from napari_curvden.api.lines import LevelLines
+from napari_curvden.core.types import Array, Floats
+from napari_curvden.layers.colours import COLOURS, curvature_colours
+from napari_curvden.layers.source import METADATA_KEY, Source
+
+
+@dataclass(frozen=True)
+class Frame:
+    """From the pixels that lines were measured on to the pixels of their layer."""
+
+    axes: str
+    plane: Sequence[int]
+    corner: Sequence[float]
+    step: Sequence[float]
+    pixel_size: Sequence[float]  # of the layer's pixels, in ``unit``
+    unit: str
+
+    @staticmethod
+    def of(source: Source) -> "Frame":
+        plane = source.layout.plane
+        sizes = [source.spacing[axis] / float(source.step[axis]) for axis in plane]
+        axes = source.layout.axes[: source.layer.ndim]
+        return Frame(
+            axes, plane, source.corner.tolist(), source.step.tolist(), sizes, str(source.unit)
+        )
+
+    @property
+    def outer_axes(self) -> list[int]:
+        return [axis for axis in range(len(self.axes)) if axis not in self.plane]
+
+    @property
+    def pixel(self) -> float:
+        return float(np.sqrt(np.prod(self.pixel_size)))
+
+    def place(self, vertices: Floats, plane: Sequence[int]) -> Floats:
+        points = np.empty((len(vertices), len(self.axes)))
+        points[:, self.plane], points[:, self.outer_axes] = vertices, plane
+        points = points * self.step + self.corner
+        points[:, self.outer_axes] = points[:, self.outer_axes].round()
+        return points
+
+    def arc_lengths(self, path: Floats) -> Floats:
+        steps = np.linalg.norm(np.diff(path[:, self.plane], axis=0) * self.pixel_size, axis=1)
+        return np.concatenate([[0.0], np.cumsum(steps)])
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A closed path repeats its first vertex. ``features["curvature"]`` holds an array a path."""
+
+    paths: list[Floats]
+    features: pd.DataFrame
+    frame: Frame
+
+    @staticmethod
+    def of_lines(lines: LevelLines, rows: pd.DataFrame, frame: Frame) -> "Drawing":
+        features, paths, curvatures = rows.reset_index(drop=True), [], []
+        for number in features["line"]:
+            line = lines[number]
+            around = np.arange(len(line.curvature) + line.closed) % len(line.curvature)
+            paths.append(frame.place(line.vertices[around], line.plane))
+            curvatures.append(line.curvature[around])
+        features["curvature"] = pd.Series(curvatures, dtype=object)
+        for axis in frame.outer_axes:
+            features[f"axis_{axis}"] = np.array([path[0, axis] for path in paths], np.int64)
+        return Drawing(paths, features, frame)
+
+    @staticmethod
+    def of_layer(shapes: Shapes) -> "Drawing":
+        if not is_measured(shapes):
+            raise TypeError(
+                "This needs a layer of measured lines, such as layers.level_lines makes."
+            )
+        return Drawing.of_parts(shapes.data, shapes.features, shapes.metadata)
+
+    @staticmethod
+    def of_parts(
+        paths: Sequence[Array], features: pd.DataFrame, metadata: dict[str, Any]
+    ) -> "Drawing":
+        """Shapes that were drawn later, or given other vertices, are left out."""
+        kept = [n for n, k in enumerate(features["curvature"]) if np.shape(k) == (len(paths[n]),)]
+        frame = Drawing.frame_of(metadata)
+        return Drawing(
+            [np.asarray(paths[n], float) for n in kept],
+            features.iloc[kept].reset_index(drop=True),
+            frame,
+        )
+
+    @staticmethod
+    def frame_of(metadata: dict[str, Any]) -> Frame:
+        return Frame(**metadata[METADATA_KEY]["frame"])
+
+    @property
+    def curvatures(self) -> Floats:
+        return np.concatenate([np.empty(0), *self.features["curvature"]])
+
+    def colours(self, record: dict[str, Any], colours: str | None = None) -> tuple[Any, float]:
+        chosen = colours or record.get("parameters", {}).get("colours", COLOURS.default)
+        return curvature_colours(chosen, self.curvatures, self.frame.pixel)
+
+    def layer_arguments(self, record: dict[str, Any]) -> dict[str, Any]:
+        """For a Shapes layer, but for its name and place."""
+        colormap, limit = self.colours(record)
+        shades = 0.5 + 0.5 * self.features["mean_curvature"].to_numpy(float) / limit
+        blank = {"f": np.nan, "i": -1, "b": False}
+        return {
+            "ndim": len(self.frame.axes),
+            "shape_type": "path",
+            "features": self.features,
+            # Else a shape that the user draws would inherit the last line's measurements.
+            "feature_defaults": {
+                name: [blank.get(kind.kind)] for name, kind in self.features.dtypes.items()
+            },
+            "edge_color": colormap.map(shades.clip(0, 1)) if self.paths else "white",
+            "edge_width": record["edge_width"],
+            "opacity": 1.0,
+        }
+
+
+def is_measured(layer: object) -> bool:
+    return (
+        isinstance(layer, Shapes)
+        and "curvature" in layer.features
+        and "frame" in layer.metadata.get(METADATA_KEY, {})
+    )

@@ -1,0 +1,78 @@
+"""Ciomaga, Monasse and Morel's microscope: a small box, at many times the resolution."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from napari_curvden.api import curvature
+from napari_curvden.api.parameters import SCALE, Number
+from napari_curvden.arrays.values import cast
+from napari_curvden.core.types import Array
+from napari_curvden.layers.colours import COLOURS
+from napari_curvden.layers.images import like
+from napari_curvden.layers.maps import as_map
+from napari_curvden.layers.shapes import MAX_LINES, as_shapes, curvature_vectors, find_lines
+from napari_curvden.layers.source import METADATA_KEY, Box, Layers, Source
+
+ZOOM = Number(
+    "zoom", 8, "Pixels of the result to one of the image, along each side.", 1, 32, whole=True
+)
+_LARGEST = 4096  # pixels along a side of the result
+
+
+def microscope(
+    layer: Layers,
+    box: Box,
+    zoom: int = ZOOM.default,
+    *,
+    levels: int | Sequence[float] = 12,
+    colours: str = COLOURS.default,
+    **arguments: Any,
+) -> list[Layer]:
+    """The box enlarged from its smoothed level lines, its curvature map, and some of the lines.
+
+    ``box`` is ((top, bottom), (left, right)) in pixels. ``levels`` chooses the lines to draw; the
+    image and the map use them all. Other arguments are those of :func:`level_lines`.
+    """
+    inner, zoom = Source(layer, arguments | {"box": box, "lazy": False}), ZOOM.check(zoom)
+    if zoom * max(inner.shape[axis] for axis in inner.layout.plane) > _LARGEST:
+        raise ValueError(f"At zoom {zoom}, the box may be up to {_LARGEST // zoom} pixels wide.")
+    # Lines are smoothed with their surroundings, or they would meet the box's sides squarely.
+    margin = math.ceil(4 * SCALE.check(arguments.get("scale", SCALE.default)) + 4)
+    outer = Source(
+        layer, arguments | {"box": np.add(inner.region["box"], [-margin, margin]), "lazy": False}
+    )
+    lines = curvature.level_lines(outer.data, channels=outer.channels, **outer.arguments)
+
+    def cropped(picture: Array) -> Array:
+        index = [slice(None)] * picture.ndim
+        for axis in inner.layout.plane:
+            start = zoom * (inner.index[axis].start - outer.index[axis].start)
+            index[axis] = slice(start, start + zoom * inner.shape[axis])
+        return picture[tuple(index)]
+
+    def record(member: int) -> dict[str, Any]:
+        made = inner.record("microscope", zoom=zoom, levels=levels, colours=COLOURS.check(colours))
+        return {METADATA_KEY: made[METADATA_KEY] | {"member": member}}
+
+    image = cropped(lines.to_image(zoom))
+    parts = np.moveaxis(image, -1, 0) if len(inner.members) > 1 else [image]
+    results = [
+        like(
+            member,
+            cast(part, inner.data.dtype) if member.rgb else part,
+            f"×{zoom}",
+            inner,
+            record(n),
+        )
+        for n, (member, part) in enumerate(zip(inner.members, parts, strict=True))
+    ]
+    kappa = cropped(lines.curvature_map(zoom, dense=True))
+    results.append(as_map(inner, kappa, f"×{zoom} curvature", colours, record(len(results))))
+    shapes = as_shapes(
+        outer, find_lines(outer, levels, False), MAX_LINES.default, record(len(results))
+    )
+    return [*results, shapes, curvature_vectors(shapes)]

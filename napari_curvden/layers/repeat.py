@@ -1,0 +1,105 @@
+"""The Python call, or the command, that made a result."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer, Vectors
+
+from napari_curvden.layers.source import METADATA_KEY, Source, is_rgb, sources_of
+
+_COMMANDS = {
+    "denoise": "denoise",
+    "curvature_map": "curvature",
+    "differential_curvature": "curvature",
+    "level_lines": "lines",
+}
+_ONLY_SHOWN = ("axes", "colours", "max_lines", "outlines")
+
+
+def python_call(result: Layer) -> str:
+    """Code for napari's console that makes ``result`` again, as the variable ``result``."""
+    record = _record(result)
+    if isinstance(result, Vectors) and record["function"] == "level_lines":
+        return "viewer.add_layer(layers.curvature_vectors(result))"  # after the call for its Shapes
+
+    def layers_in(role: str) -> str:
+        found = [f"viewer.layers[{layer.name!r}]" for layer in sources_of(result, role)]
+        if not found:
+            raise ValueError(f"The {role} of {result.name} has been deleted.")
+        return found[0] if len(found) == 1 else f"[{', '.join(found)}]"
+
+    arguments = [layers_in("source")] + [
+        f"{name}={layers_in(name) if name in record['layers'] else repr(_plain(name, value))}"
+        for name, value in record["parameters"].items()
+        if value is not None
+    ]
+    several = record["function"] == "microscope" or len(record["layers"]["source"]) > 1
+    call = f"layers.{record['function']}({', '.join(arguments)})"
+    call += f"[{record['member']}]" if several and "member" in record else ""
+    return f"from napari_curvden import layers\nresult = viewer.add_layer({call})"
+
+
+def command(result: Layer) -> str:
+    """The ``curvden`` command that gives the same values from the source's file."""
+    record, sources = _record(result), sources_of(result)
+    given = {name: value for name, value in record["parameters"].items() if value is not None}
+    if (
+        len(sources) != 1
+        or not sources[0].source.path
+        or sources[0].source.reader_plugin != "napari"
+    ):
+        raise ValueError(
+            "A command needs one layer that napari's own reader opened. Copy the Python call."
+        )
+    source = Source(sources[0], {"axes": given["axes"]}, (Layer,))
+    partial = given.get("resolution") or {"box", "guide"} & set(given) or given.get("plane")
+    chosen = given.get("outlines", "levels" not in given) and record["function"] == "level_lines"
+    chosen |= any(name.startswith(("min_", "max_le", "closed")) for name in given)
+    if partial or chosen or record["function"] not in _COMMANDS:
+        raise ValueError(
+            "The command works on whole files, and chooses no lines. Copy the Python call."
+        )
+    name = _COMMANDS[record["function"]]
+    path = Path(sources[0].source.path).absolute()
+    output = path.with_name(f"{path.stem}-{name}.{'csv' if name == 'lines' else 'tif'}")
+    words = ["curvden", name, str(path), "-o", str(output), f"--axes={source.layout.axes}"]
+    words.append("--spacing=" + ",".join(map(repr, source.spacing.values())))
+    if (
+        "C" in source.layout.axes
+        and not is_rgb(source.layer)
+        and not {"kind", "method"} & set(given)
+    ):
+        words.append("--channels=separate")
+    for key, value in given.items():
+        value, flag = _plain(key, value), "--" + key.replace("_", "-")
+        if key in (*_ONLY_SHOWN, "plane", "resolution") or value is False:
+            continue
+        text = ",".join(repr(float(v)) for v in value) if isinstance(value, list) else str(value)
+        words.append(flag if value is True else f"{flag}={text}")
+    return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
+
+
+def _for_powershell(word: str) -> str:
+    return (
+        word
+        if word.isalnum()
+        else "'" + "".join(2 * c if c in "'\u2018\u2019\u201a\u201b" else c for c in word) + "'"
+    )
+
+
+def _record(result: Layer) -> dict[str, Any]:
+    record: dict[str, Any] = result.metadata.get(METADATA_KEY, {})
+    if "layers" not in record:
+        raise ValueError(f"{result.name} was not made here by this plugin.")
+    return record
+
+
+def _plain(name: str, value: Any) -> Any:
+    """A value that prints as Python."""
+    plain = np.asarray(value)
+    if plain.dtype.kind not in "biufU" or plain.size > 10_000:
+        raise ValueError(f"{name} was given as an object, which cannot be written out.")
+    return plain.tolist()

@@ -1,0 +1,205 @@
+"""The widget that inspects one line, shows the curvature of all, and exports them."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import ComboBox, Container
+from napari.layers import Shapes
+from napari.utils.theme import get_theme
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel
+
+from napari_curvden import layers
+from napari_curvden.layers.drawing import Drawing, is_measured
+from napari_curvden.layers.source import METADATA_KEY, placement_of
+from napari_curvden.widgets.panel import Scrolling
+from napari_curvden.widgets.plots import Plot
+from napari_curvden.widgets.runner import Runner
+
+_NEAR = 12  # pixels of the screen: how close a click must come
+_SYMBOLS = {"pixel": "px", "micrometer": "µm", "millimeter": "mm", "nanometer": "nm"}
+
+
+class InspectWidget(Scrolling):
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
+        super().__init__()
+        self.viewer = napari_viewer
+        self._path: Any = np.empty((0, 2))
+        self.marker: Any = None
+        self.layer = ComboBox(
+            choices=self._choices, label="lines", tooltip="Made by the Level lines widget."
+        )
+        self.facts = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.profile, self.histogram, self.runner = Plot(), Plot(bars=True), Runner("")
+        self.runner.run_button.hide()
+        self._inputs, row = Container(widgets=[self.layer]), QHBoxLayout()
+        self._inputs.margins = (0, 0, 0, 0)
+        for part in (
+            self._inputs.native,
+            self.facts,
+            self.profile,
+            self.histogram,
+            QLabel("Export"),
+        ):
+            self.column.addWidget(part)
+        self.exports = [
+            self.button(
+                row,
+                "Lines",
+                "A CSV table, a row for each line.",
+                partial(self._export, ".csv", False),
+            ),
+            self.button(
+                row,
+                "Vertices",
+                "A CSV table, a row for each vertex.",
+                partial(self._export, ".csv", True),
+            ),
+            self.button(row, "GeoJSON", "For QuPath.", partial(self._export, ".geojson", False)),
+        ]
+        self.column.addLayout(row)
+        self.column.addWidget(self.runner)
+        self.column.addStretch()
+        self.profile.pointed.connect(self._point_at)
+        self.layer.changed.connect(self._show_all)
+        for event in (
+            self.viewer.layers.events.inserted,
+            self.viewer.layers.events.removed,
+            self.viewer.layers.events.renamed,
+        ):
+            event.connect(self._layers_changed)
+        self.viewer.events.theme.connect(self._follow_theme)
+        self.viewer.mouse_drag_callbacks.append(self._click)
+        self._follow_theme()
+        if self.layer.choices:
+            self.layer.value = self.layer.choices[-1]
+        self._show_all()
+
+    def leave(self) -> None:
+        if self._click in self.viewer.mouse_drag_callbacks:
+            self.viewer.mouse_drag_callbacks.remove(self._click)
+        if self.marker in self.viewer.layers:
+            self.viewer.layers.remove(self.marker)
+
+    def _choices(self, _: object = None) -> list[tuple[str, Shapes]]:
+        return [(layer.name, layer) for layer in self.viewer.layers if is_measured(layer)]
+
+    def _layers_changed(self, event: Any) -> None:
+        self.layer.reset_choices()
+        if event.type == "inserted" and is_measured(event.value):
+            self.layer.value = event.value
+
+    def _follow_theme(self, event: object = None) -> None:
+        self.profile.text_colour = self.histogram.text_colour = QColor(
+            get_theme(self.viewer.theme).text.as_hex()
+        )
+        self.update()
+
+    def _show_all(self) -> None:
+        shapes, nothing = self.layer.value, np.empty(0)
+        self.profile.show_values(nothing, nothing)
+        self.histogram.show_values(nothing, nothing)
+        self.facts.setText(
+            "Draw level lines first." if shapes is None else "Click a line in the image."
+        )
+        for button in self.exports:
+            button.setEnabled(shapes is not None)
+        if shapes is None or not (drawing := Drawing.of_layer(shapes)).paths:
+            return
+        curvatures, unit = drawing.curvatures, _SYMBOLS.get(drawing.frame.unit, drawing.frame.unit)
+        lengths = np.concatenate(
+            [np.gradient(drawing.frame.arc_lengths(path)) for path in drawing.paths]
+        )
+        limit = 1.2 * float(np.quantile(np.abs(curvatures), 0.98)) or 1.0
+        totals, edges = np.histogram(
+            curvatures.clip(-limit, limit), 41, (-limit, limit), weights=lengths
+        )
+        self.histogram.show_values(
+            (edges[1:] + edges[:-1]) / 2,
+            totals,
+            f"curvature (1/{unit})",
+            f"length of all lines ({unit})",
+        )
+
+    def _click(self, viewer: "napari.Viewer", event: Any) -> Any:
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        if np.abs(event.pos - start).max() < 4 and self.layer.value is not None:  # not a drag
+            self.pick(np.array(self.layer.value.world_to_data(event.position)))
+
+    def pick(self, point: np.ndarray) -> None:
+        """Show the line nearest to a point, in the layer's own coordinates."""
+        shapes, best, nearest = self.layer.value, None, _NEAR / self.viewer.scene.camera.zoom
+        drawing = Drawing.of_layer(shapes)
+        frame = drawing.frame
+        for number, path in enumerate(drawing.paths):
+            if np.array_equal(path[0, frame.outer_axes], np.rint(point[frame.outer_axes])):
+                distance = np.linalg.norm(
+                    (path - point)[:, frame.plane] * frame.pixel_size, axis=1
+                ).min()
+                if distance < nearest:
+                    best, nearest = number, distance
+        if best is None:
+            return
+        row, unit = drawing.features.iloc[best], _SYMBOLS.get(frame.unit, frame.unit)
+        self._path, kind = drawing.paths[best], "label" if "label" in row else "level"
+        area = f"area {row['area']:.4g} {unit}²" if row["closed"] else "open"
+        self.facts.setText(
+            f"Line {row['line']}, {kind} {row[kind]:.6g}\n"
+            f"Length {row['length']:.4g} {unit}, {area}\n"
+            f"Curvature from {row['min_curvature']:.3g} to {row['max_curvature']:.3g}, "
+            f"mean {row['mean_curvature']:.3g} per {unit}"
+        )
+        self.profile.show_values(
+            frame.arc_lengths(self._path),
+            row["curvature"],
+            f"arc length ({unit})",
+            f"curvature (1/{unit})",
+        )
+        self._point_at(int(np.linalg.norm(self._path - point, axis=1).argmin()))
+
+    def _point_at(self, vertex: int) -> None:
+        shapes = self.layer.value
+        if vertex < 0 or shapes is None:
+            return
+        if self.marker not in self.viewer.layers or self.marker.metadata[METADATA_KEY]["on"] != id(
+            shapes
+        ):
+            if self.marker in self.viewer.layers:
+                self.viewer.layers.remove(self.marker)
+            selection, look = (
+                list(self.viewer.layers.selection),
+                {"face_color": "transparent", "border_color": "lime", "border_width": 0.15},
+            )
+            metadata = {METADATA_KEY: {"on": id(shapes), "preview": True}}
+            self.marker = self.viewer.add_points(
+                self._path[:1],
+                name="inspected point",
+                metadata=metadata,
+                **look,
+                **placement_of(shapes),
+            )
+            self.viewer.layers.selection = selection
+        self.marker.data = self._path[vertex : vertex + 1]
+        self.marker.size = (
+            16 / self.viewer.scene.camera.zoom / Drawing.frame_of(shapes.metadata).pixel
+        )
+
+    def _export(self, ending: str, vertices: bool) -> None:
+        shapes = self.layer.value
+        name, _ = QFileDialog.getSaveFileName(
+            self, "Export", ("vertices" if vertices else "lines") + ending, f"*{ending}"
+        )
+        if name:
+            asked = Path(name).suffix.lower() == ending  # else the dialog asked about another file
+            path = name if asked else name + ending
+            self.runner.start(
+                lambda _: layers.export(shapes, path, vertices=vertices, overwrite=asked),
+                lambda _: f"Saved {path}",
+            )

@@ -1,0 +1,60 @@
+"""The Curvature map widget."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import napari
+from napari.layers import Image, Layer
+
+from napari_curvden import layers
+from napari_curvden.api.differential import BLUR, KIND, RELIEF, VOLUME_KINDS
+from napari_curvden.api.parameters import DENSE, FLOW, GRID, LEVELS, OBJECTS, SCALE, ZOOM, Choice
+from napari_curvden.layers.colours import COLOURS
+from napari_curvden.layers.source import METADATA_KEY
+from napari_curvden.widgets.controls import control_for
+from napari_curvden.widgets.inputs import WHOLE_STACK
+from napari_curvden.widgets.panel import Panel
+
+_SHARED = (FLOW, GRID, OBJECTS, COLOURS)
+_KIND = Choice(
+    "kind",
+    "smoothed_level_lines",
+    "The first is the accurate one. The others use finite differences: on level lines, on the "
+    "surface whose height is the image, or on the level surfaces of a volume.",
+    ("smoothed_level_lines", *KIND.choices),
+)
+
+
+def _map(members: list[Image], **settings: Any) -> list[Layer]:
+    function = layers.differential_curvature if "kind" in settings else layers.curvature_map
+    return [function(members, **settings)]
+
+
+class CurvatureMapWidget(Panel):
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
+        super().__init__(napari_viewer, "Map curvature", _map)
+        self.kind = control_for(_KIND)
+        self.inputs.main.append(self.kind)
+        self.kind.changed.connect(self._show_parameters)
+        self._show_parameters()
+
+    def settings(self) -> dict[str, Any]:
+        kind = {} if self.kind.value == _KIND.default else {"kind": self.kind.value}
+        return kind | super().settings()
+
+    def describe(self, results: Sequence[Layer]) -> str:
+        squared = " squared" * (
+            "gauss" in results[0].metadata[METADATA_KEY]["parameters"].get("kind", "")
+        )
+        return f"Curvature per {results[0].units[-1]}{squared}."
+
+    def _show_parameters(self) -> None:
+        kind = self.kind.value
+        if kind == _KIND.default:
+            self.main.show_only((SCALE, DENSE))
+            self.more.show_only((LEVELS, ZOOM, *_SHARED))
+        else:
+            self.main.show_only([BLUR])
+            self.more.show_only([*[RELIEF] * kind.startswith("surface"), OBJECTS, COLOURS])
+        if kind in VOLUME_KINDS:
+            self.inputs.extent.value = WHOLE_STACK

@@ -1,0 +1,99 @@
+"""Two small plots, in the colours of napari's theme."""
+
+import numpy as np
+from qtpy.QtCore import QPointF, QRectF, Qt, Signal
+from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
+from qtpy.QtWidgets import QWidget
+
+from napari_curvden.core.types import Floats
+
+_INK = QColor(225, 95, 70)
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+class Plot(QWidget):
+    """A curve, or the bars of a histogram."""
+
+    pointed = Signal(int)  # the point nearest the mouse, or -1 when it leaves
+
+    def __init__(self, bars: bool = False) -> None:
+        super().__init__(mouseTracking=True, minimumHeight=130)
+        self._bars, self._marked, self._labels = bars, -1, ("", "")
+        self.xs: Floats = np.empty(0)
+        self.ys: Floats = np.empty(0)
+        self.text_colour = QColor("grey")
+
+    def show_values(self, xs: Floats, ys: Floats, x_label: str = "", y_label: str = "") -> None:
+        self.xs, self.ys, self._labels, self._marked = xs, ys, (x_label, y_label), -1
+        self.update()
+
+    def _frame(self) -> QRectF:
+        line = self.fontMetrics().height()
+        return QRectF(self.rect()).adjusted(
+            self.fontMetrics().horizontalAdvance("-0.0000"), line + 4, -6, -line - 4
+        )
+
+    def _range(self) -> tuple[float, float]:
+        low, high = min(float(self.ys.min()), 0.0), max(float(self.ys.max()), 0.0)
+        return low, high if high > low else 1.0
+
+    def place(self, x: float, y: float) -> QPointF:
+        frame, (low, high) = self._frame(), self._range()
+        across = (x - self.xs[0]) / (self.xs[-1] - self.xs[0] or 1.0)
+        return QPointF(
+            frame.left() + across * frame.width(),
+            frame.bottom() - (y - low) / (high - low) * frame.height(),
+        )
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if len(self.xs) and not self._bars:
+            frame = self._frame()
+            x = self.xs[0] + (event.position().x() - frame.left()) / frame.width() * np.ptp(self.xs)
+            self._mark(int(np.abs(self.xs - x).argmin()))
+
+    def leaveEvent(self, event: object) -> None:
+        self._mark(-1)
+
+    def _mark(self, index: int) -> None:
+        self._marked = index
+        self.pointed.emit(index)
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if not len(self.xs):
+            return
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self._paint_axes(painter)
+            width = max(self._frame().width() / len(self.xs) - 1, 1.0) if self._bars else 1.5
+            painter.setPen(QPen(_INK, width, cap=Qt.PenCapStyle.FlatCap))
+            points = [self.place(x, y) for x, y in zip(self.xs, self.ys, strict=True)]
+            if self._bars:
+                for point in points:
+                    painter.drawLine(point, QPointF(point.x(), self._frame().bottom()))
+            else:
+                painter.drawPolyline(QPolygonF(points))
+            if self._marked >= 0:
+                painter.setPen(self.text_colour)
+                painter.drawEllipse(points[self._marked], 4, 4)
+
+    def _paint_axes(self, painter: QPainter) -> None:
+        frame, (low, high), align = self._frame(), self._range(), Qt.AlignmentFlag
+        painter.setPen(self.text_colour)
+        painter.drawLine(self.place(self.xs[0], 0), self.place(self.xs[-1], 0))
+        painter.drawLine(frame.topLeft(), frame.bottomLeft())
+        left = QRectF(0, frame.top(), frame.left() - 4, frame.height())
+        below = QRectF(frame.left(), frame.bottom() + 2, frame.width(), self.fontMetrics().height())
+        reading = f": {self.ys[self._marked]:.4g}" if self._marked >= 0 else ""
+        for area, where, text in (
+            (left, align.AlignRight | align.AlignTop, _short(high)),
+            (left, align.AlignRight | align.AlignBottom, _short(low)),
+            (below, align.AlignLeft, _short(self.xs[0])),
+            (below, align.AlignRight, _short(self.xs[-1])),
+            (below, align.AlignHCenter, self._labels[0]),
+            (QRectF(self.rect()), align.AlignLeft | align.AlignTop, self._labels[1] + reading),
+        ):
+            painter.drawText(area, where, text)
