@@ -92,10 +92,16 @@ def test_rgb_gains_from_being_joint_also_when_its_channels_are_equal():
 
 @pytest.mark.parametrize(("apart", "gain"), [(1, 1.5), (3, 0.5)])
 def test_volumes_gain_from_their_neighbouring_planes(apart, gain):
-    clean = drawn_volume(48)[::apart]
+    clean = 200 * ndimage.gaussian_filter(1.0 * (clouds((64,) * 3, blur=5) > 128), 0.8)[::apart]
     image = noisy(clean, 40)
     whole = cd.denoise(image, spacing=(apart, 1, 1))
     assert psnr(clean, whole) > psnr(clean, cd.denoise(image)) + gain
+
+
+def test_distant_planes_of_a_thin_sheet_do_no_harm():
+    clean = drawn_volume(60)[::3]
+    image = noisy(clean, 40)
+    assert psnr(clean, cd.denoise(image, axes="ZYX")) > psnr(clean, cd.denoise(image))
 
 
 def test_a_ball_sampled_with_distant_planes_stays_a_ball():

@@ -44,6 +44,11 @@ def test_correlated_noise(width):
     assert model.correlation == pytest.approx([np.mean(noise[1:] * noise[:-1])], abs=0.07)
 
 
+def test_ridges_that_fill_the_image_are_no_noise():
+    ridges = 100 * np.sin(np.hypot(*np.indices((256, 256))) / 1.3 + clouds((256, 256), blur=5) / 40)
+    assert cd.estimate_noise(noisy(ridges, 3)).sigma < 10
+
+
 def test_clipping_lowers_only_the_ends():
     model = cd.estimate_noise(noisy(SCENE * 3 - 250, 20).clip(0, 255).round())
     assert model.variance(128) == pytest.approx(400, rel=0.15)

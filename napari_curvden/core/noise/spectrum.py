@@ -16,6 +16,7 @@ ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # roughly, each 
 _LEAST_CORRELATION = 0.12
 # Noise is as strong in the flattest patches as in fairly flat ones. Texture is not.
 _MOST_UNEVENNESS = 1.3
+_MOST_DIRECTEDNESS = 0.19  # beyond it lie ridges and fibres, such as a fingerprint's
 
 
 class Spectrum(NamedTuple):
@@ -46,6 +47,16 @@ def _candidates() -> tuple[Floats, Floats]:
     return np.array(energies), np.array(correlations)
 
 
+def _directedness(energies: Floats) -> float:
+    """How much the flattest patches each favour a direction of their own. Noise gives 0.1."""
+    coarse = np.einsum("nk,k->n", energies, ((ORDER > 0) & (ORDER < 7)).astype(energies.dtype))
+    flattest = energies[np.argsort(coarse)[: max(len(energies) // 6, 20)]].astype(float)
+    flattest /= flattest.mean(axis=0) + 1e-300
+    tilt = np.subtract.outer(np.arange(SIDE), np.arange(SIDE)).ravel()
+    down, across = (flattest[:, (way * tilt > 1) & (ORDER < 7)].mean(axis=1) for way in (1, -1))
+    return float(np.mean(np.square((down - across) / (down + across + 1e-300))))
+
+
 def fit(energies: Floats) -> Spectrum:
     """From (patch, component) energies, already divided by their trend with brightness.
 
@@ -54,6 +65,8 @@ def fit(energies: Floats) -> Spectrum:
     """
     count = len(energies)
     if count < 40:
+        return WHITE
+    if _directedness(energies) > _MOST_DIRECTEDNESS:
         return WHITE
     flattest, flat = np.zeros((2, SIDE * SIDE))
     few = max(count // 6, 20)
