@@ -12,6 +12,7 @@ from skimage.io import imread
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import napari_curvden as cd
+from napari_curvden.api.methods import METHODS
 
 
 def advection(folder):
@@ -129,8 +130,16 @@ def speed(_):
         )
 
 
+def times(_):
+    image = as_uint8(noisy(data.camera(), 25))
+    for method, seconds in race(
+        {name: partial(cd.denoise, image, name) for name in METHODS}, 2
+    ).items():
+        row(method, seconds)
+
+
 if __name__ == "__main__":
-    every = (advection, surfaces, colour, demosaic, guided, speed)
+    every = (advection, surfaces, colour, demosaic, guided, speed, times)
     folder, parts = parse(__doc__, {part.__name__: part for part in every})
     for part in parts:
         part(folder)

@@ -1,4 +1,4 @@
-"""Chunks against the whole, and a 4 GB OME-Zarr. Needs 8 GB of temporary disk space."""
+"""Chunks against the whole, and 4 GB of float64 in OME-Zarr. Needs 8 GB of temporary disk space."""
 
 import tempfile
 from functools import partial
@@ -24,10 +24,10 @@ def seams():
 
 
 def zarr():
-    frames = noisy(np.tile(data.camera(), (4, 4, 4)), 25).astype(np.float32)
+    frames = noisy(np.tile(data.camera(), (4, 4, 4)), 25)
     (in_memory,) = race({0: partial(cd.denoise, frames)}, 2).values()
     with tempfile.TemporaryDirectory() as folder:
-        stack = da.concatenate([da.from_array(frames, (1, 1024, 1024))] * 60)
+        stack = da.concatenate([da.from_array(frames, (1, 1024, 1024))] * 30)
         files.write(
             Path(folder, "a.ome.zarr"), Picture(stack, "TYX"), {}, partial(da.store, lock=False)
         )
@@ -39,7 +39,7 @@ def zarr():
         f"{stack.nbytes / 1e9:.2f} GB",
         seconds,
         f"{peak:.0f} MB",
-        f"{60 * in_memory / seconds:.0%} of the speed in memory",
+        f"{30 * in_memory / seconds:.0%} of the speed in memory",
     )
 
 

@@ -1,5 +1,6 @@
 """Accuracy, speed and memory of the grey level lines pipeline."""
 
+import itertools
 import os
 import tempfile
 from functools import partial
@@ -77,10 +78,11 @@ def memory():
         seconds, _, peak = in_new_process(setup, "cd.denoise(image, 'level_lines', scale=2)")
         row(f"{512 * tiles}²", seconds, f"{peak:.0f} MB")
     with tempfile.TemporaryDirectory() as cache:
-        for start in ("first", "second"):
-            call = "cd.level_lines(clouds((16, 16))).table()"
+        lines, default = "cd.level_lines(clouds((16, 16))).table()", "cd.denoise(data.coins())"
+        for start, call in itertools.product(("first", "second"), (lines, default)):
             row(
                 f"{start} start",
+                call,
                 in_new_process("", call, os.environ | {"NUMBA_CACHE_DIR": cache})[0],
             )
 

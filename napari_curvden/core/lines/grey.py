@@ -36,8 +36,8 @@ class Options:
 def denoise(block: Floats, setting: Setting, **parameters: Any) -> Floats:
     """Paints each batch of lines and forgets it, so memory does not grow with the noise."""
     (image,), options = block.astype(float), Options(pixel_size=setting.pixel_size, **parameters)
-    steps = ladder.choose(image, options.levels, subdivide=options.scale > 0)
-    terrain = _terrain(steps, options)
+    steps = ladder.choose(image, options.levels, setting.work, subdivide=options.scale > 0)
+    terrain = _terrain(steps, options, setting.work)
     canvas, lock = Canvas(image.shape, image.shape), threading.Lock()
 
     def paint(_: int, curves: Curves) -> None:
@@ -49,7 +49,7 @@ def denoise(block: Floats, setting: Setting, **parameters: Any) -> Floats:
 
 
 def curvature_map(image: Floats, options: Options, shape: tuple[int, int], work: Work) -> Floats:
-    terrain = _terrain(ladder.choose(image, options.levels), options)
+    terrain = _terrain(ladder.choose(image, options.levels, work), options, work)
     raster, lock = Raster(image.shape, shape, 1 / max(options.pixel_size)), threading.Lock()
 
     def deposit(_: int, curves: Curves) -> None:
@@ -67,8 +67,8 @@ class GreyLines:
 
     def __init__(self, image: Floats, options: Options, work: Work) -> None:
         self._image, self._options = image, options
-        self._ladder = ladder.choose(image, options.levels)
-        self._terrain = _terrain(self._ladder, options)
+        self._ladder = ladder.choose(image, options.levels, work)
+        self._terrain = _terrain(self._ladder, options, work)
         sweeps: dict[int, list[Curves]] = {first: [] for first in _sweeps(self._terrain)}
 
         def keep(first: int, curves: Curves) -> None:
@@ -93,8 +93,13 @@ class GreyLines:
         return shade(counts, self._ladder, self._image, self._options.scale)[None]
 
 
-def _terrain(steps: ladder.Ladder, options: Options) -> Terrain:
-    ranks = np.searchsorted(steps.cuts, steps.heights).astype(np.uint16)
+def _terrain(steps: ladder.Ladder, options: Options, work: Work) -> Terrain:
+    ranks = np.empty(steps.heights.shape, np.uint16)
+
+    def rank(start: int, stop: int) -> None:
+        ranks[start:stop] = np.searchsorted(steps.cuts, steps.heights[start:stop])
+
+    work.split(rank, len(ranks), ranks.size)
     return Terrain(steps.heights, steps.cuts, ranks, GRIDS.index(options.grid))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_curvden.core.lines.trace import LEVEL_BITS
 from napari_curvden.core.types import Array, Floats, Ints
+from napari_curvden.core.work import Work
 
 MOST_LEVELS = (1 << LEVEL_BITS) - 1
 _USUAL_LEVELS = 255
@@ -50,11 +51,18 @@ def even_levels(values: Floats, count: int) -> Floats:
     return np.unique(low * (1 - shares) + high * shares)
 
 
-def choose(image: Floats, levels: int | Floats | None, subdivide: bool = False) -> Ladder:
+def choose(
+    image: Floats, levels: int | Floats | None, work: Work, subdivide: bool = False
+) -> Ladder:
     """``subdivide`` adds levels inside wide gaps, so that smoothing can give values between."""
-    values, inverse, counts = np.unique(image, return_inverse=True, return_counts=True)
+    values, counts = np.unique(image, return_counts=True)
     steps, on_lattice = _unitless(values, counts)
-    heights = steps[inverse].reshape(image.shape)
+    heights = np.empty(image.shape)
+
+    def look_up(start: int, stop: int) -> None:
+        heights[start:stop] = steps[np.searchsorted(values, image[start:stop])]
+
+    work.split(look_up, len(image), image.size)
     if levels is not None:
         chosen = even_levels(image, levels) if isinstance(levels, int) else levels
         cuts = np.interp(chosen, values, steps, steps[0] - 1.0, steps[-1] + 1.0)
