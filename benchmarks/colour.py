@@ -20,7 +20,7 @@ RIVALS = {
     "median": (lambda a, s: median_filter(a, (s, s, 1)), (3, 5, 7)),
     "TV": (
         lambda a, w: denoise_tv_chambolle(a * 1.0, w, channel_axis=-1),
-        (25, 30, 35, 40, 50, 60),
+        (25, 30, 35, 40, 50, 60, 75, 90),
     ),
 }
 

@@ -56,11 +56,18 @@ def colour(folder):
     def ours(method):
         return lambda a, alpha: cd.denoise(a, method, alpha=alpha, noise=25)
 
+    def parallel(a, setting):
+        return cd.denoise(a, "parallel_level_sets", alpha=setting[0], beta=setting[1], noise=25)
+
     def means(a, setting):
         return denoise_nl_means(a, setting[0], 6, 25 * setting[1], channel_axis=-1, sigma=25)
 
     for name, run, settings in (
-        ("parallel_level_sets", ours("parallel_level_sets"), (2, 3, 4, 6)),
+        (
+            "parallel_level_sets",
+            parallel,
+            [(a, b) for a in (3, 4, 6) for b in (0.3, 0.35, 0.4, 0.5)],
+        ),
         ("nambu", ours("nambu"), (0.4, 0.6, 0.9, 1.4)),
         ("color_tv", ours("color_tv"), (0.55, 0.7, 0.85, 1)),
         ("TV", partial(denoise_tv_chambolle, channel_axis=-1), (13, 15, 17, 19, 21)),

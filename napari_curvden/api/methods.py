@@ -218,7 +218,7 @@ _TABLE = (
         advection.nonlinear,
         (_ITERATIONS, replace(_CONTRAST, default=0.15), _BLUR, _DRIFT, _SEED),
         _advection_reach,
-        guess=40,
+        guess=28,
     ),
     Method(
         "biased_advection",

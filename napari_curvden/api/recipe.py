@@ -14,6 +14,7 @@ from napari_curvden.api.noise import NoiseModel, given_model, laws_of, model_of
 from napari_curvden.api.parameters import Number
 from napari_curvden.arrays import lazy, tiles, values
 from napari_curvden.arrays.layout import Layout
+from napari_curvden.core.flows.grid import middle
 from napari_curvden.core.lines.ladder import usual_range
 from napari_curvden.core.noise import outliers
 from napari_curvden.core.setting import Setting, in_pixels
@@ -34,6 +35,7 @@ class Recipe:
     remove_outliers: bool = False
     noise: NoiseModel | None = None
     units: tuple[float, ...] = ()
+    middles: tuple[float, ...] = ()
     guide_edge: float = 1.0
 
     @property
@@ -92,7 +94,11 @@ class Recipe:
 
     def setting(self, channels: slice, work: Work) -> Setting:
         setting = Setting(
-            self.spacing, work, units=self.units[channels], origin=(0,) * len(self.spatial)
+            self.spacing,
+            work,
+            units=self.units[channels],
+            middles=self.middles[channels],
+            origin=(0,) * len(self.spatial),
         )
         if self.noise is None:
             return setting
@@ -186,7 +192,10 @@ def settle(
     units = tuple(
         float(max(sigma, least * _span(windows, c))) or 1.0 for c, sigma in enumerate(sigmas)
     )
-    recipe = Recipe(method.name, layout, (parameters,) * channels, remove_outliers, model, units)
+    middles = tuple(middle(_sample(windows, c)) for c in range(channels))
+    recipe = Recipe(
+        method.name, layout, (parameters,) * channels, remove_outliers, model, units, middles
+    )
     if guide is not None:
         if not method.guided:
             names = " or ".join(repr(name) for name, other in METHODS.items() if other.guided)
@@ -203,10 +212,14 @@ def settle(
     return replace(recipe, parameters=tuple(parameters | {main.name: value} for value in chosen))
 
 
-def _span(windows: Sequence[Floats], channel: int) -> float:
+def _sample(windows: Sequence[Floats], channel: int) -> Floats:
     some = np.concatenate([w[channel].flat[:: w[channel].size // 2000 + 1] for w in windows])
     some = some[np.isfinite(some)]
-    low, high = usual_range(some) if some.size else (0.0, 0.0)
+    return some if some.size else np.zeros(1)
+
+
+def _span(windows: Sequence[Floats], channel: int) -> float:
+    low, high = usual_range(_sample(windows, channel))
     return min(high - low, 1e300)
 
 

@@ -14,6 +14,8 @@ class Setting:
     work: Work
     noise: tuple[Law, ...] = ()  # for each channel
     units: tuple[float, ...] = ()  # for each channel: its noise's size, but never zero
+    # A typical value of each channel. Chunks share it, so they round alike: some flows are chaotic.
+    middles: tuple[float, ...] = ()
     between_channels: float = 0.0  # the noise's correlation
     between_planes: float = 0.0
     origin: tuple[int, ...] = (0, 0)  # where the block lies in the whole image

@@ -64,8 +64,7 @@ def test_chunked_equals_whole(method, monkeypatch, request):
     if method in BOUNDS:
         assert psnr(whole, lazy.compute()) > BOUNDS[method]
     else:
-        # The cube root of the affine flow magnifies rounding.
-        np.testing.assert_allclose(lazy.compute(), whole, atol=0.2 if "affine" in method else 0.01)
+        np.testing.assert_allclose(lazy.compute(), whole, atol=0.01)
 
 
 @pytest.mark.parametrize("method", ["fitted_flow", "mean_curvature_flow"])

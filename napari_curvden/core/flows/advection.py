@@ -68,7 +68,7 @@ def _advect(
 ) -> Floats:
     steps, work = setting.steps, setting.work
     # Beyond one pixel, bilinear interpolation would no longer mix a pixel with its neighbours.
-    step = grid.stable(step, min(steps) / (1 + bias), 0.25)
+    step = grid.stable(step, min(steps) / (1 + bias), 0.35)
     reach = tuple(single(step / size) for size in steps)
     per_contrast = tuple(single(1 / (8 * contrast * size)) for size in steps)
     keys = np.random.default_rng(rng).integers(0, 1 << 32, iterations, _word)
@@ -94,7 +94,7 @@ def _advect(
             old, new = new, old
         return np.asarray(old[None])
 
-    return np.clip(grid.in_units(block, setting.units, flow), block.min(), block.max())
+    return np.clip(grid.in_units(block, setting, setting.units, flow), block.min(), block.max())
 
 
 @kernel

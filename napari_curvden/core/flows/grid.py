@@ -7,22 +7,24 @@ from functools import partial
 import numpy as np
 
 from napari_curvden.core.fast_math import single
+from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 
 _LARGEST = 1e7  # units; fourth powers of it still fit in single precision
 
 
-def in_units(block: Floats, units: Sequence[float], flow: Callable[[Floats], Floats]) -> Floats:
+def in_units(
+    block: Floats, setting: Setting, units: Sequence[float], flow: Callable[[Floats], Floats]
+) -> Floats:
     """Run ``flow`` on a single-precision copy with a mirrored border of one pixel.
 
     Only the change is converted back, so what the flow leaves alone keeps all its digits.
     """
     inner = (slice(1, -1),) * (block.ndim - 1)
-    middles = [middle(channel) for channel in block]
 
     def scaled(channel: int) -> Floats:
-        values = np.subtract(block[channel], middles[channel], dtype=float)
+        values = np.subtract(block[channel], setting.middles[channel], dtype=float)
         values /= units[channel]
         return np.asarray(np.clip(values, -_LARGEST, _LARGEST, out=values), single)
 
@@ -39,10 +41,9 @@ def in_units(block: Floats, units: Sequence[float], flow: Callable[[Floats], Flo
 
 
 def middle(values: Floats) -> float:
-    """What to subtract to spare single precision's digits: nothing, unless the offset is large."""
+    """A typical value: near it, single precision has the most digits to spare."""
     some = np.sort(values.flat[:: values.size // 1000 + 1])
-    low, typical, high = some[[len(some) // 10, len(some) // 2, len(some) * 9 // 10]].tolist()
-    return float(typical) if abs(typical) > 8 * (high - low) else 0.0
+    return float(some[len(some) // 2])
 
 
 def mirror(padded: Floats) -> None:

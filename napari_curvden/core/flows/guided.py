@@ -47,7 +47,7 @@ def solve(
             given[...] = last
         return channels
 
-    return grid.in_units(block, [unit * beta / _SHARPER for unit in setting.units], flow)
+    return grid.in_units(block, setting, [unit * beta / _SHARPER for unit in setting.units], flow)
 
 
 def guide_slopes(guide: Floats, steps: tuple[float, ...]) -> tuple[Floats, Floats]:

@@ -62,7 +62,7 @@ def _move(block: Floats, setting: Setting, affine: bool, iterations: int, step: 
         _move_lines if block.ndim == 3 else _move_surfaces, affine, per_step, single(step)
     )
     flow = partial(grid.iterate, step=move, count=iterations, work=setting.work)
-    return np.clip(grid.in_units(block, setting.units, flow), block.min(), block.max())
+    return np.clip(grid.in_units(block, setting, setting.units, flow), block.min(), block.max())
 
 
 @inlined

@@ -66,7 +66,7 @@ def solve(
             old, new = new, old
         return old
 
-    result = grid.in_units(block, [unit * beta for unit in setting.units], flow)
+    result = grid.in_units(block, setting, [unit * beta for unit in setting.units], flow)
     # Cross-diffusion obeys no maximum principle.
     for channel, given in zip(result, block, strict=True):
         np.clip(channel, given.min(), given.max(), out=channel)

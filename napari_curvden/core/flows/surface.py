@@ -81,7 +81,7 @@ def _diffuse(
             old, new = new, old
         return np.asarray(old[None])
 
-    return grid.in_units(block, [setting.units[0] / height], flow)
+    return grid.in_units(block, setting, [setting.units[0] / height], flow)
 
 
 @inlined
