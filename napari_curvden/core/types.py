@@ -10,3 +10,4 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Pair = tuple[float, float]
+Points = NDArray[np.complexfloating[Any, Any]]  # row + i column

@@ -1,0 +1,1 @@
+"""Outlines of objects: first found, then fitted to the raw pixels."""

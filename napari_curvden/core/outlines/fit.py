@@ -1,0 +1,239 @@
+"""Moves a rough curve onto its edge or ridge, by rounds of Gauss and Newton.
+
+The rounds fit the curve as the blurred image shows it; ``finish`` then undoes the blur.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_curvden.core.jit import kernel
+from napari_curvden.core.outlines import band, polyline, profiles, smoothing
+from napari_curvden.core.outlines.evidence import Evidence, Profile, Stairs
+from napari_curvden.core.outlines.finish import Round, finish
+from napari_curvden.core.outlines.outline import FILLED, Fault, Fitted, Rough, unmeasured
+from napari_curvden.core.outlines.polyline import Nodes
+from napari_curvden.core.outlines.smoothing import Move, Priors
+from napari_curvden.core.types import Bools, Floats, Pair
+from napari_curvden.core.work import Work
+
+_MOST_ROUNDS = 14
+_SMOOTHING_ROUNDS = 8
+_LEARNING = 5  # rounds. Then blur, noise and texture stay fixed, so that the curve can rest
+_FEWEST_NODES = 24
+_NODES_A_WAVE = 12
+_LONGEST_STEP = 1.5  # band units; the profile's slope says nothing of what lies farther
+_ROUGH_PRECISION = 0.05  # of the rough curve, for each pixel of it: 1.5 px over a stretch of 9
+_SETTLED = 0.35  # of the fit's own error in position
+_UNSEEN_STIFFNESS = 0.03  # what the rest of a curve does says little of a stretch that is hidden
+_LEAST_CLEARNESS = 2.0  # the contrast over its error
+_SMALLEST_AREA, _THINNEST, _SHORTEST = 10.0, 1.4, 6.0  # px; less holds no curvature
+_MOST_LEAN = 1.5  # ridge heights
+_RESOLVED = 3.8  # blurs across. In a thinner object the two sides' blurs overlap
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One plane, with bright objects. Without an ``image``, the labels themselves are measured."""
+
+    image: Floats | None  # single precision; NaN where it is missing
+    labels: Floats  # likewise; empty if the rough curves have none
+    steps: Pair  # a pixel's sides
+    kind: str
+    smoothing: float = 1.0  # times the wavelength that the evidence chooses
+
+    @property
+    def pixels(self) -> Floats:
+        return self.labels if self.image is None else self.image
+
+
+def fit(scene: Scene, rough: Rough, work: Work) -> Fitted:
+    area = None
+    if scene.image is None and rough.closed:
+        area = polyline.signed_area(rough.points)
+        area += math.copysign(0.5, area)  # a mask's rim cuts half a pixel off, at its corners
+    work.advance(1)
+    if _is_too_small(rough):
+        return unmeasured(rough, Fault.TOO_SMALL, area or math.nan)
+    curve = _Curve(scene, rough, work)
+    automatic, settled = curve.settle()
+    if automatic is None or not curve.is_on_an_edge(automatic.evidence):
+        return unmeasured(rough, Fault.NO_EDGE, area or math.nan)
+    fault = Fault.NONE if curve.is_resolved() and not rough.is_thin else Fault.UNRESOLVED
+    if scene.kind != FILLED and automatic.evidence.lean > _MOST_LEAN:
+        fault = Fault.NOT_A_RIDGE
+    last = automatic if scene.smoothing == 1 else curve.smoothed(automatic, scene.smoothing)
+    frame = np.multiply(scene.pixels.shape, scene.steps), scene.steps
+    line = finish(rough.label, last, automatic, area, frame, fault if settled else Fault.UNSETTLED)
+    if polyline.crossing(line.points, line.closed)[0] >= 0:
+        return unmeasured(rough, Fault.UNSETTLED, area or math.nan)
+    return line
+
+
+def _is_too_small(rough: Rough) -> bool:
+    total = polyline.length(rough.points, rough.closed)
+    if not rough.closed:
+        return total < _SHORTEST
+    area = abs(polyline.signed_area(rough.points))
+    return area < _SMALLEST_AREA or 2 * area < _THINNEST * total
+
+
+class _Curve:
+    def __init__(self, scene: Scene, rough: Rough, work: Work) -> None:
+        self._sign, self._work = rough.sign, work
+        self._scene, self._label, self._closed = scene, rough.label, rough.closed
+        rounded = polyline.rounded(rough.points, rough.closed, 1.3 * rough.blur)
+        self._points = polyline.untangled(rounded, rough.closed)
+        widest = polyline.length(self._points, rough.closed) / (14 if rough.closed else 4)
+        self._model: Profile | Stairs = (
+            Stairs(rough.label)
+            if scene.image is None
+            else Profile(scene.kind != FILLED, rough.blur, widest)
+        )
+        self._travelled: Floats = np.zeros(len(self._points))
+        self._before: Floats = np.zeros(len(self._points))  # the last step
+        self._wave, self._thickness = 0.0, math.inf
+        self._unit = profiles.band_unit(rough.blur)
+
+    def settle(self) -> tuple[Round | None, bool]:
+        """The last round, unless there were no pixels; and whether the curve came to rest."""
+        pace = 1.0
+        for turn in range(_MOST_ROUNDS):
+            self._work.advance()
+            blur = self._model.blur
+            unit = profiles.band_unit(blur)
+            nodes, _ = self._respaced(self._node_count(unit, turn))
+            samples, contact = self._samples(nodes, blur)
+            if len(samples.values) < _FEWEST_NODES:
+                return None, False
+            evidence = self._model.weigh(samples, nodes, contact, turn < _LEARNING)
+            move = self._move(nodes, evidence, self._wavelengths(nodes, turn))
+            outward = move.step * nodes.step
+            # A step that undoes most of the last one means that both went too far.
+            swings = turn > 1 and outward @ self._before < -0.4 * (self._before @ self._before)
+            pace = pace * 0.5 if swings or turn == _LEARNING else min(pace * 1.2, 1.0)
+            is_whole = self._step(nodes, pace * outward, _LONGEST_STEP * unit)
+            self._wave = move.wave * nodes.step
+            last = Round(nodes, evidence, contact, move, self._points, self._travelled, blur)
+            # The mean square step, in units of the variance that the smoothing leaves.
+            moved = evidence.precision @ outward**2 / len(outward) * move.wave / 2
+            settled = _SETTLED if turn < _LEARNING + 3 else 2 * _SETTLED
+            still = moved < settled**2 or np.abs(outward).max() < 0.02 * unit
+            if turn > 1 and still and is_whole and abs(self._model.blur - blur) < 0.04 * unit:
+                return last, True
+        return last, False
+
+    def smoothed(self, last: Round, factor: float) -> Round:
+        """With what the pixels said held fixed, since the curve may now leave their edge."""
+        wave = max(factor * self._wave, 0.6 * self._model.finest_wave)
+        for _ in range(_SMOOTHING_ROUNDS):
+            total = len(self._points) * last.nodes.step
+            count = max(min(len(self._points), int(total / wave * 100)), _FEWEST_NODES)
+            wanted = last.evidence.wanted - self._before
+            nodes, places = self._respaced(count)
+            nearest = np.rint(places).astype(int) % len(wanted)
+            evidence = last.evidence._replace(
+                wanted=polyline.carried(wanted, places),
+                precision=last.evidence.precision[nearest] * (len(wanted) / count),
+                seen=last.evidence.seen[nearest],
+            )
+            move = self._move(nodes, evidence, smoothing.wavelengths(wave / nodes.step, 0))
+            self._step(nodes, move.step * nodes.step, 2 * nodes.step)
+            contact = last.contact[nearest]
+            last = Round(nodes, evidence, contact, move, self._points, self._travelled, last.blur)
+        return last
+
+    def is_on_an_edge(self, evidence: Evidence) -> bool:
+        strayed = np.abs(self._travelled).max() > 3 + 3 * self._unit
+        return evidence.clearness > _LEAST_CLEARNESS and evidence.seen.mean() > 0.15 and not strayed
+
+    def is_resolved(self) -> bool:
+        blur = self._model.blur
+        thickness = self._thickness + 2 * float(self._travelled.mean())
+        return not blur or (blur < self._model.widest and thickness > _RESOLVED * max(blur, 1.1))
+
+    def _node_count(self, unit: float, turn: int) -> int:
+        step = min(max(self._wave / _NODES_A_WAVE, 0.7 * unit), 2 * unit) if turn else 1.4 * unit
+        count = max(round(polyline.length(self._points, self._closed) / step), _FEWEST_NODES)
+        # With new nodes at every round, it would never rest.
+        keeps = turn > _LEARNING or (turn > 2 and abs(count / len(self._points) - 1) < 0.25)
+        return len(self._points) if keeps else count
+
+    def _respaced(self, count: int) -> tuple[Nodes, Floats]:
+        points, places = polyline.respaced(self._points, self._closed, count)
+        self._travelled = polyline.carried(self._travelled, places)
+        self._before = polyline.carried(self._before, places)
+        return polyline.nodes_of(points, self._closed), places
+
+    def _step(self, nodes: Nodes, outward: Floats, longest: float) -> bool:
+        """Returns whether all of it could be taken."""
+        self._points, share = polyline.stepped(nodes, outward, longest)
+        self._before = share * outward
+        self._travelled = self._travelled + self._before
+        if share == 0:  # new nodes can close a narrow neck
+            simple = polyline.untangled(self._points, self._closed)
+            self._points = polyline.respaced(simple, self._closed, len(outward), straight=True)[0]
+        return share == 1
+
+    def _samples(self, nodes: Nodes, blur: float) -> tuple[band.Samples, Bools]:
+        """And the nodes at which another object touches."""
+        scene, reach = self._scene, profiles.REACH * profiles.band_unit(blur)
+        limits, contact = np.empty((len(nodes.points), 2)), np.empty(len(nodes.points), bool)
+        place = scene.labels, self._label, scene.steps, nodes
+        thickness = band.find_limits(*place, blur, reach, scene.kind != FILLED, limits, contact)
+        self._thickness = thickness if scene.kind == FILLED else math.inf
+        samples = band.gather(scene.pixels, scene.steps, nodes, limits, reach)
+        return samples if self._sign > 0 else samples._replace(values=-samples.values), contact
+
+    def _wavelengths(self, nodes: Nodes, turn: int) -> Floats:
+        """First short, or what a smooth curve missed would be learnt as texture. Then all of them,
+        and from then on those near the last.
+        """
+        shortest, longest = self._model.finest_wave, 3 * len(nodes.points) * nodes.step
+        if turn == 0:
+            longest = min(longest, 1.2 * shortest)
+        elif turn > 1:
+            shortest, longest = max(self._wave / 2, shortest), min(2.5 * self._wave, longest)
+        return smoothing.wavelengths(shortest / nodes.step, longest / nodes.step)
+
+    def _move(self, nodes: Nodes, evidence: Evidence, waves: Floats) -> Move:
+        """One pattern of stiffness is even. The other relaxes at sharp bends, which keeps tips."""
+        reach = 1.5 * profiles.band_unit(self._model.blur) / nodes.step
+        energy = polyline.blurred(np.square(nodes.curvature), reach, nodes.closed)
+        patterns = np.empty((2 if self._wave else 1, len(energy)))
+        _stiffen(energy, evidence.seen, patterns)
+        bend, wanted, precision = np.empty((3, len(energy)))
+        _in_nodes(nodes, evidence, self._travelled, bend, wanted, precision)
+        return smoothing.move(bend, nodes.closed, wanted, precision, Priors(waves, patterns))
+
+
+@kernel
+def _stiffen(energy: Floats, seen: Bools, patterns: Floats) -> None:
+    usual = 1e-12
+    for each in energy:
+        usual += abs(each) / len(energy)
+    for i in range(len(energy)):
+        ease = (abs(energy[i]) / usual + 0.5) / 1.5
+        patterns[0, i] = 1.0 if seen[i] else _UNSEEN_STIFFNESS
+        if len(patterns) > 1:
+            patterns[1, i] = patterns[0, i] / (ease * ease)
+
+
+@kernel
+def _in_nodes(
+    nodes: Nodes,
+    evidence: Evidence,
+    travelled: Floats,
+    bend: Floats,
+    wanted: Floats,
+    precision: Floats,
+) -> None:
+    """In units of the nodes' step. Where no edge shows, the curve is tied to where it began."""
+    for i in range(len(bend)):
+        tie = _ROUGH_PRECISION * nodes.step * (0.05 if evidence.seen[i] else 1.0)
+        both = evidence.precision[i] + tie
+        wanted[i] = (
+            (evidence.precision[i] * evidence.wanted[i] - tie * travelled[i]) / both / nodes.step
+        )
+        bend[i], precision[i] = nodes.curvature[i] * nodes.step, both * nodes.step * nodes.step

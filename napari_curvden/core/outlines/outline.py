@@ -1,0 +1,66 @@
+"""What goes into the fit, and what comes out. Lengths are in square pixels."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_curvden.core.outlines import polyline
+from napari_curvden.core.types import Bools, Floats, Points
+
+FILLED, MEMBRANE, FILAMENT = KINDS = ("filled", "membrane", "filament")
+
+
+class Fault(StrEnum):
+    """Why a line's numbers cannot be trusted, from the mildest to the worst."""
+
+    NONE = ""
+    UNRESOLVED = "hardly wider than the blur"
+    NOT_A_RIDGE = "an edge, not a ridge: is the kind right?"
+    UNSETTLED = "the fit did not settle"
+    TOO_SMALL = "too small for a curvature"
+    CROSSED = "it crosses itself"
+    NO_EDGE = "no edge found"
+
+
+class Rough(NamedTuple):
+    """A curve that lies within a blur or two of its edge."""
+
+    label: int
+    points: Points
+    closed: bool
+    blur: float = 1.5  # a guess
+    sign: int = 1  # -1 if the object is dark
+    is_thin: bool = False  # the light falls again just behind its edge
+
+
+class Found(NamedTuple):
+    roughs: list[Rough]
+    labels: Floats  # in single precision, with NaN where missing; empty if the curves enclose none
+
+
+class Fitted(NamedTuple):
+    label: int
+    points: Points
+    closed: bool
+    curvature: Floats
+    curvature_error: Floats
+    bridged: Bools  # no edge shows here
+    touching: Bools  # and the reason is another object
+    covariance: Floats  # of the length, the area, the total turn and the bending energy
+    area: float  # negative for a hole, and NaN for an open line
+    blur: float
+    fault: Fault
+    cut: bool = False  # it is open because the image ends there, or is missing
+
+
+def unmeasured(rough: Rough, fault: Fault, area: float = np.nan) -> Fitted:
+    """The curve as it came, with no curvature."""
+    count = len(rough.points)
+    unknown, bridged = np.full(count, np.nan), np.full(count, fault is Fault.NO_EDGE)
+    touching, covariance = np.zeros(count, bool), np.full((4, 4), np.nan)
+    return Fitted(*rough[:3], unknown, unknown, bridged, touching, covariance, area, np.nan, fault)
+
+
+def is_hole(line: Fitted) -> bool:
+    return line.closed and polyline.signed_area(line.points) < 0

@@ -1,0 +1,96 @@
+"""From outlines back to regions."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from napari_curvden.core.outlines import polyline
+from napari_curvden.core.types import Array, Floats, Ints, Points
+
+Line = tuple[Points, bool]  # in the image's own pixels; and whether it is closed
+_AT_THE_BORDER = 3.0  # px
+
+
+def paint(objects: Mapping[int, Sequence[Line]], out: Array) -> None:
+    """Each pixel whose centre an object holds gets its label. Of two, the deeper one has it."""
+    for label, lines in objects.items():
+        rows, cols = _inside(rings(lines, out.shape), out.shape)
+        others = out[rows, cols]
+        for other in np.unique(others[others != 0]).tolist():
+            shared = np.flatnonzero(others == other)
+            points = rows[shared] + 1j * cols[shared]
+            lost = shared[_distances(points, objects[other]) > _distances(points, lines)]
+            rows[lost] = -1
+        out[rows[rows >= 0], cols[rows >= 0]] = label
+
+
+def draw(label: int, line: Line, out: Array) -> None:
+    """One pixel wide."""
+    points = polyline.evenly(*line, 0.5)
+    rows, cols = (
+        np.rint(part).astype(int).clip(0, size - 1)
+        for part, size in zip((points.real, points.imag), out.shape, strict=True)
+    )
+    out[rows, cols] = label
+
+
+def rings(lines: Sequence[Line], shape: tuple[int, ...]) -> list[Points]:
+    """An object's closed lines, and its open ones joined up: along the border, or else straight."""
+    found = [points for points, closed in lines if closed]
+    waiting = [points for points, closed in lines if not closed]
+    corners = np.array([0, shape[0], complex(*shape), 1j * shape[1]]) - (0.5 + 0.5j)
+    while waiting:
+        ring = waiting.pop(0)
+        while True:
+            ways = [_way(ring[-1], points[0], corners) for points in (ring, *waiting)]
+            nearest = int(np.argmin([polyline.length(way, False) for way in ways]))
+            ring = np.append(ring, ways[nearest][1:-1])
+            if nearest == 0:
+                break
+            ring = np.append(ring, waiting.pop(nearest - 1))
+        found.append(ring)
+    # With nothing but holes, the object is all the rest.
+    return [*found, corners] if sum(map(polyline.signed_area, found)) < -1 else found
+
+
+def _way(end: complex, start: complex, corners: Points) -> Points:
+    """From one line's end to the next one's start, with the object on the left."""
+    sides = polyline.sides(corners, True)
+    places = []
+    for point in (end, start):
+        along = ((point - corners) / sides).real.clip(0, 1)
+        side = np.abs(corners + along * sides - point).argmin()
+        places.append((side + along[side], corners[side] + along[side] * sides[side]))
+    (leaves, out), (enters, back) = places
+    if max(abs(out - end), abs(back - start)) > _AT_THE_BORDER:
+        return np.array([end, start])
+    passed = np.arange(int(leaves) + 1, int(leaves + (enters - leaves) % 4) + 1) % 4
+    return np.concatenate([[end, out], corners[passed], [back, start]])
+
+
+def _inside(rings: Sequence[Points], shape: tuple[int, ...]) -> tuple[Ints, Ints]:
+    """Between every two crossings of each row."""
+    starts = np.concatenate(rings)
+    ends = np.concatenate([np.roll(ring, -1) for ring in rings])
+    low, high = np.ceil(np.sort([starts.real, ends.real], axis=0)).clip(0, shape[0]).astype(int)
+    sides, rows = _ranges(low, high)
+    a, b = starts[sides], ends[sides]
+    cols = a.imag + (rows - a.real) / (b.real - a.real) * (b.imag - a.imag)
+    order = np.lexsort((cols, rows))
+    cols = np.ceil(cols[order]).clip(0, shape[1]).astype(int)
+    runs, cols = _ranges(cols[::2], cols[1::2])
+    return rows[order][::2][runs], cols
+
+
+def _ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """All the numbers of all the ranges, each with the index of its range."""
+    sizes = stops - starts
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    return owners, np.arange(len(owners)) + (starts - np.cumsum(sizes) + sizes)[owners]
+
+
+def _distances(points: Points, lines: Sequence[Line]) -> Floats:
+    rim = np.concatenate([vertices for vertices, _ in lines])
+    tree = KDTree(polyline.as_vertices(rim, (1, 1)))
+    return np.asarray(tree.query(polyline.as_vertices(points, (1, 1)))[0])
