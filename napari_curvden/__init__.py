@@ -12,11 +12,15 @@ from napari_curvden.api.noise import NoiseModel, estimate_noise
 from napari_curvden.api.outlines import label_outlines
 from napari_curvden.api.restore import demosaic, fill_missing
 from napari_curvden.api.version import __version__
+from napari_curvden.measuring.outline_results import Outline, Outlines
+from napari_curvden.measuring.outlines import outlines
 
 __all__ = [
     "LevelLines",
     "Line",
     "NoiseModel",
+    "Outline",
+    "Outlines",
     "__version__",
     "curvature_map",
     "demosaic",
@@ -26,4 +30,5 @@ __all__ = [
     "fill_missing",
     "label_outlines",
     "level_lines",
+    "outlines",
 ]

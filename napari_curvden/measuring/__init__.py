@@ -1,0 +1,1 @@
+"""Measuring objects: the public functions, their results and their tables."""

@@ -1,0 +1,208 @@
+"""Images, labels and strokes as users have them, made into what the fit takes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_curvden.arrays import values
+from napari_curvden.arrays.layout import Layout, Spacing
+from napari_curvden.core.outlines import view
+from napari_curvden.core.types import Array, Bools, Floats, Ints
+
+Index = tuple[int, ...]
+Stroke = tuple[int, Floats, bool]  # its label, its (row, column) vertices, and whether it is closed
+_FARTHEST = 1e6  # px, for a stroke's points
+_SAMPLED_PLANES = 5
+_DARK_BORDER = 0.7  # of the way from the darkest to the brightest: a border above it is no object
+
+
+def as_stack(array: Any, name: str = "image") -> Array:
+    """What lies on disk stays there."""
+    on_disk = hasattr(array, "chunks") and not isinstance(array, np.ndarray)
+    try:
+        return values.as_image(values.as_lazy(array) if on_disk else array)
+    except (TypeError, ValueError) as error:
+        raise type(error)(str(error).replace("image", name, 1)) from None
+
+
+def plain_axes(shape: tuple[int, ...], spacing: Spacing) -> str:
+    """Labels and strokes are never RGB."""
+    return ("ZYX" if np.size(np.asarray(spacing)) == 3 else "YX").rjust(len(shape), "Q")
+
+
+def block(array: Array, layout: Layout, joint: bool, index: Index) -> Array:
+    """One plane's channels, in memory."""
+    return np.asarray(layout.blocks(layout.without_alpha(array), joint)[index])
+
+
+def missing_in(mask: Bools | None, layout: Layout, joint: bool, index: Index) -> Bools | None:
+    return None if mask is None else np.asarray(block(mask, layout, joint, index).any(axis=0))
+
+
+def picture(channels: Array, weights: Floats, missing: Bools | None) -> tuple[Floats, float]:
+    """In single precision, whatever the offset and the unit; and the step between its values."""
+    some = channels[:, :: len(channels[0]) // 200 + 1, :: channels.shape[2] // 200 + 1]
+    some = some[np.isfinite(some)].astype(float)
+    middle = float(np.median(some)) if some.size else 0.0
+    out = np.empty(channels.shape[1:], np.float32)
+    rows = [slice(top, top + 256) for top in range(0, len(out), 256)]
+
+    def strip(part: slice) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            mixed = np.einsum("c,cyx->yx", weights, channels[:, part].astype(float) - middle)
+        hidden = ~np.isfinite(mixed) if missing is None else ~np.isfinite(mixed) | missing[part]
+        return np.where(hidden, np.nan, mixed)
+
+    largest = max(np.fmax.reduce(np.abs(strip(part)), None, initial=0) for part in rows) or 1.0
+    for part in rows:
+        out[part] = strip(part) * (1000 / largest)
+    # Whole numbers stay that coarse when they are stored as floats, or stretched.
+    levels = np.unique(some)
+    step = np.median(np.diff(levels)) if 8 < len(levels) < some.size / 50 else 0.0
+    whole = channels.dtype.kind in "iu" and len(levels) > 2
+    quantum = max(max(step, whole) * 1000 / largest, 1e-3)
+    view.hide_hot_pixels(out, quantum)
+    return out, quantum
+
+
+def _some_planes(
+    image: Array, layout: Layout, joint: bool, mask: Bools | None
+) -> list[tuple[Array, Bools | None]]:
+    sizes = [layout.shape[axis] for axis in layout.outer_axes(joint)]
+    count = int(np.prod(sizes))
+    places = np.unique((np.arange(_SAMPLED_PLANES) + 0.5) * count // _SAMPLED_PLANES).astype(int)
+    every = max(layout.plane_shape) // 2048 + 1
+    found = []
+    for index in (tuple(map(int, np.unravel_index(place, sizes))) for place in places):
+        missing = missing_in(mask, layout, joint, index)
+        channels = block(image, layout, joint, index)[:, ::every, ::every].copy()
+        found.append((channels, None if missing is None else missing[::every, ::every]))
+    return found
+
+
+def channel_weights(image: Array, layout: Layout, joint: bool, mask: Bools | None) -> Floats:
+    """The mixture of the channels that varies most, so that objects of any hue show."""
+    count = layout.blocks(layout.without_alpha(image), joint).shape[-3]
+    if count == 1:
+        return np.ones(1)
+    planes = _some_planes(image, layout, joint, mask)
+    colours = np.hstack([channels[:, ::3, ::3].reshape(count, -1) for channels, _ in planes])
+    colours = colours[:, np.isfinite(colours).all(axis=0)].astype(float)
+    if not np.ptp(colours, axis=1).any() if colours.size else True:
+        return np.full(count, count**-0.5)
+    main = np.linalg.eigh(np.cov(colours / np.abs(colours).max()))[1][:, -1]
+    return np.asarray(main if main.sum() >= 0 else -main)
+
+
+def polarity(
+    image: Array, layout: Layout, joint: bool, mask: Bools | None, weights: Floats, ridge: bool
+) -> int:
+    """-1 if the objects are plainly darker than their background, or else 1. One for all planes."""
+    votes = 0.0
+    for channels, missing in _some_planes(image, layout, joint, mask):
+        plane = picture(channels, weights, missing)[0]
+        view.hide_round_padding(plane)
+        if min(plane.shape) >= 16 and not np.isnan(plane).all():
+            votes += _has_dark_ridges(plane) if ridge else _has_dark_bodies(plane)
+            votes -= 0.5 * bool(np.nanmax(plane) > np.nanmin(plane))
+    return -1 if votes > 0 else 1
+
+
+def _has_dark_bodies(plane: Floats) -> bool:
+    """The background is what most of the border shows."""
+    small = view.blurred(view.halved(plane), 1.0)
+    border = view.median(np.concatenate([small[1], small[-2], small[:, 1], small[:, -2]]))
+    small = np.where(np.isnan(small), view.median(small.ravel()), small)
+    low, high = ndimage.maximum_filter(small, 3).min(), ndimage.minimum_filter(small, 3).max()
+    return bool(border - low > _DARK_BORDER * (high - low))
+
+
+def _has_dark_ridges(plane: Floats) -> bool:
+    """Whether more lies below the ground on both its sides than above it."""
+    smooth, totals = view.blurred(plane, 2.0), np.zeros(2)
+    for lines in (smooth[::3], smooth.T[::3]):
+        before, here, after = lines[:, :-12], lines[:, 6:-6], lines[:, 12:]
+        drops = np.minimum(before, after) - here, here - np.maximum(before, after)
+        totals += [np.square(np.fmax(drop, 0)).sum() for drop in drops]
+    return bool(totals[0] > 1.1 * totals[1])
+
+
+def compact_labels(
+    labels: Array, missing: Bools | None, image: Floats | None
+) -> tuple[Floats, Ints]:
+    """Small whole numbers in single precision, and the label that each stands for."""
+    unknown = np.zeros(labels.shape, bool) if missing is None else missing.copy()
+    if labels.dtype.kind == "f":
+        unknown |= ~np.isfinite(labels)
+        labels = np.where(unknown, 0, labels)
+        if (labels % 1).any():
+            raise TypeError("labels must be whole numbers. Is this the image?")
+    names = np.union1d(np.unique(labels[labels != 0]), np.zeros(1, labels.dtype))
+    # ImageJ saves a mask as 0 and 255.
+    if labels.dtype == bool or (labels.dtype == np.uint8 and names.tolist() == [0, 255]):
+        labels, count = ndimage.label(labels)
+        names = np.arange(count + 1)
+    names = np.append(names.dtype.type(0), names[names != 0])
+    compact = np.zeros(labels.shape, np.float32)
+    compact[labels != 0] = 1 + np.searchsorted(names[1:], labels[labels != 0])
+    if image is not None:
+        unknown = np.isnan(image)
+    if unknown.any():
+        compact[unknown if image is None else view.large_gaps(unknown)] = np.nan
+    return compact, names
+
+
+def as_strokes(near: Any) -> list[Floats]:
+    if isinstance(near, np.ndarray) and near.ndim == 2:
+        near = [near]
+    strokes = []
+    for number, stroke in enumerate(near if np.iterable(near) else [near], 1):
+        try:
+            points = np.array(stroke, float)
+        except (TypeError, ValueError):
+            points = np.empty(0)
+        if points.ndim != 2 or points.shape[1] < 2 or not len(points):
+            raise ValueError(
+                f"near must list strokes of (row, column) points. Number {number} is none."
+            )
+        if not (np.abs(points) < _FARTHEST).all():
+            raise ValueError(
+                f"Stroke {number} has a point that is missing, or beyond {_FARTHEST:g}."
+            )
+        strokes.append(points)
+    return strokes
+
+
+def extent(strokes: Sequence[Floats]) -> tuple[int, ...]:
+    """The shape of an image that holds them."""
+    if len({stroke.shape[1] for stroke in strokes}) > 1:
+        raise ValueError("With no image, all strokes must have the same number of coordinates.")
+    ends = np.max([stroke.max(axis=0) for stroke in strokes] or [[0, 0]], axis=0)
+    return tuple((np.rint(ends).clip(0).astype(int) + 1).tolist())
+
+
+def by_plane(strokes: Sequence[Floats], layout: Layout, joint: bool) -> dict[Index, list[Stroke]]:
+    """A stroke's label is its place in the list, from 1."""
+    outer, found = layout.outer_axes(joint), defaultdict(list)
+    axes, sizes = sorted((*outer, *layout.plane)), [layout.shape[axis] for axis in outer]
+    for label, points in enumerate(strokes, 1):
+        if points.shape[1] not in (2, len(axes)):
+            raise ValueError(
+                f"Stroke {label} must have 2 or {len(axes)} coordinates for each point."
+            )
+        indices = list(np.ndindex(*sizes))
+        if points.shape[1] > 2:
+            place = np.rint(points[:, [axes.index(axis) for axis in outer]]).astype(int)
+            if (place != place[0]).any() or (place < 0).any() or (place >= sizes).any():
+                raise ValueError(f"Stroke {label} does not lie in one plane of the image.")
+            indices = [tuple(place[0].tolist())]
+            points = points[:, [axes.index(axis) for axis in layout.plane]]
+        slack = 1e-9 * np.ptp(points)
+        points = points[np.append(True, np.abs(np.diff(points, axis=0)).max(axis=1) > slack)]
+        closed = len(points) > 3 and np.abs(points[0] - points[-1]).max() <= slack
+        for index in indices:
+            found[index].append((label, points[: len(points) - closed], bool(closed)))
+    return dict(found)

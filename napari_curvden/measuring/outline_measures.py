@@ -1,0 +1,99 @@
+"""An object's row in the table."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_curvden.core.outlines import polyline
+from napari_curvden.core.outlines.outline import Fault, Fitted, is_hole
+
+# The power of length in the unit of each measure that has an error.
+POWERS = {
+    "length": 1,
+    "area": 2,
+    "circularity": 0,
+    "mean_curvature": -1,
+    "min_curvature": -1,
+    "max_curvature": -1,
+    "bending_energy": -1,
+}
+COLUMNS: dict[str, Any] = {
+    "closed": bool,
+    **{name + ending: float for name in POWERS for ending in ("", "_error")},
+    "mean_abs_curvature": float,
+    "row": float,
+    "column": float,
+    "pieces": np.int64,
+    "holes": np.int64,
+    "touching": float,
+    "bridged": float,
+    "blur": float,
+    "note": str,
+}
+CUT, TOUCHES, BRIDGED = "cut by the border", "touches another object", "edge partly unseen"
+_WORTH_A_NOTE = 0.05  # of the length, for a stretch that is bridged
+
+
+def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -> dict[str, Any]:
+    """Holes count in the area. Everything else is of the outer lines."""
+    outer = [line for line in lines if not is_hole(line)] or list(lines)
+    shares = np.concatenate([polyline.shares(line.points, line.closed) for line in outer])
+    points, curvature, errors, bridged, touching = (
+        np.concatenate([getattr(line, name) for line in outer])
+        for name in ("points", "curvature", "curvature_error", "bridged", "touching")
+    )
+    shares += 1e-300  # a stroke may be one point
+    closed = all(line.closed for line in outer) and not is_hole(outer[0])
+    length, filled = float(shares.sum()), sum(line.area for line in outer) if closed else math.nan
+    turn, covariance = shares @ curvature, sum(line.covariance for line in outer)
+    holes = [line for line in lines if is_hole(line)]
+
+    def error(*slopes: float) -> float:
+        return math.sqrt(abs(np.array(slopes) @ covariance @ slopes))
+
+    seen = np.flatnonzero(~bridged) if not bridged.all() else np.arange(len(bridged))
+    least, most = seen[curvature[seen].argmin()], seen[curvature[seen].argmax()]
+    circularity = 4 * math.pi * filled / length**2 if length > 1e-100 else math.nan
+    in_holes = sum(line.covariance[1, 1] for line in holes if not line.fault)
+    measures = {
+        "length": (length, error(1, 0, 0, 0)),
+        "area": (
+            filled + sum(line.area for line in holes),
+            math.sqrt(error(0, 1, 0, 0) ** 2 + in_holes),
+        ),
+        "circularity": (circularity, circularity * error(-2 / length, 1 / filled, 0, 0)),
+        "mean_curvature": (turn / length, error(-turn / length / length, 0, 1 / length, 0)),
+        "min_curvature": (curvature[least], errors[least]),
+        "max_curvature": (curvature[most], errors[most]),
+        "bending_energy": (shares @ curvature**2, error(0, 0, 0, 1)),
+    }
+    faults = dict.fromkeys(line.fault for line in outer if line.fault)
+    if faults.keys() & {Fault.NO_EDGE, Fault.CROSSED, Fault.TOO_SMALL}:
+        measures["length"] = measures["circularity"] = math.nan, math.nan
+    row: dict[str, Any] = {"closed": closed}
+    for name, (value, spread) in measures.items():
+        unit = pixel ** POWERS[name]
+        row[name], row[f"{name}_error"] = (
+            value * unit,
+            math.nan if math.isnan(value) else spread * unit,
+        )
+    centre = shares @ points / length
+    touches, unseen = shares @ touching / length, shares @ bridged / length
+    remarks = {
+        CUT: is_hole(outer[0]) or any(line.cut for line in outer),
+        TOUCHES: touches > 0,
+        BRIDGED: unseen - touches > _WORTH_A_NOTE and Fault.NO_EDGE not in faults,
+    }
+    return row | {
+        "mean_abs_curvature": shares @ np.abs(curvature) / length / pixel,
+        "row": centre.real / steps[0],
+        "column": centre.imag / steps[1],
+        "pieces": len(outer),
+        "holes": len(holes),
+        "touching": touches,
+        "bridged": unseen,
+        "blur": (outer[0].blur or math.nan) * pixel,
+        "note": "; ".join([*faults, *(text for text, holds in remarks.items() if holds)]),
+    }

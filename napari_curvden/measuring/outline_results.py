@@ -1,0 +1,210 @@
+"""The result of ``outlines``."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+
+from napari_curvden.api.parameters import ZOOM
+from napari_curvden.arrays import values
+from napari_curvden.arrays.layout import Layout
+from napari_curvden.core.lines.curves import CLOSED, LOOSE, Curves, offsets_of
+from napari_curvden.core.lines.raster import Raster
+from napari_curvden.core.outlines import painting, polyline
+from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
+from napari_curvden.core.setting import in_pixels
+from napari_curvden.core.types import Array, Bools, Floats
+from napari_curvden.measuring import outline_measures
+from napari_curvden.measuring.inputs import Index
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outline:
+    """One of the :class:`Outlines`."""
+
+    label: int
+    """Its object's."""
+    plane: Index
+    """Its index along each axis of the image other than its plane and joint channels."""
+    vertices: Floats
+    """(row, column) in pixels. A closed line does not repeat its first vertex."""
+    curvature: Floats
+    """At each vertex, in 1 / the unit of ``spacing``. NaN if it could not be measured."""
+    curvature_error: Floats
+    """The standard error of each. NaN where none can be given."""
+    closed: bool
+    """False for a filament, and for an object that the border or missing pixels cut."""
+    hole: bool
+    bridged: Bools
+    """The vertices at which no edge shows. They follow from the rest of the line."""
+    touching: Bools
+    """The vertices at which another object touches this one, with no edge between them."""
+    note: str
+    """Why its numbers cannot be trusted, or else empty."""
+
+    def __repr__(self) -> str:
+        kind = "hole" if self.hole else "closed" if self.closed else "open"
+        facts = f"label {self.label}, {kind}, {len(self.vertices)} vertices"
+        return f"<Outline: {facts}{'; ' * bool(self.note)}{self.note}>"
+
+
+class Outlines(Sequence[Outline]):
+    """Fitted outlines. Made by ``outlines``.
+
+    Each object's longest outline comes first, in the order of the table's rows. Holes, and the
+    further pieces of objects that have several, follow after all of those.
+    """
+
+    def __init__(
+        self, planes: Mapping[Index, Sequence[Fitted]], layout: Layout, joint: bool, kind: str
+    ) -> None:
+        self._layout, self._joint, self._kind = layout, joint, kind
+        self._pixel, self._steps = (
+            math.sqrt(math.prod(layout.pixel_size)),
+            in_pixels(layout.pixel_size),
+        )
+        self._objects: dict[tuple[Index, int], list[Fitted]] = defaultdict(list)
+        for index, lines in planes.items():
+            for line in sorted(lines, key=lambda line: (line.label, is_hole(line), -_length(line))):
+                self._objects[index, line.label].append(line)
+        self._lines = [(index, lines[0]) for (index, _), lines in self._objects.items()]
+        self._lines += [(i, line) for (i, _), lines in self._objects.items() for line in lines[1:]]
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    @overload
+    def __getitem__(self, number: int) -> Outline: ...
+    @overload
+    def __getitem__(self, number: slice) -> list[Outline]: ...
+    def __getitem__(self, number: int | slice) -> Outline | list[Outline]:
+        if isinstance(number, slice):
+            return [self[each] for each in range(len(self))[number]]
+        if not -len(self) <= number < len(self):
+            raise IndexError(f"There is no outline {number} among {len(self)}.")
+        index, line = self._lines[number]
+        return Outline(
+            line.label,
+            index,
+            polyline.as_vertices(line.points, self._steps),
+            line.curvature / self._pixel,
+            line.curvature_error / self._pixel,
+            line.closed,
+            is_hole(line),
+            line.bridged.copy(),
+            line.touching.copy(),
+            line.fault.value,
+        )
+
+    def __repr__(self) -> str:
+        if not self._lines:
+            return "<Outlines: no object was found>"
+        faulty = sum(any(line.fault for line in lines) for lines in self._objects.values())
+        marked = f", {faulty} of them not to be trusted: see the table's notes" * bool(faulty)
+        return f"<Outlines: {len(self._objects)} objects{marked}>"
+
+    def table(self) -> pd.DataFrame:
+        """A row for each object. The manual describes the columns."""
+        rows = [
+            outline_measures.of_object(lines, self._pixel, self._steps)
+            for lines in self._objects.values()
+        ]
+        table = pd.DataFrame(rows, columns=list(outline_measures.COLUMNS))
+        names = self._names(len(rows), np.ones(len(rows), int))
+        return pd.concat([names, table.astype(outline_measures.COLUMNS)], axis=1)
+
+    def vertex_table(self) -> pd.DataFrame:
+        """A row for each vertex. ``row`` and ``column`` are in pixels, the rest in ``spacing``."""
+        lines = list(self)
+
+        def gather(column: Callable[[Outline], Any], kind: type = float) -> Array:
+            return np.concatenate([np.empty(0, kind), *map(column, lines)])
+
+        def reached(line: Outline) -> Floats:
+            sides = np.diff(line.vertices, axis=0, prepend=line.vertices[:1])
+            return np.asarray(np.hypot(*(sides * self._layout.pixel_size).T).cumsum())
+
+        sizes = np.array([len(line.vertices) for line in lines], int)
+        return self._names(len(lines), sizes).assign(
+            row=gather(lambda line: line.vertices[:, 0]),
+            column=gather(lambda line: line.vertices[:, 1]),
+            arc_length=gather(reached),
+            curvature=gather(lambda line: line.curvature),
+            curvature_error=gather(lambda line: line.curvature_error),
+            bridged=gather(lambda line: line.bridged, bool),
+            touching=gather(lambda line: line.touching, bool),
+        )
+
+    def to_labels(self) -> Array:
+        """Each pixel whose centre lies in an object holds its label. A filament is a pixel wide."""
+        return paint_labels(list(self), self._layout, self._joint, self._kind)
+
+    def curvature_map(self, zoom: float = 1) -> Array:
+        """The mean curvature in each pixel that an outline crosses. The others are NaN."""
+        source = self._layout.plane_shape
+        shape = [max(round(size * ZOOM.check(zoom)), 1) for size in source]
+        out, planes = _stack(self._layout, self._joint, shape, np.dtype(np.float32), np.nan)
+        by_plane = defaultdict(list)
+        for line in self:
+            if np.isfinite(line.curvature).all():
+                by_plane[line.plane].append(line)
+        for index, lines in by_plane.items():
+            raster = Raster(source, tuple(shape), 1 / max(self._layout.pixel_size))
+            raster.add(_as_curves(lines), np.concatenate([line.curvature for line in lines]))
+            planes[index] = raster.means()
+        return out
+
+    def _names(self, count: int, repeats: Array) -> pd.DataFrame:
+        """The columns that say which line a row belongs to, for the first ``count``."""
+        outer, lines = self._layout.outer_axes(self._joint), self._lines[:count]
+        indices = np.array([index for index, _ in lines], np.int64).reshape(count, len(outer))
+        columns = {
+            "line": np.arange(count),
+            **{f"axis_{axis}": indices[:, i] for i, axis in enumerate(outer)},
+            "label": np.array([line.label for _, line in lines] or np.empty(0, np.int64)),
+        }
+        return pd.DataFrame({name: np.repeat(column, repeats) for name, column in columns.items()})
+
+
+def paint_labels(lines: Sequence[Outline], layout: Layout, joint: bool, kind: str) -> Array:
+    """An open line is closed along the border, or else straight across."""
+    names = [0, *(line.label for line in lines)]
+    dtype = np.result_type(np.uint16, *map(np.min_scalar_type, (min(names), max(names))))
+    out, planes = _stack(layout, joint, layout.plane_shape, dtype, 0)
+    objects: dict[Index, dict[int, list[painting.Line]]] = defaultdict(lambda: defaultdict(list))
+    for line in lines:
+        path = polyline.as_points(line.vertices, (1, 1)), line.closed
+        if kind == FILAMENT:
+            painting.draw(line.label, path, planes[line.plane])
+        else:
+            objects[line.plane][line.label].append(path)
+    for index, on_plane in objects.items():
+        painting.paint(on_plane, planes[index])
+    return out
+
+
+def _stack(
+    layout: Layout, joint: bool, plane_shape: Sequence[int], dtype: np.dtype[Any], blank: float
+) -> tuple[Array, Array]:
+    """An array with the image's axes but its joint channels, and a view with the plane last."""
+    outer = layout.outer_axes(joint)
+    axes = sorted((*outer, *layout.plane))
+    sizes = dict(enumerate(layout.shape)) | dict(zip(layout.plane, plane_shape, strict=True))
+    out = values.allocate(tuple(sizes[axis] for axis in axes), dtype, "Measure fewer planes.")
+    out[...] = blank
+    return out, out.transpose([axes.index(axis) for axis in (*outer, *layout.plane)])
+
+
+def _length(line: Fitted) -> float:
+    return polyline.length(line.points, line.closed)
+
+
+def _as_curves(lines: Sequence[Outline]) -> Curves:
+    rows, cols = np.concatenate([line.vertices for line in lines]).T.copy()
+    ends = np.array([[CLOSED if line.closed else LOOSE] * 2 for line in lines], np.int8)
+    offsets = offsets_of(np.array([len(line.vertices) for line in lines]))
+    return Curves(rows, cols, offsets, ends, np.arange(len(lines)))
