@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing
-from napari_curvden.core.outlines import view
+from napari_curvden.core.outlines import picture, sampling, view
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 
 Index = tuple[int, ...]
@@ -40,32 +40,6 @@ def block(array: Array, layout: Layout, joint: bool, index: Index) -> Array:
 
 def missing_in(mask: Bools | None, layout: Layout, joint: bool, index: Index) -> Bools | None:
     return None if mask is None else np.asarray(block(mask, layout, joint, index).any(axis=0))
-
-
-def picture(channels: Array, weights: Floats, missing: Bools | None) -> tuple[Floats, float]:
-    """In single precision, whatever the offset and the unit; and the step between its values."""
-    some = channels[:, :: len(channels[0]) // 200 + 1, :: channels.shape[2] // 200 + 1]
-    some = some[np.isfinite(some)].astype(float)
-    middle = float(np.median(some)) if some.size else 0.0
-    out = np.empty(channels.shape[1:], np.float32)
-    rows = [slice(top, top + 256) for top in range(0, len(out), 256)]
-
-    def strip(part: slice) -> Floats:
-        with np.errstate(invalid="ignore", over="ignore"):
-            mixed = np.einsum("c,cyx->yx", weights, channels[:, part].astype(float) - middle)
-        hidden = ~np.isfinite(mixed) if missing is None else ~np.isfinite(mixed) | missing[part]
-        return np.where(hidden, np.nan, mixed)
-
-    largest = max(np.fmax.reduce(np.abs(strip(part)), None, initial=0) for part in rows) or 1.0
-    for part in rows:
-        out[part] = strip(part) * (1000 / largest)
-    # Whole numbers stay that coarse when they are stored as floats, or stretched.
-    levels = np.unique(some)
-    step = np.median(np.diff(levels)) if 8 < len(levels) < some.size / 50 else 0.0
-    whole = channels.dtype.kind in "iu" and len(levels) > 2
-    quantum = max(max(step, whole) * 1000 / largest, 1e-3)
-    view.hide_hot_pixels(out, quantum)
-    return out, quantum
 
 
 def _some_planes(
@@ -103,8 +77,8 @@ def polarity(
     """-1 if the objects are plainly darker than their background, or else 1. One for all planes."""
     votes = 0.0
     for channels, missing in _some_planes(image, layout, joint, mask):
-        plane = picture(channels, weights, missing)[0]
-        view.hide_round_padding(plane)
+        plane = picture.prepared(channels, weights, missing)[0]
+        picture.hide_round_padding(plane)
         if min(plane.shape) >= 16 and not np.isnan(plane).all():
             votes += _has_dark_ridges(plane) if ridge else _has_dark_bodies(plane)
             votes -= 0.5 * bool(np.nanmax(plane) > np.nanmin(plane))
@@ -114,8 +88,8 @@ def polarity(
 def _has_dark_bodies(plane: Floats) -> bool:
     """The background is what most of the border shows."""
     small = view.blurred(view.halved(plane), 1.0)
-    border = view.median(np.concatenate([small[1], small[-2], small[:, 1], small[:, -2]]))
-    small = np.where(np.isnan(small), view.median(small.ravel()), small)
+    border = sampling.median(np.concatenate([small[1], small[-2], small[:, 1], small[:, -2]]))
+    small = np.where(np.isnan(small), sampling.median(small.ravel()), small)
     low, high = ndimage.maximum_filter(small, 3).min(), ndimage.minimum_filter(small, 3).max()
     return bool(border - low > _DARK_BORDER * (high - low))
 
@@ -130,28 +104,22 @@ def _has_dark_ridges(plane: Floats) -> bool:
     return bool(totals[0] > 1.1 * totals[1])
 
 
-def compact_labels(
-    labels: Array, missing: Bools | None, image: Floats | None
-) -> tuple[Floats, Ints]:
-    """Small whole numbers in single precision, and the label that each stands for."""
+def labels_of(labels: Array, missing: Bools | None, image: Floats | None) -> tuple[Floats, Ints]:
+    """Compact labels with NaN where they end, and the label that each stands for."""
     unknown = np.zeros(labels.shape, bool) if missing is None else missing.copy()
     if labels.dtype.kind == "f":
         unknown |= ~np.isfinite(labels)
         labels = np.where(unknown, 0, labels)
         if (labels % 1).any():
             raise TypeError("labels must be whole numbers. Is this the image?")
-    names = np.union1d(np.unique(labels[labels != 0]), np.zeros(1, labels.dtype))
     # ImageJ saves a mask as 0 and 255.
-    if labels.dtype == bool or (labels.dtype == np.uint8 and names.tolist() == [0, 255]):
-        labels, count = ndimage.label(labels)
-        names = np.arange(count + 1)
-    names = np.append(names.dtype.type(0), names[names != 0])
-    compact = np.zeros(labels.shape, np.float32)
-    compact[labels != 0] = 1 + np.searchsorted(names[1:], labels[labels != 0])
+    if labels.dtype == bool or (labels.dtype == np.uint8 and not (labels % 255).any()):
+        labels = ndimage.label(labels)[0]
+    compact, names = picture.compact_labels(labels)
     if image is not None:
         unknown = np.isnan(image)
     if unknown.any():
-        compact[unknown if image is None else view.large_gaps(unknown)] = np.nan
+        compact[unknown if image is None else picture.large_gaps(unknown)] = np.nan
     return compact, names
 
 

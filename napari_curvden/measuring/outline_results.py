@@ -12,7 +12,7 @@ import pandas as pd
 from napari_curvden.api.parameters import ZOOM
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout
-from napari_curvden.core.lines.curves import CLOSED, LOOSE, Curves, offsets_of
+from napari_curvden.core.lines.curves import from_vertices
 from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.outlines import painting, polyline
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
@@ -154,7 +154,10 @@ class Outlines(Sequence[Outline]):
                 by_plane[line.plane].append(line)
         for index, lines in by_plane.items():
             raster = Raster(source, tuple(shape), 1 / max(self._layout.pixel_size))
-            raster.add(_as_curves(lines), np.concatenate([line.curvature for line in lines]))
+            curves = from_vertices(
+                *zip(*((each.vertices, each.closed, 0) for each in lines), strict=True)
+            )
+            raster.add(curves, np.concatenate([line.curvature for line in lines]))
             planes[index] = raster.means()
         return out
 
@@ -201,10 +204,3 @@ def _stack(
 
 def _length(line: Fitted) -> float:
     return polyline.length(line.points, line.closed)
-
-
-def _as_curves(lines: Sequence[Outline]) -> Curves:
-    rows, cols = np.concatenate([line.vertices for line in lines]).T.copy()
-    ends = np.array([[CLOSED if line.closed else LOOSE] * 2 for line in lines], np.int8)
-    offsets = offsets_of(np.array([len(line.vertices) for line in lines]))
-    return Curves(rows, cols, offsets, ends, np.arange(len(lines)))

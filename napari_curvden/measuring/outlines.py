@@ -11,9 +11,9 @@ from napari_curvden.api import parameters
 from napari_curvden.api.parameters import Choice, Number
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
-from napari_curvden.core.outlines import plane, polyline
+from napari_curvden.core.outlines import picture, plane, polyline
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS, Fitted, Rough
-from napari_curvden.core.setting import in_pixels
+from napari_curvden.core.setting import steps_of
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs
@@ -158,7 +158,7 @@ class Request:
             if not sign and labels is None and near is None:
                 sign = inputs.polarity(image, layout, joint, missing, weights, kind != FILLED)
         strokes = None if points is None else inputs.by_plane(points, layout, joint)
-        options = plane.Options(kind, sign, smoothing, in_pixels(layout.pixel_size))  # type: ignore[arg-type]
+        options = plane.Options(kind, sign, smoothing, steps_of(layout.pixel_size))
         return Request(layout, joint, image, labels, missing, strokes, options, weights)
 
     def planes(self, work: Work) -> Iterator[tuple[Index, list[Fitted]]]:
@@ -182,7 +182,7 @@ class Request:
         missing = inputs.missing_in(self.mask, self.layout, self.joint, index)
         image, quantum = None, 0.0
         if self.image is not None:
-            image, quantum = inputs.picture(block(self.image), self.weights, missing)
+            image, quantum = picture.prepared(block(self.image), self.weights, missing)
         if self.strokes is not None:
             strokes = [
                 Rough(label, polyline.as_points(vertices, self.options.steps), closed)
@@ -190,7 +190,7 @@ class Request:
             ]
             return plane.of_strokes(strokes, image, self.options, work)
         if self.labels is not None:
-            labels, names = inputs.compact_labels(block(self.labels)[0], missing, image)
+            labels, names = inputs.labels_of(block(self.labels)[0], missing, image)
             lines = plane.of_labels(labels, image, self.options, work)
             return [line._replace(label=int(names[line.label])) for line in lines]
         assert image is not None

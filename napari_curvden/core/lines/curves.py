@@ -78,6 +78,14 @@ def offsets_of(sizes: Ints) -> Ints:
     return offsets
 
 
+def from_vertices(lines: Sequence[Floats], closed: Sequence[bool], tags: Sequence[int]) -> Curves:
+    """Each line is an array of (row, column)."""
+    rows, cols = np.concatenate([np.empty((0, 2)), *lines]).T.copy()
+    ends = np.repeat(np.where(closed, CLOSED, LOOSE).astype(np.int8), 2).reshape(-1, 2)
+    offsets = offsets_of(np.array([len(line) for line in lines], np.int64))
+    return Curves(rows, cols, offsets, ends, np.array(tags, np.int64))
+
+
 def allocate(curves: int, vertices: int) -> Curves:
     """Room for a kernel to fill."""
     offsets = np.empty(curves + 1, np.int64)

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.outlines.polyline import Nodes, size
-from napari_curvden.core.outlines.view import is_known
+from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Bools, Floats, Ints, Pair
 
 _GLOW = 2.5  # blurs: how far a neighbour's light reaches

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, spatial
 
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.outlines import polyline, ridges, view
+from napari_curvden.core.outlines import polyline, ridges, sampling
 from napari_curvden.core.outlines.outline import Found, Rough
 from napari_curvden.core.types import Floats, Ints, Pair, Points
 from napari_curvden.core.work import Work
@@ -45,7 +45,7 @@ def _through(height: Floats, scales: Ints, seed: complex, path: Points) -> tuple
     ways = np.exp(1j * np.linspace(0, np.pi, 16, endpoint=False))
     scale = ridges.SCALES[scales[int(seed.real), int(seed.imag)]]
     around = seed + scale * np.outer(ways, [-3, -2, -1, 1, 2, 3])
-    way = ways[view.sampled(height, around, (1.0, 1.0)).sum(axis=1).argmax()]
+    way = ways[sampling.sampled(height, around, (1.0, 1.0)).sum(axis=1).argmax()]
     count, closed = _follow(height, scales, seed, way, path)
     points = path[:count].copy()
     if not closed:
@@ -121,14 +121,14 @@ def _follow(
 ) -> tuple[int, bool]:
     """Steps of a pixel. Returns how many points lie on the ridge, and whether they make a ring."""
     path[0], count, kept, scale = seed, 1, 1, _scale_at(scales, seed)
-    usual, behind = float(view.at(height, seed.real, seed.imag)), int(4 * _WIPED * scale)
+    usual, behind = float(sampling.at(height, seed.real, seed.imag)), int(4 * _WIPED * scale)
     while count < len(path) and count - kept < _GAP * scale + 2:
         point, best, turned = path[count - 1], _LOST * usual, way
         for turn in range(-_TURNS, _TURNS + 1):
             trial, total = way * cmath.rect(1.0, turn * _TURN), 0.0
             for step in range(1, 4):
                 ahead = point + trial * (step * _AHEAD * scale / 3)
-                total += float(view.at(height, ahead.real, ahead.imag))
+                total += float(sampling.at(height, ahead.real, ahead.imag))
             total *= (1 - (turn * _TURN) ** 2 / 2) / 3
             if total > best:
                 best, turned = total, trial
@@ -138,7 +138,11 @@ def _follow(
         # The heading follows the steps only slowly, or a crossing would turn it.
         way += (turned - way) * (1.0 / scale)
         way *= 1 / polyline.size(way)
-        path[count], count, here = point, count + 1, float(view.at(height, point.real, point.imag))
+        path[count], count, here = (
+            point,
+            count + 1,
+            float(sampling.at(height, point.real, point.imag)),
+        )
         if here > _END * usual:
             kept, scale = count, scale + 0.2 * (_scale_at(scales, point) - scale)
         if here > _LOST * usual:

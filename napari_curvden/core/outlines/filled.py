@@ -72,8 +72,7 @@ def _regions_of_all_views(
     for zoom, coarse, more in coarser:
         for number, box in enumerate(ndimage.find_objects(coarse), 1):
             part = labels[tuple(slice(side.start * zoom, side.stop * zoom) for side in box)]
-            mask = (coarse[box] == number).repeat(zoom, 0).repeat(zoom, 1)
-            mask = mask[: part.shape[0], : part.shape[1]]
+            mask = view.enlarged(coarse[box] == number, zoom, part.shape)
             under = np.unique(part[mask])
             if under[-1] < len(merits) and more[number] > _COARSER_BY * merits[under].sum():
                 part[np.isin(part, under)] = 0

@@ -47,7 +47,7 @@ def _without_texture(walls: Ints, height: Floats) -> Ints:
     """Each ridge is judged against the walls within a cell's width or two of it."""
     squares, plain = (view.block_means(np.where(walls, height, 0) ** power) for power in (2, 1))
     usual = ndimage.uniform_filter(squares, 5) / (ndimage.uniform_filter(plain, 5) + 1e-30)
-    usual = usual.repeat(view.BLOCK, 0).repeat(view.BLOCK, 1)[: len(walls), : walls.shape[1]]
+    usual = view.enlarged(usual, view.BLOCK, walls.shape)
     return np.asarray(walls & (height > _LOW_WALL * usual))
 
 

@@ -15,7 +15,7 @@ _AT_THE_BORDER = 3.0  # px
 def paint(objects: Mapping[int, Sequence[Line]], out: Array) -> None:
     """Each pixel whose centre an object holds gets its label. Of two, the deeper one has it."""
     for label, lines in objects.items():
-        rows, cols = _inside(rings(lines, out.shape), out.shape)
+        rows, cols = inside(rings(lines, out.shape), out.shape)
         others = out[rows, cols]
         for other in np.unique(others[others != 0]).tolist():
             shared = np.flatnonzero(others == other)
@@ -69,8 +69,8 @@ def _way(end: complex, start: complex, corners: Points) -> Points:
     return np.concatenate([[end, out], corners[passed], [back, start]])
 
 
-def _inside(rings: Sequence[Points], shape: tuple[int, ...]) -> tuple[Ints, Ints]:
-    """Between every two crossings of each row."""
+def inside(rings: Sequence[Points], shape: tuple[int, ...]) -> tuple[Ints, Ints]:
+    """The rows and columns of the pixels between every two crossings of a row."""
     starts = np.concatenate(rings)
     ends = np.concatenate([np.roll(ring, -1) for ring in rings])
     low, high = np.ceil(np.sort([starts.real, ends.real], axis=0)).clip(0, shape[0]).astype(int)

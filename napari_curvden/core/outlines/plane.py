@@ -12,10 +12,10 @@ from napari_curvden.core.outlines import (
     filled,
     membranes,
     painting,
+    picture,
     polyline,
     snapping,
     tracing,
-    view,
 )
 from napari_curvden.core.outlines.fit import Scene, fit
 from napari_curvden.core.outlines.outline import (
@@ -48,8 +48,8 @@ class Options:
 def of_image(image: Floats, quantum: float, options: Options, work: Work) -> list[Fitted]:
     """``image`` is in single precision with NaN where it is missing, and is changed."""
     image *= options.sign
-    view.hide_round_padding(image)
-    found = _FINDERS[options.kind](view.bridged(image), options.steps, quantum, work.part(0.4))
+    picture.hide_round_padding(image)
+    found = _FINDERS[options.kind](picture.bridged(image), options.steps, quantum, work.part(0.4))
     lines = _fit_all(image, found, options, work.part(0.6))
     return lines if options.kind == FILAMENT else _marked(lines, found.roughs, True)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.outlines import polyline, tracing, view
+from napari_curvden.core.outlines import polyline, sampling, tracing, view
 from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.types import Bools, Floats, Pair, Points
 
@@ -67,7 +67,7 @@ def survey(box: Box, mask: Bools, smooth: Floats, zoom: int, steps: Pair) -> Reg
         np.concatenate([polyline.blurred(n.curvature, span / n.step, n.closed) for n in rims])
         for span in (zoom, 4 * zoom)
     )
-    notches = -bends - 1.5 * view.median(np.abs(bends - slow))
+    notches = -bends - 1.5 * sampling.median(np.abs(bends - slow))
     rim = np.concatenate([nodes.points for nodes in rims])
     return Region(box, solid, smooth, zoom, background, contrast, blur, rim, notches)
 
@@ -75,9 +75,9 @@ def survey(box: Box, mask: Bools, smooth: Floats, zoom: int, steps: Pair) -> Reg
 def _on_its_level(points: Points, closed: bool, smooth: Floats, steps: Pair) -> Nodes:
     """A step of Newton's takes the stairs of the mask out of its rim."""
     nodes = polyline.nodes_of(points, closed)
-    inner, outer = view.across(smooth, nodes, np.array([-1, 1]) * nodes.step / 1.5, steps).T
+    inner, outer = sampling.across(smooth, nodes, np.array([-1, 1]) * nodes.step / 1.5, steps).T
     here = (inner + outer) / 2
-    outward = (here - view.median(here)) / np.maximum(inner - outer, 1e-20)
+    outward = (here - sampling.median(here)) / np.maximum(inner - outer, 1e-20)
     outward = np.where(np.isnan(outward), 0, outward.clip(-0.6, 0.6)) * nodes.step / 0.75
     return polyline.nodes_of(points + nodes.normals * outward, closed)
 
@@ -86,8 +86,8 @@ def _profile(nodes: Nodes, smooth: Floats, zoom: int, steps: Pair) -> tuple[floa
     """The background, contrast and blur of the median profile across the rim."""
     every = len(nodes.points) // 48 + 1
     some = nodes._replace(points=nodes.points[::every], normals=nodes.normals[::every])
-    profile = view.median(
-        view.across(smooth, some, np.arange(MARGIN, -MARGIN - 1, -1) * zoom, steps)
+    profile = sampling.median(
+        sampling.across(smooth, some, np.arange(MARGIN, -MARGIN - 1, -1) * zoom, steps)
     )
     background = np.fmin.reduce(profile[: MARGIN + 1])
     contrast = np.fmax.reduce(profile[MARGIN:]) - background

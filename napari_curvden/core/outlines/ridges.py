@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.outlines import view
+from napari_curvden.core.outlines import sampling, view
 from napari_curvden.core.types import Bools, Floats, Ints
 from napari_curvden.core.work import Work
 
@@ -72,7 +72,7 @@ def _add_scale(smooth: Floats, noise: Floats, number: int, scale: float, out: Ri
             xy = (
                 smooth[up, left] + smooth[down, right] - smooth[up, right] - smooth[down, left]
             ) / 4
-            if not view.is_known(yy + xx + xy) or yy + xx >= 0:
+            if not sampling.is_known(yy + xx + xy) or yy + xx >= 0:
                 continue
             # Halving this angle gives the direction in which the image bends down most.
             cosine = (xx - yy) / (math.sqrt((xx - yy) ** 2 + 4 * xy * xy) + 1e-30)
@@ -88,8 +88,11 @@ def _add_scale(smooth: Floats, noise: Floats, number: int, scale: float, out: Ri
             if abs(off) >= 1 or abs(dx * y - dy * x) > -_STEEPEST * scale * bend:
                 continue
             dy, dx = _ASIDE * scale * dy, _ASIDE * scale * dx
-            one, other = view.at(smooth, row + dy, col + dx), view.at(smooth, row - dy, col - dx)
-            if not (view.is_known(one) and view.is_known(other)):
+            one, other = (
+                sampling.at(smooth, row + dy, col + dx),
+                sampling.at(smooth, row - dy, col - dx),
+            )
+            if not (sampling.is_known(one) and sampling.is_known(other)):
                 continue
             drop, unit = here - max(one, other), noise[row // view.BLOCK, col // view.BLOCK]
             tapered = gain * drop * (1 - off * off)

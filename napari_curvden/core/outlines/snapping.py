@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.outlines import polyline, view
+from napari_curvden.core.outlines import polyline, sampling
 from napari_curvden.core.outlines.outline import Rough
 from napari_curvden.core.types import Floats, Ints, Pair
 
@@ -27,7 +27,7 @@ def snapped(
     guide = polyline.respaced(guide, closed, max(round(total / _STEP), 12))[0]
     nodes, margin = polyline.nodes_of(guide, closed), int(3 * _SCALES[-1])
     offsets = np.arange(-int(reach) - margin, int(reach) + margin + 1.0)
-    strip = view.across(image, nodes, offsets, steps).astype(float)
+    strip = sampling.across(image, nodes, offsets, steps).astype(float)
     if np.isnan(strip[:, margin:-margin]).mean() > 0.9:
         return None
     strip = strip[tuple(ndimage.distance_transform_edt(np.isnan(strip), None, False, True))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.outlines.outline import Rough
-from napari_curvden.core.outlines.view import is_known
+from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Floats, Ints, Pair, Points
 
 # Going this way, a pixel's side has the pixel on its left and the next way's opposite on its right.

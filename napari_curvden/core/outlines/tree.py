@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.outlines.view import is_known
+from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Floats, Ints
 
 _LEVELS = 1 << 13

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.outlines.polyline import Nodes
-from napari_curvden.core.types import Array, Bools, Floats, Pair, Points
+from napari_curvden.core.outlines import sampling
+from napari_curvden.core.types import Array, Bools, Floats, Pair
 
 BLOCK = 16  # px: the side of the squares in which the noise is measured
 _STRIP = 16 * BLOCK  # rows at a time, which keeps the memory small
@@ -15,8 +14,6 @@ _STRIP = 16 * BLOCK  # rows at a time, which keeps the memory small
 _WHITE = 0.18
 _QUIET = 0.1  # the share of the blocks that shows the noise's correlation
 _MOST_UNEVEN = 3.0  # times the quiet blocks' slopes. More is taken for the picture itself
-_HOT = 10.0  # times the usual step between neighbours
-_GAP = 3  # px: a missing patch that no disc of this radius fits in is bridged
 
 
 class View(NamedTuple):
@@ -25,24 +22,6 @@ class View(NamedTuple):
     zoom: int  # the image's pixels to one of these, along each side
     block: int
     noisy: Bools  # the blocks that tell the noise; none in a drawing
-
-
-def bridged(image: Floats) -> Floats:
-    """With small missing patches filled from their surroundings. Large ones stay NaN."""
-    missing = np.isnan(image)
-    if not missing.any():
-        return image
-    weights = ndimage.gaussian_filter((~missing).astype(np.float32), _GAP / 2)
-    filled = ndimage.gaussian_filter(np.where(missing, 0, image), _GAP / 2)
-    filled /= np.maximum(weights, 1e-20)
-    np.copyto(filled, image, where=~missing)
-    filled[large_gaps(missing)] = np.nan
-    return np.asarray(filled)
-
-
-def large_gaps(missing: Array) -> Array:
-    cores = ndimage.minimum_filter(missing, 2 * _GAP + 1)
-    return np.asarray(ndimage.maximum_filter(cores, 2 * _GAP + 5) & missing)
 
 
 def blurred(image: Floats, sigma: float | Pair) -> Floats:
@@ -109,81 +88,9 @@ def block_means(values: Floats, block: int = BLOCK) -> Floats:
 
 def noise_in(noise: Floats, box: tuple[slice, ...]) -> float:
     blocks = noise[tuple(slice(side.start // BLOCK, side.stop // BLOCK + 1) for side in box)]
-    return float(median(blocks.ravel()))
+    return float(sampling.median(blocks.ravel()))
 
 
-def median(values: Floats) -> Floats:
-    """Along the first axis, without the NaN. NumPy's is slow on small arrays, and warns."""
-    middle = np.maximum(np.isfinite(values).sum(axis=0, keepdims=True) - 1, 0) // 2
-    return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle, 0)[0])
-
-
-def hide_round_padding(image: Floats) -> None:
-    """A scanner's round field of view is no object: the constant corners become missing."""
-    corner, (height, width) = image[0, 0], image.shape
-    if min(height, width) < 4 * BLOCK or not (image[:: height - 1, :: width - 1] == corner).all():
-        return
-    every = max(height, width) // 128 + 1
-    rows, cols = np.linspace(-1, 1, height)[:, None], np.linspace(-1, 1, width)
-    radii, padded = np.hypot(rows[::every], cols[::every]), image[::every, ::every] == corner
-    within = image[::every, ::every][(radii > 0.9) & (radii < 0.97)]
-    if padded[radii > 1.03].all() and np.mean(within == corner) < 0.05:
-        padding = (image == corner) & (rows**2 > 0.9 - cols**2)
-        image[ndimage.maximum_filter(padding, 3)] = np.nan
-
-
-def hide_hot_pixels(image: Floats, quantum: float) -> None:
-    """A lone pixel far beyond all its neighbours is not light, and becomes missing."""
-    rows = image[:: len(image) // 64 + 1]
-    steps = np.abs(np.diff(rows, axis=1))
-    usual = np.mean(steps, where=np.isfinite(steps)) if np.isfinite(steps).any() else 0.0
-    _hide_hot_pixels(image, float(_HOT * max(usual, quantum)), np.float32(np.nan))
-
-
-@kernel
-def _hide_hot_pixels(image: Floats, least: float, missing: np.float32) -> None:
-    for row in range(1, image.shape[0] - 1):
-        for col in range(1, image.shape[1] - 1):
-            here = image[row, col]
-            if abs(here - image[row, col + 1]) > least:
-                low = high = image[row, col + 1]
-                for y in range(row - 1, row + 2):
-                    for x in range(col - 1, col + 2):
-                        if (y != row or x != col) and is_known(image[y, x]):
-                            low, high = min(low, image[y, x]), max(high, image[y, x])
-                if max(here - high, low - here) > least + 2 * (high - low):
-                    image[row, col] = missing
-
-
-def across(image: Floats, nodes: Nodes, offsets: Array, steps: Pair) -> Floats:
-    """A row for each node, of the values at these offsets outward."""
-    return sampled(image, nodes.points[:, None] + nodes.normals[:, None] * offsets, steps)
-
-
-def sampled(image: Floats, points: Points, steps: Pair) -> Floats:
-    out = np.empty(points.shape, np.float32)
-    _sample(image, points.ravel(), steps, out.ravel())
-    return out
-
-
-@kernel
-def _sample(image: Floats, points: Points, steps: Pair, out: Floats) -> None:
-    for i in range(len(points)):
-        out[i] = at(image, points[i].real / steps[0], points[i].imag / steps[1])
-
-
-@inlined
-def at(image: Floats, row: float, col: float) -> np.float32:
-    """Bilinear. Beyond the border, the border's value."""
-    row, col = min(max(row, 0.0), image.shape[0] - 1.0), min(max(col, 0.0), image.shape[1] - 1.0)
-    top, left = int(row), int(col)
-    bottom, right = min(top + 1, image.shape[0] - 1), min(left + 1, image.shape[1] - 1)
-    upper = image[top, left] + (col - left) * (image[top, right] - image[top, left])
-    lower = image[bottom, left] + (col - left) * (image[bottom, right] - image[bottom, left])
-    return np.float32(upper + (row - top) * (lower - upper))
-
-
-@inlined
-def is_known(value: np.float32) -> bool:
-    """By its bits, since fast maths takes every number for finite."""
-    return bool(np.float32(value).view(np.int32) & 0x7F800000 != 0x7F800000)
+def enlarged(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:
+    """Each value fills a square, as far as ``shape``."""
+    return blocks.repeat(side, 0).repeat(side, 1)[: shape[0], : shape[1]]

@@ -1,0 +1,100 @@
+"""A plane made ready to measure: in single precision, with NaN where there is no light."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_curvden.core.jit import kernel
+from napari_curvden.core.outlines.sampling import is_known
+from napari_curvden.core.types import Array, Bools, Floats
+
+_HOT = 10.0  # times the usual step between neighbours
+_GAP = 3  # px: a missing patch that no disc of this radius fits in is bridged
+
+
+def prepared(channels: Array, weights: Floats, missing: Bools | None) -> tuple[Floats, float]:
+    """In single precision, whatever the offset and the unit; and the step between its values."""
+    some = channels[:, :: len(channels[0]) // 200 + 1, :: channels.shape[2] // 200 + 1]
+    some = some[np.isfinite(some)].astype(float)
+    middle = float(np.median(some)) if some.size else 0.0
+    out = np.empty(channels.shape[1:], np.float32)
+    rows = [slice(top, top + 256) for top in range(0, len(out), 256)]
+
+    def strip(part: slice) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            mixed = np.einsum("c,cyx->yx", weights, channels[:, part].astype(float) - middle)
+        hidden = ~np.isfinite(mixed) if missing is None else ~np.isfinite(mixed) | missing[part]
+        return np.where(hidden, np.nan, mixed)
+
+    largest = max(np.fmax.reduce(np.abs(strip(part)), None, initial=0) for part in rows) or 1.0
+    for part in rows:
+        out[part] = strip(part) * (1000 / largest)
+    # Whole numbers stay that coarse when they are stored as floats, or stretched.
+    levels = np.unique(some)
+    step = np.median(np.diff(levels)) if 8 < len(levels) < some.size / 50 else 0.0
+    whole = channels.dtype.kind in "iu" and len(levels) > 2
+    quantum = max(max(step, whole) * 1000 / largest, 1e-3)
+    _hide_hot_pixels(out, quantum)
+    return out, quantum
+
+
+def compact_labels(labels: Array) -> tuple[Floats, Array]:
+    """Small whole numbers in single precision, and the label that each stands for."""
+    compact, used = np.zeros(labels.shape, np.float32), labels != 0
+    names = np.unique(labels[used])
+    compact[used] = 1 + np.searchsorted(names, labels[used])
+    return compact, np.append(names.dtype.type(0), names)
+
+
+def bridged(image: Floats) -> Floats:
+    """With small missing patches filled from their surroundings. Large ones stay NaN."""
+    missing = np.isnan(image)
+    if not missing.any():
+        return image
+    weights = ndimage.gaussian_filter((~missing).astype(np.float32), _GAP / 2)
+    filled = ndimage.gaussian_filter(np.where(missing, 0, image), _GAP / 2)
+    filled /= np.maximum(weights, 1e-20)
+    np.copyto(filled, image, where=~missing)
+    filled[large_gaps(missing)] = np.nan
+    return np.asarray(filled)
+
+
+def large_gaps(missing: Array) -> Array:
+    cores = ndimage.minimum_filter(missing, 2 * _GAP + 1)
+    return np.asarray(ndimage.maximum_filter(cores, 2 * _GAP + 5) & missing)
+
+
+def hide_round_padding(image: Floats) -> None:
+    """A scanner's round field of view is no object: the constant corners become missing."""
+    corner, (height, width) = image[0, 0], image.shape
+    if min(height, width) < 64 or not (image[:: height - 1, :: width - 1] == corner).all():
+        return
+    every = max(height, width) // 128 + 1
+    rows, cols = np.linspace(-1, 1, height)[:, None], np.linspace(-1, 1, width)
+    radii, padded = np.hypot(rows[::every], cols[::every]), image[::every, ::every] == corner
+    within = image[::every, ::every][(radii > 0.9) & (radii < 0.97)]
+    if padded[radii > 1.03].all() and np.mean(within == corner) < 0.05:
+        padding = (image == corner) & (rows**2 > 0.9 - cols**2)
+        image[ndimage.maximum_filter(padding, 3)] = np.nan
+
+
+def _hide_hot_pixels(image: Floats, quantum: float) -> None:
+    """A lone pixel far beyond all its neighbours is not light, and becomes missing."""
+    rows = image[:: len(image) // 64 + 1]
+    steps = np.abs(np.diff(rows, axis=1))
+    usual = np.mean(steps, where=np.isfinite(steps)) if np.isfinite(steps).any() else 0.0
+    _hide_lone(image, float(_HOT * max(usual, quantum)), np.float32(np.nan))
+
+
+@kernel
+def _hide_lone(image: Floats, least: float, missing: np.float32) -> None:
+    for row in range(1, image.shape[0] - 1):
+        for col in range(1, image.shape[1] - 1):
+            here = image[row, col]
+            if abs(here - image[row, col + 1]) > least:
+                low = high = image[row, col + 1]
+                for y in range(row - 1, row + 2):
+                    for x in range(col - 1, col + 2):
+                        if (y != row or x != col) and is_known(image[y, x]):
+                            low, high = min(low, image[y, x]), max(high, image[y, x])
+                if max(here - high, low - here) > least + 2 * (high - low):
+                    image[row, col] = missing
