@@ -107,7 +107,8 @@ class LevelLines(Sequence[Line]):
         return Line(self._sheets[plane], first, number - first, self._planes.sign, plane)
 
     def __repr__(self) -> str:
-        return f"<LevelLines: {len(self)} lines at scale {self._planes.options.scale:g}>"
+        where = "around objects" if self._labelled else f"at scale {self._planes.options.scale:g}"
+        return f"<LevelLines: {len(self)} lines {where}>"
 
     def table(self) -> pd.DataFrame:
         """A row for each line. The manual describes the columns."""

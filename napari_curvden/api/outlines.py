@@ -15,13 +15,18 @@ from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.core.lines import objects
 from napari_curvden.core.lines.curves import Curves
+from napari_curvden.core.lines.objects import Measured
 from napari_curvden.core.pseudo import nest
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Progress, Work
 
-# A mask's stairs need more smoothing than an image, and this flow shrinks large objects least.
-SCALE = replace(parameters.SCALE, default=4.0)
-FLOW = replace(parameters.FLOW, default="euclidean")
+SCALE = replace(
+    parameters.SCALE,
+    default=None,
+    help="By default each outline keeps its size. With a scale it is shortened, and shrinks.",
+)
+FLOW = replace(parameters.FLOW, default="euclidean")  # it shrinks large objects least
+_CORNER_SCALE = 4.0  # over which a corner is looked for, if no scale is given
 
 
 @dataclass
@@ -42,7 +47,7 @@ class _Outlines:
 def label_outlines(
     labels: ArrayLike,
     *,
-    scale: float = SCALE.default,
+    scale: float | None = None,
     flow: str = FLOW.default,
     axes: str | None = None,
     spacing: Spacing = None,
@@ -52,13 +57,16 @@ def label_outlines(
     """Smooth sub-pixel outlines of labelled objects, on each plane.
 
     A line's ``level`` is its label, and the table has a column ``label``. An object with holes or
-    several pieces has a line for each. One too small for ``scale`` is smoothed less, not lost.
+    several pieces has a line for each. :func:`outlines` gives the same lines, with errors.
 
     Parameters
     ----------
     labels : array of int or bool
         Zero is the background.
-    scale, flow, axes, spacing, threads, progress
+    scale : float, optional
+        By default, each line is fitted to its mask, and encloses the mask's area. With a scale it
+        is shortened like a level line, and shrinks. A small object is shortened less, not lost.
+    flow, axes, spacing, threads, progress
         As in :func:`level_lines`.
 
     Examples
@@ -71,8 +79,11 @@ def label_outlines(
     if array.dtype.kind == "f":
         raise TypeError("labels must be whole numbers. For an image, use level_lines.")
 
-    def outline(planes: Planes, index: Index, work: Work) -> Curves:
-        return objects.of_labels(planes.layout.blocks(array, False)[index][0], planes.options, work)
+    def outline(planes: Planes, index: Index, work: Work) -> Measured:
+        plane = planes.layout.blocks(array, False)[index][0]
+        if scale is None:
+            return objects.fitted_to_labels(plane, planes.options.pixel_size, work)
+        return objects.of_labels(plane, planes.options, work), None
 
     return _measure(array.shape, outline, None, scale, flow, axes, spacing, threads, progress)
 
@@ -84,17 +95,20 @@ def drawn_outlines(
 ) -> LevelLines:
     """The same for each plane's (label, vertices, closed)."""
 
-    def outline(planes: Planes, index: Index, work: Work) -> Curves:
-        return objects.of_polylines(paths.get(index, ()), planes.options)
+    def outline(planes: Planes, index: Index, work: Work) -> Measured:
+        curves = objects.of_polylines(paths.get(index, ()))
+        if options.get("scale") is None:
+            return objects.as_drawn(curves, planes.options.pixel_size)
+        return objects.shortened(curves, planes.options), None
 
     return _measure(shape, outline, sorted(paths) or None, **options)
 
 
 def _measure(
     shape: tuple[int, ...],
-    outline: Callable[[Planes, Index, Work], Curves],
+    outline: Callable[[Planes, Index, Work], Measured],
     indices: Sequence[Index] | None,
-    scale: float = SCALE.default,
+    scale: float | None = None,
     flow: str = FLOW.default,
     axes: str | None = None,
     spacing: Spacing = None,
@@ -106,13 +120,17 @@ def _measure(
     )  # labels are never RGB
     layout = describe(shape, axes or plain, None, spacing)
     blank = np.broadcast_to(np.uint8(0), shape)
+    scale = _CORNER_SCALE if scale is None else scale
     planes = Planes(blank, layout, None, scale, flow, "bilinear", "bright", "separate")
     work, indices = (
         Work.start(parameters.THREADS.check(threads), progress),
         indices or planes.indices,
     )
-    found = work.map(
-        lambda index, work: Sheet(_Outlines(outline(planes, index, work)), planes.options), indices
-    )
+
+    def sheet(index: Index, work: Work) -> Sheet:
+        curves, curvature = outline(planes, index, work)
+        return Sheet(_Outlines(curves), planes.options, fitted=curvature)
+
+    found = work.map(sheet, indices)
     work.finish()
     return LevelLines(planes, dict(zip(indices, found, strict=True)), work.threads, labelled=True)

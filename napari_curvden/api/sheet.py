@@ -41,10 +41,14 @@ class Sheet:
         options: Options,
         block: Floats | None = None,
         missing: Bools | None = None,
+        fitted: Floats | None = None,
     ) -> None:
+        """``fitted`` replaces the curvature of the vertices, but where it is NaN."""
         self.traced, self._block, self._pixel_size = traced, block, options.pixel_size
         self.curves, self._options = traced.curves, options
         self.curvature = measure.curvature(self.curves, options.pixel_size, options.scale)
+        if fitted is not None:
+            self.curvature = np.where(np.isnan(fitted), self.curvature, fitted)
         self._origins: Ints = np.arange(self.curves.size)
         if missing is not None:
             self.curves, self._origins, vertices = holes.cut(self.curves, missing)

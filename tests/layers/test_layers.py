@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from drawn import clouds, disc, shrunken
 from napari.components import ViewerModel
-from napari.layers import Image, Points
+from napari.layers import Image, Points, Shapes
 
 import napari_curvden as cd
 from napari_curvden import layers
@@ -135,3 +135,11 @@ def test_wrong_layers_and_planes_are_named():
         layers.denoise(Image(STACK), plane=(5,))
     with pytest.raises(TypeError, match=r"napari_curvden\.layers"):
         cd.denoise(Image(DISC))
+
+
+@pytest.mark.parametrize("side", [0.5, 12])
+def test_a_drawn_polygon_keeps_its_size_in_any_unit(side):
+    turn = np.arange(6) * np.pi / 3 + 0.2
+    hexagon = 50 + side * np.column_stack([np.sin(turn), np.cos(turn)])
+    (row,) = layers.level_lines(Shapes([hexagon], shape_type="polygon")).features.itertuples()
+    assert (row.length, row.area) == pytest.approx((6 * side, 1.5 * 3**0.5 * side**2), rel=1e-5)

@@ -7,13 +7,17 @@ from napari_curvden.core.lines import measure
 from napari_curvden.core.lines.curves import LOOSE, Curves
 from napari_curvden.core.noise import patches
 from napari_curvden.core.noise.estimate import estimate
+from napari_curvden.core.outlines import painting
 from napari_curvden.core.types import Bools, Floats
 
 _BLUR = 1.2  # px, of the gradient
 _ASIDE = 1.5  # px: where a line is compared with its surroundings
 _APART = 2.0  # px: lines nearer than this draw the same edge
 _MOST_SHARED = 0.25  # of a line, with better ones
-_LEAST_SHARE = 0.2  # of the contrast of the clearest outlines
+# Of the contrast of the clearest outlines. Below the first, only a lone ring is an object, and
+# below the second not even that, since a denoiser leaves such blotches.
+_FAINT, _GHOSTLY = 0.2, 0.02
+_CLEAR_RING, _ROUND = 6.0, 0.6  # such a ring's contrast over the noise, and its circularity
 
 
 def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
@@ -36,17 +40,36 @@ def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
         values = np.log(ndimage.map_coordinates(field, at, order=1, mode="nearest") + 1e-6)
         return np.asarray(np.exp(curves.sums(weights * values) / length))
 
-    contrast = mean_along(steepness)
+    contrast, noise_along = mean_along(steepness), mean_along(noise)
     # A short line can follow a chance run of the noise; a long one cannot.
-    kept = contrast > mean_along(noise) * (2.2 + 10 / np.sqrt(length))
+    kept = contrast > noise_along * (2.2 + 10 / np.sqrt(length))
     kept &= contrast >= 0.97 * np.maximum(mean_along(steepness, 1), mean_along(steepness, -1))
     if kept.any():
         ranked = np.flatnonzero(kept)[np.argsort(contrast[kept])]
-        reached = np.cumsum(length[ranked])
-        kept &= (
-            contrast >= _LEAST_SHARE * contrast[ranked[np.searchsorted(reached, 0.8 * reached[-1])]]
+        reached = np.cumsum((length * contrast)[ranked])
+        share = contrast / contrast[ranked[np.searchsorted(reached, 0.5 * reached[-1])]]
+        rings = (
+            kept & (share < _FAINT) & (share > _GHOSTLY) & (contrast > _CLEAR_RING * noise_along)
         )
+        rings &= 4 * np.pi * np.abs(measure.signed_areas(curves)) > _ROUND * length**2
+        kept &= share >= _FAINT
+        kept |= _outside(curves, rings, kept & curves.closed, channels.shape[1:])
     return _one_for_each_edge(curves, kept, contrast * length**0.1, channels.shape)
+
+
+def _outside(curves: Curves, asked: Bools, others: Bools, shape: tuple[int, ...]) -> Bools:
+    """Those of the ``asked`` lines that none of the closed ``others`` encloses."""
+    if not asked.any():
+        return asked
+    points, covered = (
+        np.split(curves.rows + 1j * curves.cols, curves.offsets[1:-1]),
+        np.zeros(shape, bool),
+    )
+    for line in np.flatnonzero(others):
+        covered[painting.inside([points[line]], shape)] = True
+    first = curves.offsets[:-1]
+    at = curves.rows[first], curves.cols[first]
+    return np.asarray(asked & ~ndimage.map_coordinates(covered, at, order=0, mode="nearest"))
 
 
 def _steepness(channels: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Which levels to trace, and what value lies between two of them."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from napari_curvden.core.work import Work
 
 MOST_LEVELS = (1 << LEVEL_BITS) - 1
 _USUAL_LEVELS = 255
+_RUN = 5  # pixels in a row: an object, where fewer may be hot pixels
+_RARE = 0.003  # of the pixels. With more outside the usual range, the rest is padding
 _FEW_VALUES = 512  # up to here, a level goes between every two values
 _TAIL = 0.001  # the share of pixels at each end that may be outliers
 
@@ -46,9 +49,21 @@ def _without_padding(values: Array) -> Array:
 
 
 def even_levels(values: Floats, count: int) -> Floats:
+    """Over the usual range. An object too rare to count in it, but far beyond it, gets half."""
     low, high = usual_range(values)
-    shares = np.arange(1, count + 1) / (count + 1)
-    return np.unique(low * (1 - shares) + high * shares)
+    flat, spans = values.ravel(), [(low, high)]
+    runs = [flat[start : start + max(len(flat) - _RUN + 1, 0)] for start in range(_RUN)]
+    if len(runs[0]) and count > 1:
+        top = float(functools.reduce(np.minimum, runs).max())
+        bottom = float(functools.reduce(np.maximum, runs).min())
+        start, stop = (high, top) if top - high > low - bottom else (bottom, low)
+        if stop - start > 2 * (high - low) > 0 and np.mean((flat < low) | (flat > high)) < _RARE:
+            spans.append((start, stop))
+    levels = []
+    for (start, stop), some in zip(spans, np.array_split(range(count), len(spans)), strict=True):
+        shares = np.arange(1, len(some) + 1) / (len(some) + 1)
+        levels.append(start * (1 - shares) + stop * shares)
+    return np.unique(np.concatenate(levels))
 
 
 def choose(

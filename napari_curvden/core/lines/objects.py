@@ -1,5 +1,6 @@
-"""Outlines that users already have, smoothed like level lines."""
+"""Outlines that users already have, as curves: fitted, or else shortened like level lines."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,12 +8,16 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvden.core.lines import measure
-from napari_curvden.core.lines.curves import CLOSED, LOOSE, Curves, concatenate, offsets_of
+from napari_curvden.core.lines.curves import Curves, concatenate, from_vertices
 from napari_curvden.core.lines.grey import GreyLines, Options
 from napari_curvden.core.lines.shorten import shorten
-from napari_curvden.core.types import Floats, Ints
+from napari_curvden.core.outlines import drawn, picture, plane, polyline
+from napari_curvden.core.outlines.outline import FILLED, Fitted, Rough
+from napari_curvden.core.setting import steps_of
+from napari_curvden.core.types import Floats, Ints, Pair, Points
 from napari_curvden.core.work import Work
 
+Measured = tuple[Curves, Floats | None]  # and the curvature, if the vertices alone do not give it
 _LARGEST_SCALE = 0.5  # of an object's radius: a small one is smoothed less, so that it survives
 
 
@@ -32,10 +37,10 @@ def of_labels(labels: Ints, options: Options, work: Work) -> Curves:
                 curves._replace(rows=rows, cols=cols, tags=np.full(curves.size, name, np.int64))
             )
         work.advance(1 / len(names))
-    return _smoothed(concatenate(found), options)
+    return shortened(concatenate(found), options)
 
 
-def of_polylines(paths: Sequence[tuple[int, Floats, bool]], options: Options) -> Curves:
+def of_polylines(paths: Sequence[tuple[int, Floats, bool]]) -> Curves:
     """From (tag, vertices, closed). A ring is turned so that its inside is the object."""
     found = []
     for tag, points, closed in paths:
@@ -44,16 +49,50 @@ def of_polylines(paths: Sequence[tuple[int, Floats, bool]], options: Options) ->
             points, closed = points[:-1], True
         if len(points) < 2 + closed:
             continue
-        rows, cols = np.array(points.T, float, order="C")
-        ends = np.full((1, 2), CLOSED if closed else LOOSE, np.int8)
-        curve = Curves(rows, cols, offsets_of(np.array([len(rows)])), ends, np.array([tag]))
+        curve = from_vertices([points], [closed], [tag])
         if measure.turning(curve).sum() < 0:
-            curve = curve._replace(rows=rows[::-1], cols=cols[::-1])
+            curve = from_vertices([points[::-1]], [closed], [tag])
         found.append(curve)
-    return _smoothed(concatenate(found), options)
+    return concatenate(found)
 
 
-def _smoothed(curves: Curves, options: Options) -> Curves:
+def fitted_to_labels(labels: Ints, pixel_size: Pair, work: Work) -> Measured:
+    compact, names = picture.compact_labels(labels)
+    options = plane.Options(FILLED, 1, 1.0, steps_of(pixel_size))
+    lines = plane.of_labels(compact, None, options, work)
+    return _as_curves([line._replace(label=int(names[line.label])) for line in lines], pixel_size)
+
+
+def as_drawn(curves: Curves, pixel_size: Pair) -> Measured:
+    points = polyline.as_points(np.column_stack([curves.rows, curves.cols]), steps_of(pixel_size))
+    parts = zip(
+        curves.tags.tolist(),
+        np.split(points, curves.offsets[1:-1]),
+        curves.closed.tolist(),
+        strict=False,
+    )
+    return _as_curves([drawn.measure(Rough(*part), 1.0) for part in parts], pixel_size)
+
+
+def _as_curves(lines: Sequence[Fitted], pixel_size: Pair) -> Measured:
+    def sized(line: Fitted) -> Points:
+        """The rim of a label that is too small to fit cuts its corners off."""
+        if not (line.fault and np.isfinite(line.area)):
+            return line.points
+        centre = line.points.mean()
+        return centre + (line.points - centre) * math.sqrt(
+            line.area / polyline.signed_area(line.points)
+        )
+
+    vertices = [polyline.as_vertices(sized(line), steps_of(pixel_size)) for line in lines]
+    curves = from_vertices(
+        vertices, [line.closed for line in lines], [line.label for line in lines]
+    )
+    curvature = np.concatenate([np.empty(0), *(line.curvature for line in lines)])
+    return curves, curvature / math.sqrt(math.prod(pixel_size))
+
+
+def shortened(curves: Curves, options: Options) -> Curves:
     numbered = curves._replace(tags=np.arange(curves.size))
     radii = np.sqrt(np.abs(measure.signed_areas(curves)) / np.pi)
     radii = np.where(
