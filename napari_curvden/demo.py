@@ -30,7 +30,7 @@ def analyse(image: Image) -> list[Layer]:
         layers.denoise(image, plane=plane),
         shapes,
         layers.curvature_vectors(shapes),
-        layers.curvature_map(image, scale=4, dense=True, plane=plane),
+        layers.curvature_map(image, scale=4, dense=True, edges_only=True, plane=plane),
     ]
 
 

@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_curvden.api.lines import LevelLines
-from napari_curvden.api.parameters import CHANNELS, DENSE, FLOW, GRID, OBJECTS, SCALE, THREADS, ZOOM
+from napari_curvden.api.parameters import (
+    CHANNELS,
+    DENSE,
+    EDGES_ONLY,
+    FLOW,
+    GRID,
+    OBJECTS,
+    SCALE,
+    THREADS,
+    ZOOM,
+)
 from napari_curvden.api.planes import Index, Planes, Shape
 from napari_curvden.api.sheet import trace
 from napari_curvden.arrays import lazy, values
@@ -97,6 +107,7 @@ def curvature_map(
     channels: str = CHANNELS.default,
     zoom: float = 1,
     dense: bool = False,
+    edges_only: bool = False,
     axes: str | None = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -115,6 +126,8 @@ def curvature_map(
         The map has this many times the rows and columns, and covers the same ground.
     dense : bool
         Fill in between the lines by diffusion. Otherwise those pixels are NaN.
+    edges_only : bool
+        Keep only the edges that stand above the noise. The rest is NaN.
     image, levels, scale, flow, grid, objects, channels, axes, channel_axis, spacing, mask
         As in :func:`level_lines`, like ``threads`` and ``progress``.
 
@@ -130,28 +143,30 @@ def curvature_map(
     planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
     if not lazy.is_lazy(array):
         work = Work.start(THREADS.check(threads), progress)
-        return planes.without_joint_axis(_maps(planes, zoom, dense, work))
+        return planes.without_joint_axis(_maps(planes, zoom, dense, edges_only, work))
     if ZOOM.check(zoom) % 1:
         raise ValueError(f"zoom must be a whole number for a Dask array, not {zoom}.")
     reach = line_reach(planes.options.scale) * max(in_pixels(layout.pixel_size))
     overlap = dict.fromkeys(layout.plane, math.ceil(reach))
     sides = dict.fromkeys(layout.plane, max(int(_CHUNK_SIDE / zoom), 4 * math.ceil(reach)))
     hollow = planes.of_part(np.empty((1,) * array.ndim))  # a task must not drag the graph along
-    task = partial(_map_chunk, hollow, zoom, DENSE.check(dense))
+    task = partial(_map_chunk, hollow, zoom, DENSE.check(dense), EDGES_ONLY.check(edges_only))
     dtype, count = values.float_type(array), planes.map_channels
     maps = lazy.map_chunks(task, array, [], layout, sides, overlap, dtype, count, int(zoom))
     return planes.without_joint_axis(maps)
 
 
-def _map_chunk(planes: Planes, zoom: float, dense: bool, part: Array, *_: object) -> Array:
-    return _maps(planes.of_part(part), zoom, dense, Work.start(1))
+def _map_chunk(
+    planes: Planes, zoom: float, dense: bool, edges_only: bool, part: Array, *_: object
+) -> Array:
+    return _maps(planes.of_part(part), zoom, dense, edges_only, Work.start(1))
 
 
-def _maps(planes: Planes, zoom: float, dense: bool, work: Work) -> Array:
+def _maps(planes: Planes, zoom: float, dense: bool, edges_only: bool, work: Work) -> Array:
     def sparse(index: Index, shape: Shape, work: Work) -> Floats:
         block, missing, options = planes.read(index)
         if missing is not None or len(block) > 1:
             return trace(block, missing, options, work).sparse_map(planes.layout.plane_shape, shape)
         return grey.curvature_map(block[0], options, shape, work)
 
-    return planes.maps(sparse, zoom, dense, work)
+    return planes.maps(sparse, zoom, dense, work, edges_only)

@@ -118,5 +118,10 @@ OBJECTS = Choice(
 )
 ZOOM = Number("zoom", 1.0, "Pixels of the result to one of the image, along each side.", 0.01, 256)
 DENSE = Switch("dense", False, "Fill in the pixels between the lines by diffusion.")
+EDGES_ONLY = Switch(
+    "edges_only",
+    False,
+    "Leave out what only noise has bent: all but the edges that stand above it.",
+)
 REMOVE_OUTLIERS = Switch("remove_outliers", False, "First replace hot pixels and impulse noise.")
 THREADS = Number("threads", None, "How many cores to use.", 1, 4096, whole=True)

@@ -7,12 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvden.api.parameters import CHANNELS, DENSE, FLOW, GRID, LEVELS, OBJECTS, SCALE, ZOOM
+from napari_curvden.api.parameters import (
+    CHANNELS,
+    DENSE,
+    EDGES_ONLY,
+    FLOW,
+    GRID,
+    LEVELS,
+    OBJECTS,
+    SCALE,
+    ZOOM,
+)
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.core.lines import ladder
 from napari_curvden.core.lines.grey import Options
 from napari_curvden.core.lines.inpaint import inpaint
+from napari_curvden.core.outlines.edges import clear_edges
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Work
 
@@ -101,15 +112,22 @@ class Planes:
         return out
 
     def maps(
-        self, sparse: Callable[[Index, Shape, Work], Floats], zoom: float, dense: bool, work: Work
+        self,
+        sparse: Callable[[Index, Shape, Work], Floats],
+        zoom: float,
+        dense: bool,
+        work: Work,
+        edges_only: bool = False,
     ) -> Array:
-        dense = DENSE.check(dense)
+        dense, edges_only = DENSE.check(dense), EDGES_ONLY.check(edges_only)
 
         def draw(index: Index, shape: Shape, work: Work) -> Floats:
             picture = self.sign * sparse(index, shape, work.part(0.7 if dense else 1.0))[None]
             if dense:
                 known = ~(np.isnan(picture[0]) | self._missing(index, shape)[0])
                 picture = inpaint(picture, known, self.layout.pixel_size, work.part(0.3))
+            if edges_only:
+                picture[0, ~_enlarged(clear_edges(self._blocks[index]), (0, 1), shape)] = np.nan
             return picture
 
         sizes = list(self.image.shape)

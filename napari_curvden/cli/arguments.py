@@ -24,6 +24,7 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
             *_LINES,
             p.ZOOM,
             p.DENSE,
+            p.EDGES_ONLY,
             differential.KIND,
             differential.BLUR,
             differential.RELIEF,

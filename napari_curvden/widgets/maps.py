@@ -1,20 +1,33 @@
 """The Curvature map widget."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import napari
+import numpy as np
 from napari.layers import Image, Layer
 
 from napari_curvden import layers
 from napari_curvden.api.differential import BLUR, KIND, RELIEF, VOLUME_KINDS
-from napari_curvden.api.parameters import DENSE, FLOW, GRID, LEVELS, OBJECTS, SCALE, ZOOM, Choice
+from napari_curvden.api.parameters import (
+    DENSE,
+    EDGES_ONLY,
+    FLOW,
+    GRID,
+    LEVELS,
+    OBJECTS,
+    SCALE,
+    ZOOM,
+    Choice,
+)
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.source import METADATA_KEY
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
 from napari_curvden.widgets.panel import Panel
 
+_EDGES_ONLY = replace(EDGES_ONLY, default=True)
 _SHARED = (FLOW, GRID, OBJECTS, COLOURS)
 _KIND = Choice(
     "kind",
@@ -43,15 +56,17 @@ class CurvatureMapWidget(Panel):
         return kind | super().settings()
 
     def describe(self, results: Sequence[Layer]) -> str:
-        squared = " squared" * (
-            "gauss" in results[0].metadata[METADATA_KEY]["parameters"].get("kind", "")
-        )
+        parameters = results[0].metadata[METADATA_KEY]["parameters"]
+        squared = " squared" * ("gauss" in parameters.get("kind", ""))
+        data = results[0].data
+        if isinstance(data, np.ndarray) and parameters.get("edges_only") and np.isnan(data).all():
+            return "No edge stands above the noise. Untick edges only to see the whole map."
         return f"Curvature per {results[0].units[-1]}{squared}."
 
     def _show_parameters(self) -> None:
         kind = self.kind.value
         if kind == _KIND.default:
-            self.main.show_only((SCALE, DENSE))
+            self.main.show_only((SCALE, _EDGES_ONLY, DENSE))
             self.more.show_only((LEVELS, ZOOM, *_SHARED))
         else:
             self.main.show_only([BLUR])

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from drawn import disc, noisy, polygon_image
+from drawn import disc, noisy, polygon_image, shrunken
 from scipy.ndimage import gaussian_filter
 
 import napari_curvden as cd
@@ -83,3 +83,50 @@ def test_choosing_lines_keeps_their_tree():
         0,
     ]
     assert len(lines.select(min_contrast=1.5)) == len(lines.select(min_contrast=1.5).corners()) == 0
+
+
+def outline_count(image):
+    return len(cd.level_lines(image, 32).select(outlines=True))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("denoised", [False, True])
+def test_a_lone_object_in_a_wide_field_has_its_outline(denoised, sign):
+    light = np.pad(gaussian_filter(disc(9)[0], 1), ((200, 400), (450, 150)))
+    image = sign * np.random.default_rng(0).poisson(20 + 200 * light)
+    table = (
+        cd.level_lines(cd.denoise(image) if denoised else image, 32).select(outlines=True).table()
+    )
+    assert table.area.tolist() == pytest.approx([np.pi * shrunken(9, 2, "affine") ** 2], rel=0.15)
+
+
+def test_faint_objects_keep_their_outlines_beside_bright_ones():
+    image = np.vstack([height * np.tile(disc(14, margin=14)[0], 3) for height in (2, 3, 25)])
+    assert outline_count(noisy(image, 0.1)) == 9
+
+
+@pytest.mark.parametrize("radius", [1, 2, 3, 5, 8])
+def test_a_small_label_keeps_its_area_unless_a_scale_is_given(radius):
+    labels = disc(radius)[0] > 0.5
+    assert cd.label_outlines(labels).table().area[0] == pytest.approx(labels.sum(), rel=0.005)
+    if radius > 4:
+        shortened = cd.label_outlines(labels, scale=2).table().area[0]
+        assert shortened == pytest.approx(labels.sum() - 0.5 - 4 * np.pi, rel=0.02)
+
+
+def test_a_label_that_the_border_cuts_keeps_its_curvature_to_the_ends():
+    (line,) = cd.label_outlines(disc(25)[0][:, 25:] > 0.5)
+    assert line.curvature == pytest.approx(1 / 25, rel=0.1)
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("sigma", [0, 0.05, 0.25])
+def test_a_map_of_edges_only_keeps_the_edge_and_drops_the_noise(sigma, dense):
+    image, centre = disc(30, margin=30)
+    image, off = noisy(gaussian_filter(image, 1), sigma), np.indices(image.shape).T - centre
+    distance = np.abs(np.hypot(*off.T) - 30)
+    whole, edges = (cd.curvature_map(image, dense=dense, edges_only=only) for only in (False, True))
+    kept = np.isfinite(edges)
+    assert kept[distance < 0.5].mean() > 0.9
+    assert not kept[distance > 7].any()
+    np.testing.assert_array_equal(edges[kept], whole[kept])

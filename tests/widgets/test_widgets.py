@@ -58,6 +58,7 @@ def test_selected_layers_are_the_channels_of_one_image(viewer, dock, press):
     for source, result, channel in zip(sources, viewer.layers[2:], expected, strict=True):
         np.testing.assert_array_equal(result.data, channel)
         assert (result.colormap.name, result.blending) == (source.colormap.name, source.blending)
+    mapper.main.edges_only.value = False
     press(mapper)
     np.testing.assert_array_equal(viewer.layers[-1].data, cd.curvature_map(image, channel_axis=0))
     sources[1].translate = (5, 0)
@@ -69,9 +70,22 @@ def test_the_plane_follows_rolled_axes(viewer, dock, press):
     viewer.add_image(volume)
     viewer.dims.order = (1, 0, 2)
     viewer.dims.set_point(1, 4)
-    press(dock(CurvatureMapWidget))
+    widget = dock(CurvatureMapWidget)
+    widget.main.edges_only.value = False
+    press(widget)
     np.testing.assert_array_equal(viewer.layers[1].data[:, 0], cd.curvature_map(volume[:, 4]))
     assert viewer.layers[1].translate.tolist() == [0, 4, 0]
+
+
+def test_the_map_shows_only_edges_until_all_is_asked_for(viewer, dock, press):
+    noise = np.random.default_rng(0).normal(size=(64, 64))
+    layer, widget = viewer.add_image(noise), dock(CurvatureMapWidget)
+    assert press(widget).startswith("No edge stands above the noise.")
+    layer.data = noise + 12 * (np.hypot(*(np.indices(noise.shape) - 32)) < 16)
+    press(widget)
+    rows, cols = np.nonzero(np.isfinite(widget.results[0].data))
+    assert len(rows) > 150
+    assert np.hypot(rows - 32, cols - 32) == pytest.approx(16, abs=4)
 
 
 def test_too_many_lines_are_reported(viewer, dock, press):
