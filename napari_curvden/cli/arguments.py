@@ -10,6 +10,8 @@ from napari_curvden.api import parameters as p
 from napari_curvden.api.methods import METHOD, METHODS
 from napari_curvden.api.version import __version__
 from napari_curvden.io.files import WRITABLE
+from napari_curvden.io.outline_files import ENDINGS
+from napari_curvden.measuring import outlines
 
 _LINES = (p.LEVELS, p.SCALE, p.FLOW, p.GRID, p.OBJECTS, p.CHANNELS)
 PARAMETERS: dict[str, dict[str, p.Parameter]] = {
@@ -30,12 +32,14 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
             differential.RELIEF,
         ),
         "lines": _LINES,
+        "outlines": (outlines.KIND, outlines.SMOOTHING, outlines.OBJECTS, outlines.CHANNELS),
     }.items()
 }
 _SUMMARIES = {
     "denoise": "Remove noise.",
     "curvature": "Map curvature: of smoothed level lines or, with --kind, by finite differences.",
     "lines": "Write a CSV table of smoothed level lines.",
+    "outlines": "Measure objects: a table, or outlines for QuPath or ImageJ, or labels.",
 }
 
 
@@ -71,6 +75,20 @@ def parser() -> argparse.ArgumentParser:
         add("--quiet", action="store_true", help="print only errors")
         if name == "lines":
             add("--vertices", action="store_true", help="a row for each vertex, not each line")
+        elif name == "outlines":
+            add("--vertices", action="store_true", help="a row for each vertex, not each object")
+            add(
+                "--format",
+                choices=[e[1:] for e in ENDINGS],
+                help="of results in a folder; zip is ROIs",
+            )
+            start = command.add_mutually_exclusive_group().add_argument
+            start(
+                "--labels",
+                type=Path,
+                help="a segmentation, or a folder of them named like the inputs",
+            )
+            start("--masks", action="store_true", help="the inputs are segmentations, not images")
         else:
             add("--format", choices=[e[1:] for e in WRITABLE[:6]], help="of results in a folder")
         if name == "denoise":

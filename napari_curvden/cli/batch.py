@@ -6,18 +6,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_curvden.io import files
+from napari_curvden.io import files, outline_files
+
+_LABEL_ENDS = ("", "_cp_masks", "_masks", "_labels")
 
 
 @dataclass(frozen=True)
 class Job:
     sources: tuple[Path, ...]  # several for a DICOM series
     target: Path
+    name: Path = Path()  # of the input, within the folder that was given
 
 
 def names_a_file(output: str) -> bool:
     path = Path(output)
-    ends_like_one = bool(files.ending_of(path)) or path.suffix.lower() == ".csv"
+    ends_like_one = bool(files.ending_of(path)) or path.suffix.lower() in outline_files.ENDINGS
     return ends_like_one and not output.endswith(("/", os.sep))
 
 
@@ -33,17 +36,21 @@ def plan(inputs: Sequence[Path], output: str, command: str, ending: str | None) 
         else:
             found.append(((given,), Path(given.name)))
     if names_a_file(output):
-        allowed = (".csv",) if command == "lines" else files.WRITABLE
+        allowed = {"lines": (".csv",), "outlines": outline_files.ENDINGS}.get(
+            command, files.WRITABLE
+        )
         if len(found) > 1:
             raise ValueError(f"{len(found)} inputs need a folder as output, not the file {output}.")
         if not target.name.lower().endswith(allowed):
             raise ValueError(f"The output must end in {', '.join(allowed)}, or be a folder.")
-        return [Job(found[0][0], target)]
+        return [Job(found[0][0], target, found[0][1])]
     jobs = []
     for sources, name in found:
         stem = name.name[: len(name.name) - len(files.ending_of(name))]
         jobs.append(
-            Job(sources, target / name.with_name(stem + (ending or _ending(sources, command))))
+            Job(
+                sources, target / name.with_name(stem + (ending or _ending(sources, command))), name
+            )
         )
     # a.jpg and a.png would both give a.png: such results keep their source's full name.
     uses = Counter(str(job.target).lower() for job in jobs)
@@ -57,9 +64,29 @@ def plan(inputs: Sequence[Path], output: str, command: str, ending: str | None) 
     return jobs
 
 
+def labels_for(job: Job, given: Path) -> Path:
+    """A file, or the one in a folder that has the input's name. Cellpose adds to that name."""
+    if not given.is_dir() or files.is_zarr(given):
+        return given
+
+    def stem(path: Path) -> str:
+        return path.name[: len(path.name) - len(files.ending_of(path))]
+
+    folder, sources = given / job.name.parent, {path.resolve() for path in job.sources}
+    images = [
+        p for p in sorted(folder.glob("*")) if files.ending_of(p) and p.resolve() not in sources
+    ]
+    found = [p for p in images if stem(p) in (stem(job.name) + end for end in _LABEL_ENDS)]
+    if len(found) != 1:
+        raise ValueError(
+            f"{folder} must hold one file of labels named like it, but has {len(found)}"
+        )
+    return found[0]
+
+
 def _ending(sources: tuple[Path, ...], command: str) -> str:
     own = files.ending_of(sources[0])
-    if command == "lines":
+    if command in ("lines", "outlines"):
         return ".csv"
     if files.ENDINGS.get(own) == "photo":
         return ".png" if command == "denoise" else ".tif"

@@ -1,5 +1,6 @@
 """What each command does with one picture."""
 
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.core.work import Progress
 from napari_curvden.io import files, tables
 from napari_curvden.io.picture import Picture
+from napari_curvden.measuring import outlines as measuring
+from napari_curvden.measuring.outline_results import Outlines
 
 _ONE_BLOCK: dict[str, Any] = {"channels": "joint"}  # separate channels come one at a time
 
@@ -135,6 +138,24 @@ def lines(
                 if picture.axes[axis] == "C" and at < len(picture.channel_names):
                     labels["channel"] = picture.channel_names[at]
             tables.append(file, table.assign(**labels)[[*labels, *table]], header=done == 0)
+
+
+def outlines(
+    picture: Picture,
+    labels: Picture | None,
+    options: Namespace,
+    parameters: dict[str, Any],
+    progress: Progress,
+) -> Outlines:
+    start: dict[str, Any] = {"labels" if options.masks else "image": picture.data}
+    if labels is not None:
+        start["labels"] = labels.ordered(picture.axes).data
+    found = measuring.outlines(**start, **parameters, **_geometry(picture, options, progress))
+    doubtful = len({(line.plane, line.label) for line in found if line.note})
+    if doubtful or not len(found):
+        note = f"{doubtful} of its objects cannot be trusted; the table's notes say why"
+        warnings.warn(note if doubtful else "no object was found", stacklevel=1)
+    return found
 
 
 def _geometry(picture: Picture, options: Namespace, progress: Progress) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.cli import arguments, batch, commands
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
-from napari_curvden.io import atomic, files
+from napari_curvden.io import atomic, files, outline_files
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -49,6 +49,9 @@ def main(words: Sequence[str] | None = None) -> int:
             )
         sources = {path.resolve() for job in jobs for path in job.sources}
         sources |= {options.guide.resolve()} if getattr(options, "guide", None) else set()
+        if getattr(options, "labels", None):
+            sources |= {path.resolve() for path in (options.labels, *options.labels.rglob("*"))}
+            sources -= {options.labels.resolve()} if options.labels.is_dir() else set()
         try:
             failed = sum(not _attempt(job, sources, options, parameters, client) for job in jobs)
         except KeyboardInterrupt:
@@ -75,8 +78,10 @@ def _check(options: Namespace, parameters: dict[str, Any]) -> None:
         return
     for name, value in parameters.items():
         arguments.PARAMETERS[options.command][name].check(value)
-        if name not in ("kind", "objects") and (name in ("blur", "relief")) != (
-            "kind" in parameters
+        if (
+            options.command != "outlines"
+            and name not in ("kind", "objects")
+            and (name in ("blur", "relief")) != ("kind" in parameters)
         ):
             relation = "does not go with" if "kind" in parameters else "needs"
             raise ValueError(f"{arguments.flag(name)} {relation} --kind.")
@@ -137,7 +142,7 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
             f"of its {count} images, this is number {options.series}; see --series", stacklevel=1
         )
     picture = commands.corrected(picture, options)
-    if client is not None and not is_lazy(picture.data) and options.command != "lines":
+    if client is not None and not is_lazy(picture.data) and not options.command.endswith("lines"):
         picture = replace(picture, data=da.from_array(picture.data, name=False))
     form = "{l_bar}{bar}| {elapsed}<{remaining}"
     with (
@@ -150,6 +155,14 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
 
         if options.command == "lines":
             commands.lines(picture, options, parameters, name, draft, progress)
+            return
+        if options.command == "outlines":
+            labels = options.labels and files.read(
+                [batch.labels_for(job, options.labels).absolute()]
+            )
+            found = commands.outlines(picture, labels, options, parameters, progress)
+            made = {"command": "outlines", "source": name, "version": __version__, **parameters}
+            outline_files.write(draft, found, picture, made, options.vertices)
             return
         is_png = files.ending_of(draft) == ".png"
         if is_png and options.command == "denoise" and options.dtype in (None, "same"):

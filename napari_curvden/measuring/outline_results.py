@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
@@ -20,6 +20,22 @@ from napari_curvden.core.setting import in_pixels
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.measuring import outline_measures
 from napari_curvden.measuring.inputs import Index
+
+Placed = tuple[Index, Fitted]  # a line and its plane
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What outlines were measured on, and as what."""
+
+    layout: Layout
+    joint: bool  # whether the channels share them
+    kind: str
+    sign: int  # 1 for bright objects, -1 for dark ones, and 0 if each may be either
+
+    @property
+    def outer_axes(self) -> tuple[int, ...]:
+        return self.layout.outer_axes(self.joint)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,20 +75,15 @@ class Outlines(Sequence[Outline]):
     further pieces of objects that have several, follow after all of those.
     """
 
-    def __init__(
-        self, planes: Mapping[Index, Sequence[Fitted]], layout: Layout, joint: bool, kind: str
-    ) -> None:
-        self._layout, self._joint, self._kind = layout, joint, kind
-        self._pixel, self._steps = (
-            math.sqrt(math.prod(layout.pixel_size)),
-            in_pixels(layout.pixel_size),
-        )
+    def __init__(self, lines: Iterable[Placed], setup: Setup) -> None:
+        self._setup, self._layout = setup, setup.layout
+        self._pixel = math.sqrt(math.prod(setup.layout.pixel_size))
+        self._steps = in_pixels(setup.layout.pixel_size)
         self._objects: dict[tuple[Index, int], list[Fitted]] = defaultdict(list)
-        for index, lines in planes.items():
-            for line in sorted(lines, key=lambda line: (line.label, is_hole(line), -_length(line))):
-                self._objects[index, line.label].append(line)
-        self._lines = [(index, lines[0]) for (index, _), lines in self._objects.items()]
-        self._lines += [(i, line) for (i, _), lines in self._objects.items() for line in lines[1:]]
+        for index, line in sorted(lines, key=_rank):
+            self._objects[index, line.label].append(line)
+        self._lines = [(index, own[0]) for (index, _), own in self._objects.items()]
+        self._lines += [(i, line) for (i, _), own in self._objects.items() for line in own[1:]]
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -84,8 +95,6 @@ class Outlines(Sequence[Outline]):
     def __getitem__(self, number: int | slice) -> Outline | list[Outline]:
         if isinstance(number, slice):
             return [self[each] for each in range(len(self))[number]]
-        if not -len(self) <= number < len(self):
-            raise IndexError(f"There is no outline {number} among {len(self)}.")
         index, line = self._lines[number]
         return Outline(
             line.label,
@@ -141,13 +150,27 @@ class Outlines(Sequence[Outline]):
 
     def to_labels(self) -> Array:
         """Each pixel whose centre lies in an object holds its label. A filament is a pixel wide."""
-        return paint_labels(list(self), self._layout, self._joint, self._kind)
+        names = [0, *(label for _, label in self._objects)]
+        dtype = np.result_type(np.uint16, *map(np.min_scalar_type, (min(names), max(names))))
+        out, planes = _stack(self._setup, self._layout.plane_shape, dtype, 0)
+        objects: dict[Index, dict[int, list[painting.Line]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        for line in self:
+            path = polyline.as_points(line.vertices, (1, 1)), line.closed
+            if self._setup.kind == FILAMENT:
+                painting.draw(line.label, path, planes[line.plane])
+            else:
+                objects[line.plane][line.label].append(path)
+        for index, on_plane in objects.items():
+            painting.paint(on_plane, planes[index])
+        return out
 
     def curvature_map(self, zoom: float = 1) -> Array:
         """The mean curvature in each pixel that an outline crosses. The others are NaN."""
         source = self._layout.plane_shape
         shape = [max(round(size * ZOOM.check(zoom)), 1) for size in source]
-        out, planes = _stack(self._layout, self._joint, shape, np.dtype(np.float32), np.nan)
+        out, planes = _stack(self._setup, shape, np.dtype(np.float32), np.nan)
         by_plane = defaultdict(list)
         for line in self:
             if np.isfinite(line.curvature).all():
@@ -163,7 +186,7 @@ class Outlines(Sequence[Outline]):
 
     def _names(self, count: int, repeats: Array) -> pd.DataFrame:
         """The columns that say which line a row belongs to, for the first ``count``."""
-        outer, lines = self._layout.outer_axes(self._joint), self._lines[:count]
+        outer, lines = self._setup.outer_axes, self._lines[:count]
         indices = np.array([index for index, _ in lines], np.int64).reshape(count, len(outer))
         columns = {
             "line": np.arange(count),
@@ -173,34 +196,26 @@ class Outlines(Sequence[Outline]):
         return pd.DataFrame({name: np.repeat(column, repeats) for name, column in columns.items()})
 
 
-def paint_labels(lines: Sequence[Outline], layout: Layout, joint: bool, kind: str) -> Array:
-    """An open line is closed along the border, or else straight across."""
-    names = [0, *(line.label for line in lines)]
-    dtype = np.result_type(np.uint16, *map(np.min_scalar_type, (min(names), max(names))))
-    out, planes = _stack(layout, joint, layout.plane_shape, dtype, 0)
-    objects: dict[Index, dict[int, list[painting.Line]]] = defaultdict(lambda: defaultdict(list))
-    for line in lines:
-        path = polyline.as_points(line.vertices, (1, 1)), line.closed
-        if kind == FILAMENT:
-            painting.draw(line.label, path, planes[line.plane])
-        else:
-            objects[line.plane][line.label].append(path)
-    for index, on_plane in objects.items():
-        painting.paint(on_plane, planes[index])
-    return out
+def lines_of(found: Outlines) -> list[Placed]:
+    return found._lines
+
+
+def setup_of(found: Outlines) -> Setup:
+    return found._setup
+
+
+def _rank(placed: Placed) -> tuple[Any, ...]:
+    index, line = placed
+    return index, line.label, is_hole(line), -polyline.length(line.points, line.closed)
 
 
 def _stack(
-    layout: Layout, joint: bool, plane_shape: Sequence[int], dtype: np.dtype[Any], blank: float
+    setup: Setup, plane_shape: Sequence[int], dtype: np.dtype[Any], blank: float
 ) -> tuple[Array, Array]:
     """An array with the image's axes but its joint channels, and a view with the plane last."""
-    outer = layout.outer_axes(joint)
+    layout, outer = setup.layout, setup.outer_axes
     axes = sorted((*outer, *layout.plane))
     sizes = dict(enumerate(layout.shape)) | dict(zip(layout.plane, plane_shape, strict=True))
     out = values.allocate(tuple(sizes[axis] for axis in axes), dtype, "Measure fewer planes.")
     out[...] = blank
     return out, out.transpose([axes.index(axis) for axis in (*outer, *layout.plane)])
-
-
-def _length(line: Fitted) -> float:
-    return polyline.length(line.points, line.closed)

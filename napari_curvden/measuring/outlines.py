@@ -18,7 +18,7 @@ from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs
 from napari_curvden.measuring.inputs import Index, Stroke
-from napari_curvden.measuring.outline_results import Outlines
+from napari_curvden.measuring.outline_results import Outlines, Setup
 
 KIND = Choice(
     "kind",
@@ -95,9 +95,9 @@ def outlines(
         image, labels, near, kind, smoothing, objects, channels, axes, channel_axis, spacing, mask
     )
     work = Work.start(parameters.THREADS.check(threads), progress)
-    found = request.result(dict(request.planes(work)))
+    lines = [(index, line) for index, on_plane in request.planes(work) for line in on_plane]
     work.finish()
-    return found
+    return Outlines(lines, Setup(request.layout, request.joint, kind, request.options.sign))
 
 
 @dataclass(frozen=True)
@@ -171,9 +171,6 @@ class Request:
             some = indices[first : first + at_once]
             found = work.part(len(some) / len(indices)).map(self._measure, some)
             yield from zip(some, found, strict=True)
-
-    def result(self, planes: dict[Index, list[Fitted]]) -> Outlines:
-        return Outlines(planes, self.layout, self.joint, self.options.kind)
 
     def _measure(self, index: Index, work: Work) -> list[Fitted]:
         def block(array: Array) -> Array:

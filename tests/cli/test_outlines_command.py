@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import roifile
+import tifffile
+from objects import discs, photons
+
+from napari_curvden.cli import main
+
+LIGHT = discs((60, 90), [30 + 25j, 28 + 65j], 14)
+IMAGE, MASK = photons(LIGHT), (LIGHT > 0.4).astype(np.uint16) * np.where(np.arange(90) < 45, 3, 8)
+
+
+def save(name, data, axes="YX", **more):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    metadata = {"axes": axes, "unit": "um", **more}
+    tifffile.imwrite(
+        name, data.astype(np.uint16), imagej=True, resolution=(2, 2), metadata=metadata
+    )
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save("raw/day 1/a.tif", np.stack([IMAGE, IMAGE[::-1]]), "TYX")
+    save("raw/blank.tif", 0 * IMAGE)
+
+
+def test_a_folder_gives_a_table_for_each_file(capsys):
+    assert main(["outlines", "raw", "-o", "out"]) == 0
+    table = pd.read_csv("out/day 1/a.csv")
+    assert table.area.tolist() == pytest.approx([49 * np.pi] * 4, rel=0.01)
+    assert (table.axis_0.tolist(), table.unit[0]) == ([0, 0, 1, 1], "micrometer")
+    assert len(pd.read_csv("out/blank.csv")) == 0
+    assert "blank.tif: no object was found" in capsys.readouterr().err
+
+
+def test_rois_labels_and_vertices():
+    for output in ("--format=zip -o out", "-o labels.tif", "--vertices -o v.csv", "-o a.geojson"):
+        assert main(["outlines", "raw/day 1/a.tif", *output.split()]) == 0
+    assert [roi.t_position for roi in roifile.roiread("out/a.zip")] == [1, 1, 2, 2]
+    assert np.mean((tifffile.imread("labels.tif")[0] > 0) != (LIGHT > 0.5)) < 0.005
+    assert pd.read_csv("v.csv").curvature.to_numpy() == pytest.approx(1 / 7, rel=0.03)
+
+
+def test_labels_are_paired_by_name_and_never_replaced(capsys):
+    save("masks/day 1/a_cp_masks.tif", np.stack([MASK, MASK[::-1]]), "TYX")
+    assert main(["outlines", "raw", "--labels", "masks", "-o", "out"]) == 1
+    assert "blank.tif: masks must hold one file of labels" in capsys.readouterr().err
+    table = pd.read_csv("out/day 1/a.csv")
+    assert table.label.tolist() == [3, 8, 3, 8]
+    assert table.area.tolist() == pytest.approx([49 * np.pi] * 4, rel=0.01)
+    assert main(["outlines", "masks", "--masks", "-o", "alone"]) == 0
+    assert pd.read_csv("alone/day 1/a_cp_masks.csv").area[0] == pytest.approx((MASK == 3).sum() / 4)
+    mask = "masks/day 1/a_cp_masks.tif"
+    assert main(["outlines", "raw/day 1/a.tif", "--labels", mask, "-o", mask, "--overwrite"]) == 1
+    assert "would replace an input" in capsys.readouterr().err
