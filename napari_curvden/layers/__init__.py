@@ -12,6 +12,7 @@ Each function that takes a source layer also takes these, to choose a region of 
 from napari_curvden.layers.images import demosaic, denoise, fill_missing, residual
 from napari_curvden.layers.magnify import microscope
 from napari_curvden.layers.maps import curvature_map, differential_curvature
+from napari_curvden.layers.objects import outlines
 from napari_curvden.layers.reading import read
 from napari_curvden.layers.repeat import command, python_call
 from napari_curvden.layers.saving import export
@@ -29,6 +30,7 @@ __all__ = [
     "fill_missing",
     "level_lines",
     "microscope",
+    "outlines",
     "python_call",
     "read",
     "residual",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer, Vectors
+from napari.layers import Labels, Layer, Shapes, Vectors
 
 from napari_curvden.layers.source import METADATA_KEY, Source, is_rgb, sources_of
 
@@ -15,6 +15,7 @@ _COMMANDS = {
     "curvature_map": "curvature",
     "differential_curvature": "curvature",
     "level_lines": "lines",
+    "outlines": "outlines",
 }
 _ONLY_SHOWN = ("axes", "colours", "max_lines", "outlines")
 
@@ -22,7 +23,7 @@ _ONLY_SHOWN = ("axes", "colours", "max_lines", "outlines")
 def python_call(result: Layer) -> str:
     """Code for napari's console that makes ``result`` again, as the variable ``result``."""
     record = _record(result)
-    if isinstance(result, Vectors) and record["function"] == "level_lines":
+    if isinstance(result, Vectors) and record["function"] in ("level_lines", "outlines"):
         return "viewer.add_layer(layers.curvature_vectors(result))"  # after the call for its Shapes
 
     def layers_in(role: str) -> str:
@@ -55,16 +56,21 @@ def command(result: Layer) -> str:
             "A command needs one layer that napari's own reader opened. Copy the Python call."
         )
     source = Source(sources[0], {"axes": given["axes"]}, (Layer,))
-    partial = given.get("resolution") or {"box", "guide"} & set(given) or given.get("plane")
+    partial = (
+        given.get("resolution")
+        or {"box", "guide", "labels", "near"} & set(given)
+        or given.get("plane")
+    )
     chosen = given.get("outlines", "levels" not in given) and record["function"] == "level_lines"
     chosen |= any(name.startswith(("min_", "max_le", "closed")) for name in given)
+    chosen |= isinstance(sources[0], Shapes)
     if partial or chosen or record["function"] not in _COMMANDS:
         raise ValueError(
             "The command works on whole files, and chooses no lines. Copy the Python call."
         )
     name = _COMMANDS[record["function"]]
     path = Path(sources[0].source.path).absolute()
-    output = path.with_name(f"{path.stem}-{name}.{'csv' if name == 'lines' else 'tif'}")
+    output = path.with_name(f"{path.stem}-{name}.{'csv' if name.endswith('lines') else 'tif'}")
     words = ["curvden", name, str(path), "-o", str(output), f"--axes={source.layout.axes}"]
     words.append("--spacing=" + ",".join(map(repr, source.spacing.values())))
     if (
@@ -73,6 +79,8 @@ def command(result: Layer) -> str:
         and not {"kind", "method"} & set(given)
     ):
         words.append("--channels=separate")
+    if name == "outlines" and isinstance(sources[0], Labels):
+        words.append("--masks")
     for key, value in given.items():
         value, flag = _plain(key, value), "--" + key.replace("_", "-")
         if key in (*_ONLY_SHOWN, "plane", "resolution") or value is False:
@@ -94,6 +102,8 @@ def _record(result: Layer) -> dict[str, Any]:
     record: dict[str, Any] = result.metadata.get(METADATA_KEY, {})
     if "layers" not in record:
         raise ValueError(f"{result.name} was not made here by this plugin.")
+    if record.get("edited"):
+        raise ValueError(f"{result.name} was changed by hand, which no call repeats. Save it.")
     return record
 
 

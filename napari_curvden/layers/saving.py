@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,19 @@ import numpy as np
 import pandas as pd
 from napari.layers import Shapes
 
-from napari_curvden.io import atomic, tables
+from napari_curvden.io import atomic, geojson, outline_files, saved_outlines, tables
+from napari_curvden.io.picture import Picture
 from napari_curvden.layers.drawing import Drawing
+from napari_curvden.layers.outline_drawing import OUTLINES, holds_outlines, shapes_of, vectors_of
+from napari_curvden.layers.revising import Changes
 from napari_curvden.layers.shapes import vector_data
 from napari_curvden.layers.source import METADATA_KEY
 
-FORMAT, VERSION, ENDING = "napari-curvden lines", 1, ".curvlines"
+FORMAT, ENDING = "napari-curvden lines", ".curvlines"
+LINES_VERSION, OUTLINES_VERSION = (
+    1,
+    2,
+)  # level lines keep the first, so that older releases open them
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 _KEPT = ("function", "parameters", "source", "version", "edge_width")
 
@@ -25,29 +31,63 @@ def export(
 ) -> None:
     """Write measured lines as ``.csv``, ``.geojson`` or ``.curvlines``, by the path's ending.
 
-    Lines that were too many to show are included. With ``vertices``, the CSV table has a row for
-    each vertex instead of each line.
+    Outlines can also be written as ImageJ's ROIs, ``.zip``, or as labels, ``.tif``. Lines that were
+    too many to show are included. With ``vertices``, the CSV table has a row for each vertex.
     """
     Drawing.of_layer(shapes)
     if Path(path).exists() and not overwrite:
         raise ValueError(f"{path} exists. Pass overwrite=True to replace it.")
     data, attributes, _ = shapes.as_layer_data_tuple()
-    _write(Path(path), data, attributes, vertices)
+    (_write_outlines if holds_outlines(shapes) else _write)(Path(path), data, attributes, vertices)
 
 
 def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """napari's hook for File > Save. Its dialog has already asked about overwriting."""
-    if "frame" not in attributes["metadata"].get(METADATA_KEY, {}):
+    metadata, path = attributes["metadata"], path if Path(path).suffix else path + ENDING
+    if "frame" not in metadata.get(METADATA_KEY, {}):
         raise ValueError(f"{attributes['name']} holds no measured lines. Save it as CSV.")
-    if len(Drawing.of_parts(data, attributes["features"], attributes["metadata"]).paths) < len(
-        data
-    ):
+    if OUTLINES in metadata:
+        _write_outlines(Path(path), data, attributes, False)
+    elif len(Drawing.of_parts(data, attributes["features"], metadata).paths) < len(data):
         raise ValueError(
             "Some shapes were drawn or edited after measuring. Measure this layer again first."
         )
-    path = path if Path(path).suffix else path + ENDING
-    _write(Path(path), data, attributes, False)
+    else:
+        _write(Path(path), data, attributes, False)
     return [path]
+
+
+def _write_outlines(path: Path, data: Any, attributes: dict[str, Any], vertices: bool) -> None:
+    ending, record = path.suffix.lower(), attributes["metadata"][METADATA_KEY]
+    if ending not in (*outline_files.ENDINGS, ENDING):
+        raise ValueError(f"{path.name} must end in {', '.join(outline_files.ENDINGS)} or {ENDING}.")
+    found = Changes.of(data, attributes["shape_type"], attributes).measured()
+    with atomic.whole(path, overwrite=True) as draft:
+        if ending == ENDING:
+            _dump(_header(OUTLINES_VERSION, attributes) | saved_outlines.as_plain(found), draft)
+        else:
+            made = {"command": "outlines", "source": record["source"], "version": record["version"]}
+            outline_files.write(draft, found, _calibration(attributes), made, vertices)
+
+
+def _calibration(attributes: dict[str, Any]) -> Picture:
+    """A picture without pixels, that has the layer's sizes and units."""
+    frame, sizes, units = Drawing.frame_of(attributes["metadata"]), {}, {}
+    for axis, (name, unit) in enumerate(zip(frame.axes, attributes["units"], strict=True)):
+        in_plane = axis in frame.plane
+        size = (
+            frame.pixel_size[frame.plane.index(axis)]
+            if in_plane
+            else abs(attributes["scale"][axis])
+        )
+        unit = frame.unit if in_plane else str(unit)
+        if name in "TZYX" and unit != "pixel":
+            sizes[name], units[name] = float(size), unit
+    return Picture(np.empty(0), frame.axes, sizes, units)
+
+
+def _dump(document: dict[str, Any], path: Path) -> None:
+    path.write_text(json.dumps(document, allow_nan=False, default=_plain), "utf-8")
 
 
 def _write(path: Path, data: Any, attributes: dict[str, Any], vertices: bool) -> None:
@@ -70,8 +110,9 @@ def _write(path: Path, data: Any, attributes: dict[str, Any], vertices: bool) ->
                     True,
                 )
         else:
-            document = _geojson(drawing) if ending == ".geojson" else _document(drawing, attributes)
-            draft.write_text(json.dumps(document, allow_nan=False, default=_plain), "utf-8")
+            _dump(
+                _geojson(drawing) if ending == ".geojson" else _document(drawing, attributes), draft
+            )
 
 
 def _plain(value: Any) -> Any:
@@ -107,56 +148,39 @@ def _vertex_table(drawing: Drawing) -> pd.DataFrame:
 
 
 def _geojson(drawing: Drawing) -> dict[str, Any]:
-    """As QuPath has it: x first, in pixels from the corner of the image, with a plane."""
     frame, unit = drawing.frame, drawing.frame.unit
     units = {"length": unit, "area": f"{unit}^2", "contrast": f"per {unit}"}
     units |= dict.fromkeys(("mean_curvature", "min_curvature", "max_curvature"), f"per {unit}")
-    # QuPath knows depth and time. An axis without a name takes the place of one that is absent.
-    free = [name for name in "zt" if name.upper() not in frame.axes]
-    places = {
-        axis: letter.lower()
-        if (letter := frame.axes[axis]) in "ZTC"
-        else free.pop(0)
-        if free
-        else ""
-        for axis in reversed(frame.outer_axes)
-    }
     features = []
     for path, row in zip(drawing.paths, _rows(drawing), strict=True):
-        points = (path[:, frame.plane][:, ::-1] + 0.5).round(4).tolist()
+        points = geojson.coordinates(path[:, frame.plane])
         is_ring = row["closed"] and len(points) > 3
-        plane = {"c": -1, "z": 0, "t": 0} | {
-            name: int(path[0, axis]) for axis, name in places.items() if name
-        }
         geometry = {
             "type": "Polygon" if is_ring else "LineString",
             "coordinates": [points] if is_ring else points,
-            "plane": plane,
+            "plane": geojson.plane_of(
+                frame.axes, {axis: path[0, axis] for axis in frame.outer_axes}
+            ),
         }
-        measurements = {
-            f"{name} {units.get(name, '')}".strip(): float(value)
-            for name, value in row.items()
-            if not isinstance(value, str)
-        }
-        properties = {
-            "objectType": "annotation",
-            "name": f"line {row['line']}",
-            "measurements": measurements,
-        }
-        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    return {"type": "FeatureCollection", "features": features}
+        features.append(geojson.feature(f"line {row['line']}", geometry, row, units))
+    return geojson.collection(features)
 
 
-def _document(drawing: Drawing, attributes: dict[str, Any]) -> dict[str, Any]:
+def _header(version: int, attributes: dict[str, Any]) -> dict[str, Any]:
     record = attributes["metadata"][METADATA_KEY]
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": version,
         "name": attributes["name"],
         "made": {name: record[name] for name in _KEPT},
-        "frame": asdict(drawing.frame),
+        "frame": record["frame"],
         "placement": {name: np.asarray(attributes[name]) for name in _PLACEMENT}
         | {name: list(map(str, attributes[name])) for name in ("units", "axis_labels")},
+    }
+
+
+def _document(drawing: Drawing, attributes: dict[str, Any]) -> dict[str, Any]:
+    return _header(LINES_VERSION, attributes) | {
         "columns": [name for name in drawing.features if name != "curvature"],
         "lines": [
             {"measures": row, "vertices": path, "curvature": curvature}
@@ -179,31 +203,42 @@ def _read(path: str) -> list[Any]:
         is_ours, version = document["format"] == FORMAT, int(document["version"])
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{name} is damaged, or holds no saved lines: {error}") from None
-    if not is_ours or version > VERSION:
+    if not is_ours or version > OUTLINES_VERSION:
         raise ValueError(
             f"{name} is {document['format']!r}, version {version}. Update napari-curvden."
         )
     try:
-        lines, record = document["lines"], document["made"] | {"frame": document["frame"]}
-        features = pd.DataFrame([line["measures"] for line in lines], columns=document["columns"])
-        features["curvature"] = pd.Series(
-            [np.array(line["curvature"], float) for line in lines], dtype=object
-        )
-        paths = [np.array(line["vertices"], float) for line in lines]
-        drawing = Drawing.of_parts(paths, features, {METADATA_KEY: record})
-        if len(drawing.paths) < len(paths):
-            raise ValueError("a line has not one curvature for each vertex")
-        shared = {name: np.array(document["placement"][name], float) for name in _PLACEMENT}
-        shared |= {name: tuple(document["placement"][name]) for name in ("units", "axis_labels")}  # type: ignore[misc]
-        edges, display = vector_data(drawing, record)
-        common = shared | {"metadata": {METADATA_KEY: record}}
-        return [
-            (
-                paths,
-                common | drawing.layer_arguments(record) | {"name": document["name"]},
-                "shapes",
-            ),
-            (edges, common | display | {"name": f"{record['source']} line colours"}, "vectors"),
-        ]
-    except (ValueError, KeyError, TypeError) as error:
+        record = document["made"] | {"frame": document["frame"]}
+        place: dict[str, Any] = {
+            name: np.array(document["placement"][name], float) for name in _PLACEMENT
+        }
+        place |= {name: tuple(document["placement"][name]) for name in ("units", "axis_labels")}
+        open_layers = _open_outlines if version == OUTLINES_VERSION else _open_lines
+        (paths, shapes), (edges, vectors) = open_layers(document, record)
+        vectors |= {
+            "name": f"{record['source']} line colours",
+            "metadata": {METADATA_KEY: shapes["metadata"][METADATA_KEY]},
+        }
+        return [(paths, place | shapes, "shapes"), (edges, place | vectors, "vectors")]
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"{name} is damaged: {error!r}") from None
+
+
+def _open_lines(document: dict[str, Any], record: dict[str, Any]) -> tuple[Any, Any]:
+    lines = document["lines"]
+    features = pd.DataFrame([line["measures"] for line in lines], columns=document["columns"])
+    features["curvature"] = pd.Series(
+        [np.array(line["curvature"], float) for line in lines], dtype=object
+    )
+    paths = [np.array(line["vertices"], float) for line in lines]
+    drawing = Drawing.of_parts(paths, features, {METADATA_KEY: record})
+    if len(drawing.paths) < len(paths):
+        raise ValueError("a line has not one curvature for each vertex")
+    named = {"name": document["name"], "metadata": {METADATA_KEY: record}}
+    return (paths, drawing.layer_arguments(record) | named), vector_data(drawing, record)
+
+
+def _open_outlines(document: dict[str, Any], record: dict[str, Any]) -> tuple[Any, Any]:
+    found = saved_outlines.from_plain(document)
+    paths, arguments = shapes_of(found, record, record["frame"]["unit"], document["name"])
+    return (paths, arguments | {"name": document["name"]}), vectors_of(arguments["metadata"])

@@ -14,8 +14,10 @@ from napari_curvden.api.lines import LEAST_CORNER, LevelLines
 from napari_curvden.api.outlines import drawn_outlines, label_outlines
 from napari_curvden.api.parameters import Number
 from napari_curvden.core.types import Floats, Ints
+from napari_curvden.layers import strokes
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.drawing import Drawing, Frame
+from napari_curvden.layers.outline_drawing import holds_outlines, vectors_of
 from napari_curvden.layers.source import METADATA_KEY, Layers, Source, placement_of
 
 MAX_LINES = Number(
@@ -74,7 +76,6 @@ def find_lines(source: Source, levels: Any, outlines: bool | None) -> LevelLines
 def _polylines(source: Source) -> dict[tuple[int, ...], list[tuple[int, Floats, bool]]]:
     """A shape's label is its place in the layer, counted from 1 as in napari's own conversion."""
     found, region = defaultdict(list), source.region
-    angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
     for number, (points, kind) in enumerate(
         zip(source.layer.data, source.layer.shape_type, strict=True), 1
     ):
@@ -82,15 +83,10 @@ def _polylines(source: Source) -> dict[tuple[int, ...], list[tuple[int, Floats, 
         if (outer != outer[0]).any():
             raise ValueError(f"Shape {number} of {source.name} does not lie in one plane.")
         if outer[0].tolist() == region.get("plane", outer[0].tolist()):
-            flat = (np.asarray(points, float) - source.corner)[:, source.layout.plane]
-            if kind == "ellipse":  # given by the corners of its box
-                flat = (
-                    flat.mean(axis=0)
-                    + (np.cos(angles) * (flat[1] - flat[0]) + np.sin(angles) * (flat[3] - flat[0]))
-                    / 2
-                )
+            points, closed = strokes.curve(points, kind)
+            flat = (points - source.corner)[:, source.layout.plane]
             plane = outer[0] - source.corner[source.outer_axes].astype(int)
-            found[tuple(plane.tolist())].append((number, flat, kind not in ("path", "line")))
+            found[tuple(plane.tolist())].append((number, flat, closed))
     return found
 
 
@@ -117,9 +113,16 @@ def as_shapes(
 
 
 def curvature_vectors(shapes: Shapes, *, colours: str | None = None) -> Vectors:
-    """A layer that colours each edge of the result of :func:`level_lines` by its curvature."""
+    """A layer that colours the result of :func:`level_lines` or :func:`outlines` along its lines.
+
+    Outlines have a range of colours of their own, from their least curvature to their greatest.
+    """
     drawing, record = Drawing.of_layer(shapes), shapes.metadata[METADATA_KEY]
-    edges, display = vector_data(drawing, record, colours)
+    edges, display = (
+        vectors_of(shapes.metadata)
+        if holds_outlines(shapes)
+        else vector_data(drawing, record, colours)
+    )
     return Vectors(
         edges,
         name=f"{record['source']} line colours",
@@ -155,6 +158,8 @@ def corners(
 ) -> Points:
     """The corners of the lines in ``shapes`` as discs, and their inflections as crosses."""
     drawing, lines = Drawing.of_layer(shapes), shapes.metadata.get("level_lines")
+    if holds_outlines(shapes):
+        raise ValueError(f"{shapes.name} holds fitted outlines. Corners are found on level lines.")
     if lines is None:
         raise ValueError(
             f"{shapes.name} was opened from a file. Draw its lines again for their corners."

@@ -52,22 +52,27 @@ def guess_axes(layer: Layer, displayed: Sequence[int] | None = None) -> str:
     return "".join(names) + "S" * is_rgb(layer)
 
 
+def lies_on(layer: Layer, other: Layer, shape: Sequence[int] | None = None) -> bool:
+    """Whether the two have the same pixels in one place. Shapes need their image's ``shape``."""
+    shape = tuple(shape or pyramid(layer)[0].shape)[: layer.ndim]
+    corners = np.vstack([np.zeros(layer.ndim), np.diag(shape)])
+    return pyramid(other)[0].shape[: other.ndim] == shape and all(
+        np.linalg.norm(other.world_to_data(layer.data_to_world(corner)) - corner) < 0.5
+        for corner in corners
+    )
+
+
 def _as_channels(layer: Layers, kinds: tuple[type, ...]) -> list[Layer]:
     members: list[Layer] = list(layer) if isinstance(layer, Collection) else [layer]
     for member in members or [None]:
         if not isinstance(member, kinds if len(members) == 1 else Image):
             wanted = " or ".join(kind.__name__ for kind in kinds)
             raise TypeError(f"layer must be a napari {wanted} layer, not {type(member).__name__}.")
-    first, shape = members[0], pyramid(members[0])[0].shape
-    corners = np.vstack([np.zeros(first.ndim), np.diag(shape[: first.ndim])])
+    first = members[0]
     for other in members[1:]:
         if first.rgb or other.rgb:
             raise ValueError("An RGB layer has channels of its own. Select it alone.")
-        same = pyramid(other)[0].shape == shape and all(
-            np.linalg.norm(first.world_to_data(other.data_to_world(corner)) - corner) < 0.5
-            for corner in corners
-        )
-        if not same:
+        if not lies_on(other, first):
             raise ValueError(
                 f"{first.name} and {other.name} cannot be channels of one image: they differ in "
                 "shape or place."

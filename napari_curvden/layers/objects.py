@@ -1,0 +1,110 @@
+"""``layers.outlines``: the objects of a layer, measured."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Shapes
+
+from napari_curvden.arrays.layout import describe
+from napari_curvden.core.outlines.outline import FILAMENT
+from napari_curvden.core.types import Array, Floats
+from napari_curvden.core.work import Progress
+from napari_curvden.layers import strokes
+from napari_curvden.layers.outline_drawing import shapes_of
+from napari_curvden.layers.source import METADATA_KEY, Box, Layers, Source, lies_on, placement_of
+from napari_curvden.measuring import outlines as measuring
+from napari_curvden.measuring.outline_edits import in_whole
+from napari_curvden.measuring.outline_results import Outlines
+
+KINDS = (Image, Labels, Shapes)
+
+
+def outlines(
+    layer: Layers,
+    *,
+    labels: Labels | None = None,
+    near: Shapes | None = None,
+    kind: str = measuring.KIND.default,
+    smoothing: float = measuring.SMOOTHING.default,
+    objects: str | None = None,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Shapes:
+    """A path around each object, coloured by its mean curvature.
+
+    ``layer`` is an Image, or Labels or Shapes to be measured on their own. With an Image, the
+    layers ``labels`` or ``near`` give a start. The features hold the table's columns, and each
+    vertex's ``curvature`` and ``curvature_error``. ``metadata["outlines"]`` holds the result of
+    :func:`napari_curvden.outlines`, which describes the other arguments.
+    """
+    starts = {
+        name: start for name, start in (("labels", labels), ("near", near)) if start is not None
+    }
+    options: dict[str, Any] = {"kind": kind, "smoothing": smoothing, "objects": objects}
+    region = {"axes": axes, "plane": plane, "box": box, "resolution": resolution, "lazy": True}
+    source = Source(layer, region | options | starts, KINDS)
+    if starts and not isinstance(source.layer, Image):
+        raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
+    if labels is not None:
+        options["labels"] = _labels(labels, source)
+    if near is not None or isinstance(source.layer, Shapes):
+        options["near"] = _strokes(source.layer if near is None else near, source, kind)
+    return as_shapes(source, measure(source, threads=threads, progress=progress, **options))
+
+
+def measure(source: Source, **options: Any) -> Outlines:
+    """In the pixels of the whole layer, at its finest."""
+    layout = source.layout
+    if not isinstance(source.layer, Shapes):
+        options["labels" if isinstance(source.layer, Labels) else "image"] = source.data
+    spacing = tuple(source.spacing.values())
+    found = measuring.outlines(
+        axes=layout.axes, spacing=spacing, channels=source.channels, **options
+    )
+    sizes = [size / source.step[axis] for axis, size in source.spacing.items()]
+    return in_whole(
+        found, describe(layout.shape, layout.axes, None, sizes), source.corner, source.step
+    )
+
+
+def as_shapes(source: Source, found: Outlines) -> Shapes:
+    record = source.record("outlines")[METADATA_KEY]
+    paths, arguments = shapes_of(found, record, str(source.unit), f"{source.name} outlines")
+    return Shapes(paths, **arguments, **placement_of(source.layer))
+
+
+def in_part(points: Floats, source: Source) -> Floats:
+    """From the layer's pixels to those of ``source.data``. Two coordinates lie on every plane."""
+    axes = list(source.layout.plane) if points.shape[1] == 2 else slice(None)
+    return np.asarray((points - source.corner[axes]) / source.step[axes])
+
+
+def _labels(labels: Labels, source: Source) -> Array:
+    if not isinstance(labels, Labels):
+        raise TypeError(f"labels must be a napari Labels layer, not {type(labels).__name__}.")
+    if not lies_on(labels, source.layer):
+        raise ValueError(f"{labels.name} must have the shape and the place of {source.name}.")
+    region = source.region | {"axes": source.layout.axes[: labels.ndim]}
+    return Source(labels, region, (Labels,)).data
+
+
+def _strokes(shapes: Shapes, source: Source, kind: str) -> list[Floats]:
+    """Those on the chosen planes."""
+    if not isinstance(shapes, Shapes):
+        raise TypeError(f"near must be a napari Shapes layer, not {type(shapes).__name__}.")
+    found, sizes = [], np.take(source.shape, source.outer_axes).astype(int)
+    for points, shape_type in zip(shapes.data, shapes.shape_type, strict=True):
+        points, closed = strokes.curve(points, shape_type)
+        if shapes is not source.layer:
+            points = strokes.moved(points, shapes, source.layer)
+            closed |= kind != FILAMENT and strokes.comes_round(points)
+        points = in_part(points, source)
+        index = np.rint(points[0, source.outer_axes]) if points.shape[1] == source.layer.ndim else 0
+        if np.all((index >= 0) & (index < sizes)):
+            found.append(strokes.as_stroke(points, closed))
+    return found

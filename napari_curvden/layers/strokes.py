@@ -1,0 +1,43 @@
+"""The shapes that a user has drawn, as curves."""
+
+import numpy as np
+from napari.layers import Layer, Shapes
+
+from napari_curvden.core.types import Floats
+
+_ANGLES = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
+_NEARLY_CLOSED = 0.15  # of a path's length, between its ends
+
+
+def curve(points: Floats, shape_type: str) -> tuple[Floats, bool]:
+    """A shape's points, and whether it is closed."""
+    points = np.asarray(points, float)
+    if shape_type == "ellipse":  # given by the corners of its box
+        axes = np.cos(_ANGLES) * (points[1] - points[0]) + np.sin(_ANGLES) * (points[3] - points[0])
+        points = points.mean(axis=0) + axes / 2
+    return points, shape_type not in ("path", "line")
+
+
+def comes_round(points: Floats) -> bool:
+    """Whether a hand meant this path for a ring."""
+    length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+    return len(points) > 3 and bool(
+        np.linalg.norm(points[0] - points[-1]) < _NEARLY_CLOSED * length
+    )
+
+
+def as_stroke(points: Floats, closed: bool) -> Floats:
+    """As ``near`` takes it."""
+    return np.vstack([points, points[:1]]) if closed else points
+
+
+def moved(points: Floats, shapes: Shapes, target: Layer) -> Floats:
+    """Into another layer's pixels. Points with fewer axes than it keep to its last ones."""
+    extra = [0.0] * max(target.ndim - shapes.ndim, 0)
+
+    def place(point: Floats) -> Floats:
+        world = [*extra, *shapes.data_to_world(point)]
+        return np.asarray(target.world_to_data(world))[-min(shapes.ndim, target.ndim) :]
+
+    origin = place(np.zeros(shapes.ndim))
+    return np.asarray(origin + points @ [place(unit) - origin for unit in np.eye(shapes.ndim)])
