@@ -7,6 +7,9 @@ contributions:
     - id: napari-curvden.denoise
       title: Denoise
       python_name: napari_curvden.widgets:DenoiseWidget
+    - id: napari-curvden.outlines
+      title: Measure objects
+      python_name: napari_curvden.widgets:MeasureWidget
     - id: napari-curvden.level_lines
       title: Level lines
       python_name: napari_curvden.widgets:LevelLinesWidget
@@ -37,6 +40,9 @@ contributions:
     - id: napari-curvden.sample_cell
       title: Cell with added noise
       python_name: napari_curvden.samples:noisy_cell
+    - id: napari-curvden.sample_nuclei
+      title: Simulated nuclei
+      python_name: napari_curvden.samples:nuclei
     - id: napari-curvden.sample_coins
       title: Coins with added noise
       python_name: napari_curvden.samples:coins
@@ -46,6 +52,8 @@ contributions:
   widgets:
     - command: napari-curvden.denoise
       display_name: Denoise
+    - command: napari-curvden.outlines
+      display_name: Measure objects
     - command: napari-curvden.level_lines
       display_name: Level lines
     - command: napari-curvden.curvature_map
@@ -61,6 +69,7 @@ contributions:
       - command: napari-curvden.denoise
       - command: napari-curvden.fill
     napari/layers/measure:
+      - command: napari-curvden.outlines
       - command: napari-curvden.level_lines
       - command: napari-curvden.curvature_map
       - command: napari-curvden.inspect
@@ -83,6 +92,9 @@ contributions:
     - command: napari-curvden.sample_cell
       key: noisy_cell
       display_name: Cell with added noise
+    - command: napari-curvden.sample_nuclei
+      key: nuclei
+      display_name: Simulated nuclei
     - command: napari-curvden.sample_coins
       key: coins
       display_name: Coins with added noise

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 from skimage import data, draw, transform
 
 from napari_curvden.core.types import Array
@@ -21,6 +22,24 @@ def noisy_cell() -> Sample:
     counts = np.random.default_rng(0).poisson(data.cell() / 4).astype(np.uint16)
     display = {"name": "cell", "scale": (0.107, 0.107), "units": ("um", "um")}
     return [(counts, display, "image")]
+
+
+def nuclei() -> Sample:
+    """Drawn, not recorded: textured bodies of uneven shape, blurred, with photon noise."""
+    rng, fine, side = np.random.default_rng(3), 3, 360
+    canvas, turn = np.zeros((side * fine,) * 2), np.linspace(0, 2 * np.pi, 120, endpoint=False)
+    centres = [45 + 90 * np.array(at) + rng.uniform(-16, 16, 2) for at in np.ndindex(4, 4)]
+    for centre in [*centres, centres[5] + (27, 32)]:  # the last touches its neighbour
+        ripples = (
+            rng.normal(0, 0.3 / k**1.8) * np.cos(k * turn + rng.uniform(0, 7)) for k in range(2, 6)
+        )
+        radii = rng.uniform(19, 26) * (1 + sum(ripples))
+        rows, cols = fine * (centre[:, None] + radii * np.array([np.cos(turn), np.sin(turn)]))
+        canvas[draw.polygon(rows, cols, canvas.shape)] = rng.uniform(0.6, 1)
+    grain = ndimage.gaussian_filter(rng.normal(size=(side, side)), 2)
+    light = transform.downscale_local_mean(canvas, fine) * (1 + 0.15 * grain / grain.std()).clip(0)
+    counts = rng.poisson(8 + 90 * ndimage.gaussian_filter(light, 1.2)).astype(np.uint16)
+    return [(counts, {"name": "nuclei", "scale": (0.25, 0.25), "units": ("um", "um")}, "image")]
 
 
 def coins() -> Sample:

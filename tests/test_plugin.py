@@ -23,7 +23,7 @@ def viewer(make_napari_viewer, plugins):
     return make_napari_viewer(show=True)
 
 
-@pytest.mark.parametrize("key", ["retina", "noisy_cell", "coins", "shapes"])
+@pytest.mark.parametrize("key", ["retina", "noisy_cell", "nuclei", "coins", "shapes"])
 def test_samples_open(viewer, key):
     (layer,) = viewer.open_sample("napari-curvden", key)
     assert layer.data.std() > 5
@@ -72,4 +72,4 @@ print(napari_curvden.__file__, *(w.display_name for w in manifest.contributions.
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
     path, *widgets = printed.decode().strip().split("|")
     assert Path(path).is_relative_to(site)
-    assert widgets[:3] == ["Denoise", "Level lines", "Curvature map"]
+    assert widgets[:4] == ["Denoise", "Measure objects", "Level lines", "Curvature map"]

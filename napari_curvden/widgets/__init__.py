@@ -6,6 +6,7 @@ from napari_curvden.widgets.inspector import InspectWidget
 from napari_curvden.widgets.lines import LevelLinesWidget
 from napari_curvden.widgets.maps import CurvatureMapWidget
 from napari_curvden.widgets.microscope import MicroscopeWidget
+from napari_curvden.widgets.objects import MeasureWidget
 
 __all__ = [
     "CurvatureMapWidget",
@@ -13,5 +14,6 @@ __all__ = [
     "FillWidget",
     "InspectWidget",
     "LevelLinesWidget",
+    "MeasureWidget",
     "MicroscopeWidget",
 ]

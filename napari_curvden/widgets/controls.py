@@ -86,7 +86,8 @@ def _control(parameter: Parameter) -> Widget:
     if isinstance(parameter, Levels):
         return LevelsControl()
     if isinstance(parameter, Choice):
-        choices = [(choice.replace("_", " "), choice) for choice in parameter.choices]
+        choices: list[Any] = [(choice.replace("_", " "), choice) for choice in parameter.choices]
+        choices = [("automatic", None)] * (parameter.default is None) + choices
         box = ComboBox(value=parameter.default, choices=choices)
         box.native.setMinimumWidth(100)  # not that of its longest entry
         return box

@@ -54,8 +54,8 @@ class Inputs:
         chosen = self.layer.value
         return [chosen] if isinstance(chosen, Layer) else list(chosen or ())
 
-    def other_layer(self, label: str, kind: type[Any], tooltip: str) -> ComboBox:
-        """A choice of a further layer, or of none."""
+    def other_layer(self, label: str, kind: Any, tooltip: str) -> ComboBox:
+        """A choice of a further layer of this type or these types, or of none."""
 
         def choices(_: object = None) -> list[tuple[str, Layer | None]]:
             return [("none", None), *((each.name, each) for each in self._layers((kind,)))]

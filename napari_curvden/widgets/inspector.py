@@ -1,27 +1,23 @@
 """The widget that inspects one line, shows the curvature of all, and exports them."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
 from magicgui.widgets import ComboBox, Container
-from napari.layers import Shapes
-from napari.utils.theme import get_theme
+from napari.layers import Points, Shapes
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel
+from qtpy.QtWidgets import QHBoxLayout, QLabel
 
-from napari_curvden import layers
 from napari_curvden.layers.drawing import Drawing, is_measured
-from napari_curvden.layers.source import METADATA_KEY, placement_of
+from napari_curvden.widgets.exporting import ask_and_export
+from napari_curvden.widgets.marker import Marker
 from napari_curvden.widgets.panel import Scrolling
-from napari_curvden.widgets.plots import Plot
+from napari_curvden.widgets.plots import Plot, symbol, text_colour
 from napari_curvden.widgets.runner import Runner
 
 _NEAR = 12  # pixels of the screen: how close a click must come
-_SYMBOLS = {"pixel": "px", "micrometer": "µm", "millimeter": "mm", "nanometer": "nm"}
 
 
 class InspectWidget(Scrolling):
@@ -29,9 +25,9 @@ class InspectWidget(Scrolling):
         super().__init__()
         self.viewer = napari_viewer
         self._path: Any = np.empty((0, 2))
-        self.marker: Any = None
+        self._marker = Marker(napari_viewer)
         self.layer = ComboBox(
-            choices=self._choices, label="lines", tooltip="Made by the Level lines widget."
+            choices=self._choices, label="lines", tooltip="Made by Measure objects or Level lines."
         )
         self.facts = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.profile, self.histogram, self.runner = Plot(), Plot(bars=True), Runner("")
@@ -82,8 +78,11 @@ class InspectWidget(Scrolling):
     def leave(self) -> None:
         if self._click in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._click)
-        if self.marker in self.viewer.layers:
-            self.viewer.layers.remove(self.marker)
+        self._marker.remove()
+
+    @property
+    def marker(self) -> Points | None:
+        return self._marker.layer
 
     def _choices(self, _: object = None) -> list[tuple[str, Shapes]]:
         return [(layer.name, layer) for layer in self.viewer.layers if is_measured(layer)]
@@ -94,9 +93,7 @@ class InspectWidget(Scrolling):
             self.layer.value = event.value
 
     def _follow_theme(self, event: object = None) -> None:
-        self.profile.text_colour = self.histogram.text_colour = QColor(
-            get_theme(self.viewer.theme).text.as_hex()
-        )
+        self.profile.text_colour = self.histogram.text_colour = text_colour(self.viewer.theme)
         self.update()
 
     def _show_all(self) -> None:
@@ -110,10 +107,13 @@ class InspectWidget(Scrolling):
             button.setEnabled(shapes is not None)
         if shapes is None or not (drawing := Drawing.of_layer(shapes)).paths:
             return
-        curvatures, unit = drawing.curvatures, _SYMBOLS.get(drawing.frame.unit, drawing.frame.unit)
+        curvatures, unit = drawing.curvatures, symbol(drawing.frame.unit)
         lengths = np.concatenate(
             [np.gradient(drawing.frame.arc_lengths(path)) for path in drawing.paths]
         )
+        curvatures, lengths = curvatures[np.isfinite(curvatures)], lengths[np.isfinite(curvatures)]
+        if not len(curvatures):
+            return
         limit = 1.2 * float(np.quantile(np.abs(curvatures), 0.98)) or 1.0
         totals, edges = np.histogram(
             curvatures.clip(-limit, limit), 41, (-limit, limit), weights=lengths
@@ -147,7 +147,7 @@ class InspectWidget(Scrolling):
                     best, nearest = number, distance
         if best is None:
             return
-        row, unit = drawing.features.iloc[best], _SYMBOLS.get(frame.unit, frame.unit)
+        row, unit = drawing.features.iloc[best], symbol(frame.unit)
         self._path, kind = drawing.paths[best], "label" if "label" in row else "level"
         area = f"area {row['area']:.4g} {unit}²" if row["closed"] else "open"
         self.facts.setText(
@@ -155,51 +155,22 @@ class InspectWidget(Scrolling):
             f"Length {row['length']:.4g} {unit}, {area}\n"
             f"Curvature from {row['min_curvature']:.3g} to {row['max_curvature']:.3g}, "
             f"mean {row['mean_curvature']:.3g} per {unit}"
+            + f"\n{row.get('note')}"
+            * bool(row.get("note"))
         )
         self.profile.show_values(
             frame.arc_lengths(self._path),
             row["curvature"],
             f"arc length ({unit})",
             f"curvature (1/{unit})",
+            row.get("curvature_error"),
         )
         self._point_at(int(np.linalg.norm(self._path - point, axis=1).argmin()))
 
     def _point_at(self, vertex: int) -> None:
-        shapes = self.layer.value
-        if vertex < 0 or shapes is None:
-            return
-        if self.marker not in self.viewer.layers or self.marker.metadata[METADATA_KEY]["on"] != id(
-            shapes
-        ):
-            if self.marker in self.viewer.layers:
-                self.viewer.layers.remove(self.marker)
-            selection, look = (
-                list(self.viewer.layers.selection),
-                {"face_color": "transparent", "border_color": "lime", "border_width": 0.15},
-            )
-            metadata = {METADATA_KEY: {"on": id(shapes), "preview": True}}
-            self.marker = self.viewer.add_points(
-                self._path[:1],
-                name="inspected point",
-                metadata=metadata,
-                **look,
-                **placement_of(shapes),
-            )
-            self.viewer.layers.selection = selection
-        self.marker.data = self._path[vertex : vertex + 1]
-        self.marker.size = (
-            16 / self.viewer.scene.camera.zoom / Drawing.frame_of(shapes.metadata).pixel
-        )
+        if vertex >= 0 and self.layer.value is not None:
+            self._marker.show(self.layer.value, self._path[vertex])
 
     def _export(self, ending: str, vertices: bool) -> None:
-        shapes = self.layer.value
-        name, _ = QFileDialog.getSaveFileName(
-            self, "Export", ("vertices" if vertices else "lines") + ending, f"*{ending}"
-        )
-        if name:
-            asked = Path(name).suffix.lower() == ending  # else the dialog asked about another file
-            path = name if asked else name + ending
-            self.runner.start(
-                lambda _: layers.export(shapes, path, vertices=vertices, overwrite=asked),
-                lambda _: f"Saved {path}",
-            )
+        name = ("vertices" if vertices else "lines") + ending
+        ask_and_export(self, self.runner, self.layer.value, name, vertices)

@@ -1,17 +1,29 @@
 """Two small plots, in the colours of napari's theme."""
 
+from typing import Any
+
 import numpy as np
+from napari.utils.theme import get_theme
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from napari_curvden.core.types import Floats
 
-_INK = QColor(225, 95, 70)
+_INK, _BAND = QColor(225, 95, 70), QColor(225, 95, 70, 80)
+_SYMBOLS = {"pixel": "px", "micrometer": "µm", "millimeter": "mm", "nanometer": "nm"}
 
 
-def _short(value: float) -> str:
-    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+def short(value: float, digits: int = 3) -> str:
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e6 else f"{value:.{digits}g}"
+
+
+def symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)
+
+
+def text_colour(theme: str) -> QColor:
+    return QColor(get_theme(theme).text.as_hex())
 
 
 class Plot(QWidget):
@@ -24,10 +36,24 @@ class Plot(QWidget):
         self._bars, self._marked, self._labels = bars, -1, ("", "")
         self.xs: Floats = np.empty(0)
         self.ys: Floats = np.empty(0)
+        self.errors: Floats = np.empty(0)
+        self._range = 0.0, 1.0
         self.text_colour = QColor("grey")
 
-    def show_values(self, xs: Floats, ys: Floats, x_label: str = "", y_label: str = "") -> None:
+    def show_values(
+        self,
+        xs: Floats,
+        ys: Floats,
+        x_label: str = "",
+        y_label: str = "",
+        errors: Floats | None = None,
+    ) -> None:
+        """``errors`` gives a band, of two of them to each side. A curve with NaN is not shown."""
+        xs, ys = (xs, ys) if np.isfinite(ys).all() else (xs[:0], ys[:0])
+        self.errors = np.zeros(len(ys)) if errors is None else np.nan_to_num(errors[: len(ys)])
         self.xs, self.ys, self._labels, self._marked = xs, ys, (x_label, y_label), -1
+        low, high = np.min(ys - 2 * self.errors, initial=0), np.max(ys + 2 * self.errors, initial=0)
+        self._range = float(low), float(high) if high > low else 1.0
         self.update()
 
     def _frame(self) -> QRectF:
@@ -36,12 +62,8 @@ class Plot(QWidget):
             self.fontMetrics().horizontalAdvance("-0.0000"), line + 4, -6, -line - 4
         )
 
-    def _range(self) -> tuple[float, float]:
-        low, high = min(float(self.ys.min()), 0.0), max(float(self.ys.max()), 0.0)
-        return low, high if high > low else 1.0
-
-    def place(self, x: float, y: float) -> QPointF:
-        frame, (low, high) = self._frame(), self._range()
+    def place(self, x: Any, y: Any) -> QPointF:
+        frame, (low, high) = self._frame(), self._range
         across = (x - self.xs[0]) / (self.xs[-1] - self.xs[0] or 1.0)
         return QPointF(
             frame.left() + across * frame.width(),
@@ -68,6 +90,14 @@ class Plot(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             self._paint_axes(painter)
+            if self.errors.any():
+                ys = np.append(self.ys + 2 * self.errors, (self.ys - 2 * self.errors)[::-1])
+                painter.setPen(Qt.PenStyle.NoPen)
+                painter.setBrush(_BAND)
+                painter.drawPolygon(
+                    QPolygonF(list(map(self.place, np.append(self.xs, self.xs[::-1]), ys)))
+                )
+                painter.setBrush(Qt.BrushStyle.NoBrush)
             width = max(self._frame().width() / len(self.xs) - 1, 1.0) if self._bars else 1.5
             painter.setPen(QPen(_INK, width, cap=Qt.PenCapStyle.FlatCap))
             points = [self.place(x, y) for x, y in zip(self.xs, self.ys, strict=True)]
@@ -81,18 +111,20 @@ class Plot(QWidget):
                 painter.drawEllipse(points[self._marked], 4, 4)
 
     def _paint_axes(self, painter: QPainter) -> None:
-        frame, (low, high), align = self._frame(), self._range(), Qt.AlignmentFlag
+        frame, (low, high), align = self._frame(), self._range, Qt.AlignmentFlag
         painter.setPen(self.text_colour)
         painter.drawLine(self.place(self.xs[0], 0), self.place(self.xs[-1], 0))
         painter.drawLine(frame.topLeft(), frame.bottomLeft())
         left = QRectF(0, frame.top(), frame.left() - 4, frame.height())
         below = QRectF(frame.left(), frame.bottom() + 2, frame.width(), self.fontMetrics().height())
         reading = f": {self.ys[self._marked]:.4g}" if self._marked >= 0 else ""
+        if reading and self.errors[self._marked]:
+            reading += f" ± {self.errors[self._marked]:.2g}"
         for area, where, text in (
-            (left, align.AlignRight | align.AlignTop, _short(high)),
-            (left, align.AlignRight | align.AlignBottom, _short(low)),
-            (below, align.AlignLeft, _short(self.xs[0])),
-            (below, align.AlignRight, _short(self.xs[-1])),
+            (left, align.AlignRight | align.AlignTop, short(high)),
+            (left, align.AlignRight | align.AlignBottom, short(low)),
+            (below, align.AlignLeft, short(self.xs[0])),
+            (below, align.AlignRight, short(self.xs[-1])),
             (below, align.AlignHCenter, self._labels[0]),
             (QRectF(self.rect()), align.AlignLeft | align.AlignTop, self._labels[1] + reading),
         ):

@@ -1,0 +1,218 @@
+"""The Measure objects widget."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import napari
+from napari.layers import Image, Labels, Layer, Shapes, Vectors
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication, QHBoxLayout, QMenu, QPushButton
+
+from napari_curvden import layers
+from napari_curvden.core.outlines.outline import FILAMENT
+from napari_curvden.layers import objects, revising
+from napari_curvden.layers.outline_drawing import LINK, OUTLINES, holds_outlines, labels_of
+from napari_curvden.layers.revising import Changes
+from napari_curvden.layers.source import METADATA_KEY, Source, sources_of
+from napari_curvden.measuring.outline_results import setup_of
+from napari_curvden.measuring.outlines import KIND, OBJECTS, SMOOTHING
+from napari_curvden.widgets.exporting import ask_and_export
+from napari_curvden.widgets.lines import hide_if_slow
+from napari_curvden.widgets.object_view import ObjectView
+from napari_curvden.widgets.panel import Compute, Panel
+
+_FILES = {
+    "Table of objects (CSV)": ("objects.csv", False),
+    "Table of vertices (CSV)": ("vertices.csv", True),
+    "GeoJSON, for QuPath": ("objects.geojson", False),
+    "ROI set, for ImageJ": ("RoiSet.zip", False),
+    "Labels (TIFF)": ("labels.tif", False),
+    "Outlines, to open here again": ("outlines.curvlines", False),
+}
+_NOTHING = (
+    "No object stands out from the noise. Check the kind, or say under More options whether the "
+    "objects are bright or dark, or draw around one."
+)
+
+
+def _compute(members: list[Layer], lazy: bool = True, **settings: Any) -> list[Layer]:
+    shapes = layers.outlines(members, **settings)
+    return [shapes, layers.curvature_vectors(shapes)] if shapes.nshapes else []
+
+
+class MeasureWidget(Panel):
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
+        super().__init__(
+            napari_viewer, "Measure objects", _compute, (KIND, SMOOTHING), (OBJECTS,), objects.KINDS
+        )
+        self.start_from = self.inputs.other_layer(
+            "start from", (Labels, Shapes), "A segmentation, or rough strokes, to fit to the image."
+        )
+        self.inputs.main.append(self.start_from)
+        self.view, row = ObjectView(self.viewer), QHBoxLayout()
+        self.draw = self.button(
+            row,
+            "Draw",
+            "Drag roughly around an object or along a filament. It snaps into place.",
+            self._draw,
+        )
+        self.add_labels = self.button(row, "To labels", "As a Labels layer.", self._add_labels)
+        self.save = QPushButton("Save")
+        self.save.setMenu(QMenu(self.save))
+        for text, (name, vertices) in _FILES.items():
+            self.save.menu().addAction(text, partial(self._export, name, vertices))
+        row.addWidget(self.save)
+        place = self.column.indexOf(self.afterwards)
+        self.column.insertLayout(place, row)
+        self.column.insertWidget(place + 1, self.view, 100)
+        self._timer = QTimer(self, interval=150, singleShot=True)
+        self._timer.timeout.connect(self._measure_changes)
+        self.viewer.layers.selection.events.active.connect(self._layer_chosen)
+        self.viewer.layers.events.inserted.connect(self._layer_chosen)
+        self.inputs.layer.changed.connect(self._offer_start)
+        self._offer_start()
+        self._watch(next(filter(holds_outlines, reversed(self.viewer.layers)), None))
+
+    def settings(self) -> dict[str, Any]:
+        start = self.start_from.value if self._image() else None
+        named = {} if start is None else {"labels" if isinstance(start, Labels) else "near": start}
+        return super().settings() | named
+
+    def preview_with(self) -> Compute:
+        return lambda members, **settings: _compute(members, **settings)[1:]
+
+    def deliver(self, results: Sequence[Layer]) -> str:
+        for shapes in results[:1]:
+            if shapes.ndim > 2:
+                hide_if_slow(shapes)
+        message = super().deliver(results)
+        if results:
+            self.viewer.layers.selection.active = results[0]
+        return message
+
+    def describe(self, results: Sequence[Layer]) -> str:
+        if not results:
+            return (
+                _NOTHING
+                if self._image() and self.start_from.value is None
+                else "There is no object."
+            )
+        found = results[0].metadata[OUTLINES]
+        table, dark = found.table(), "dark " * (setup_of(found).sign < 0)
+        doubtful, cut = (
+            len({(line.plane, line.label) for line in found if line.note}),
+            table["note"].str.contains("border").sum(),
+        )
+        return (
+            f"{len(table):,} {dark}object{'s' * (len(table) != 1)}."
+            + f" The border cuts {cut:,}." * bool(cut)
+            + f" {doubtful:,} cannot be trusted: see the notes." * bool(doubtful)
+            + f" Only {results[0].nshapes:,} outlines are drawn."
+            * (results[0].nshapes < len(found))
+        )
+
+    def leave(self) -> None:
+        super().leave()
+        self.viewer.layers.selection.events.active.disconnect(self._layer_chosen)
+        self.viewer.layers.events.inserted.disconnect(self._layer_chosen)
+        self._watch(None)
+
+    def _image(self) -> list[Layer]:
+        return [member for member in self.inputs.members() if isinstance(member, Image)]
+
+    def _offer_start(self) -> None:
+        self.start_from.visible = bool(self._image())
+
+    def _layer_chosen(self, event: Any) -> None:
+        if holds_outlines(event.value) and event.value is not self.view.shapes:
+            self._watch(event.value)
+
+    def _layer_removed(self, event: Any) -> None:
+        super()._layer_removed(event)
+        if event.value is self.view.shapes:
+            self._watch(None)
+
+    def _watch(self, shapes: Shapes | None) -> None:
+        if self.view.shapes is not None:
+            self.view.shapes.events.data.disconnect(self._shapes_changed)
+        self.view.show_layer(shapes)
+        for button in (self.add_labels, self.save):
+            button.setEnabled(shapes is not None)
+        self._timer.stop()
+        if shapes is not None:
+            shapes.events.data.connect(self._shapes_changed)
+            self._timer.start()  # it may have been edited while no one watched
+
+    def _shapes_changed(self, event: object = None) -> None:
+        self._timer.start()
+
+    def _draw(self) -> None:
+        if not self._image():
+            self.runner.say("Choose an image to draw on.")
+            return
+        shapes, settings = self.view.shapes, super().settings()
+        if shapes is None or sources_of(shapes) not in ([], self._image()):
+            try:
+                region = self.region()
+            except ValueError as error:
+                self.runner.say(str(error))
+                return
+            source = Source(self._image(), settings | region | {"plane": None, "lazy": True})
+            shapes = objects.as_shapes(source, objects.measure(source, near=[], **settings))
+            self.viewer.add_layer(layers.curvature_vectors(self.viewer.add_layer(shapes)))
+        self.viewer.layers.selection.active = shapes
+        shapes.visible, shapes.selected_data = True, set()
+        shapes.current_edge_color, shapes.current_face_color = "yellow", "transparent"
+        shapes.mode = "add_path" if settings["kind"] == FILAMENT else "add_polygon_lasso"
+        self.runner.say("Drag roughly along the line that you want. It snaps into place.")
+
+    def _measure_changes(self) -> None:
+        shapes = self.view.shapes
+        if shapes is None:
+            return
+        in_hand = QApplication.mouseButtons() != Qt.MouseButton.NoButton
+        if self.runner.busy or in_hand or getattr(shapes, "_is_creating", False):
+            self._timer.start()
+            return
+        changes = Changes.of_layer(shapes)
+        if not (changes.drawn or changes.dropped):
+            return
+        made_from = sources_of(shapes) or self._image()  # a file that was opened has no source
+        image = [layer for layer in made_from if isinstance(layer, Image)]
+        if changes.drawn and not made_from:
+            self.runner.say("To measure what you drew, open the image that it lies on.")
+            return
+
+        def deliver(result: Any) -> str:
+            if self._timer.isActive() or shapes is not self.view.shapes:
+                return ""  # it has changed again meanwhile
+            return self._show_revised(shapes, changes, *result)
+
+        measure = partial(revising.remeasured, changes, shapes, image, **super().settings())
+        self.runner.start(lambda progress: measure(progress=progress), deliver)
+
+    def _show_revised(self, shapes: Shapes, changes: Changes, found: Any, added: Any) -> str:
+        link = shapes.metadata[METADATA_KEY][LINK]
+        self.view.show_layer(None)
+        revising.show(shapes, changes, found, added)
+        for layer in self.viewer.layers:
+            if (
+                isinstance(layer, Vectors)
+                and layer.metadata.get(METADATA_KEY, {}).get(LINK) is link
+            ):
+                revising.recolour(layer, shapes)
+        self.view.show_layer(shapes)
+        faults = [line.fault for _, line in added if line.fault]
+        return f"This one cannot be trusted: {faults[0]}." if faults else self.describe([shapes])
+
+    def _add_labels(self) -> None:
+        shapes = self.view.shapes
+
+        def deliver(labels: Labels) -> str:
+            return f"Added {self.viewer.add_layer(labels).name}."
+
+        self.runner.start(lambda _: labels_of(shapes, Changes.of_layer(shapes).measured()), deliver)
+
+    def _export(self, name: str, vertices: bool) -> None:
+        ask_and_export(self, self.runner, self.view.shapes, name, vertices)

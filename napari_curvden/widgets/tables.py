@@ -1,0 +1,164 @@
+"""A table of objects that sorts, and a legend of their colours."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from qtpy.QtCore import (
+    QAbstractTableModel,
+    QItemSelection,
+    QItemSelectionModel,
+    QModelIndex,
+    QRectF,
+    Qt,
+    Signal,
+)
+from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
+from qtpy.QtWidgets import QAbstractItemView, QTableView, QWidget
+
+from napari_curvden.layers.outline_drawing import Legend
+from napari_curvden.measuring.outline_measures import POWERS
+from napari_curvden.widgets.plots import short
+
+_FIRST = ("label", "area", "mean_curvature", "circularity", "length")
+_TIPS = {
+    "circularity": "1 for a circle, and less for any other shape.",
+    "bending_energy": "The square of the curvature, summed along the outline.",
+    "touching": "The share of the outline at which another object touches, and no edge shows.",
+    "bridged": "The share of the outline at which no edge shows.",
+    "blur": "The width of the blur across the edge, as a standard deviation.",
+}
+
+
+class _Rows(QAbstractTableModel):
+    """A measure and its error share a cell."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.table, self.names, self._unit = pd.DataFrame(), list[str](), ""
+
+    def show(self, table: pd.DataFrame, unit: str) -> None:
+        self.beginResetModel()
+        rest = [n for n in table if n not in (*_FIRST, "line") and not str(n).endswith("_error")]
+        self.table, self.names, self._unit = table, [*_FIRST, *map(str, rest)], unit
+        self.endResetModel()
+
+    def rowCount(self, parent: Any = None) -> int:
+        return len(self.table)
+
+    def columnCount(self, parent: Any = None) -> int:
+        return len(self.names)
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        name, row = self.names[index.column()], index.row()
+        if role == Qt.ItemDataRole.ToolTipRole:
+            return self.table["note"].iat[row]
+        if role != Qt.ItemDataRole.DisplayRole:
+            return None
+        value = self.table[name].iat[row]
+        if name == "label":
+            return f"{value}{' *' * bool(self.table['note'].iat[row])}"
+        if not isinstance(value, float):
+            return str(value)
+        return with_error(value, self.table[f"{name}_error"].iat[row] if name in POWERS else np.nan)
+
+    def headerData(self, section: int, way: Qt.Orientation, role: int = 0) -> Any:
+        if way != Qt.Orientation.Horizontal or section >= len(self.names):
+            return None
+        name = self.names[section]
+        if role == Qt.ItemDataRole.ToolTipRole:
+            return _TIPS.get(name)
+        power = POWERS.get(name, {"blur": 1, "mean_abs_curvature": -1}.get(name, 0))
+        unit = {0: "", 1: f"\n{self._unit}", 2: f"\n{self._unit}²", -1: f"\n1/{self._unit}"}[power]
+        return name.replace("_", " ") + unit if role == Qt.ItemDataRole.DisplayRole else None
+
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        if 0 <= column < len(self.names):
+            rising = order == Qt.SortOrder.AscendingOrder
+            self.show(
+                self.table.sort_values(self.names[column], ascending=rising, kind="stable"),
+                self._unit,
+            )
+
+
+def with_error(value: float, error: Any) -> str:
+    """To the error's second digit."""
+    if not error > 0:
+        return "" if np.isnan(value) else short(value, 4)
+    digits = int(np.clip(1 - np.floor(np.log10(max(error, 1e-4 * abs(value)))), 0, 12))
+    return f"{value:.{digits}f} ± {max(error, 10.0**-digits):.{digits}f}"
+
+
+class ObjectTable(QTableView):
+    """Objects go by their row in the unsorted table."""
+
+    chosen = Signal()
+
+    def __init__(self) -> None:
+        super().__init__(minimumHeight=150)
+        self.rows, self._wanted, self._is_selecting = _Rows(self), list[int](), False
+        self.setModel(self.rows)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        self.horizontalHeader().setResizeContentsPrecision(20)
+        self.setSortingEnabled(True)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.selectionModel().selectionChanged.connect(self._selection_changed)
+        self.rows.modelReset.connect(lambda: self.select(self._wanted))
+
+    @property
+    def selected(self) -> list[int]:
+        return self._wanted
+
+    def show_table(self, table: pd.DataFrame, unit: str) -> None:
+        header, self._wanted = self.horizontalHeader(), []
+        self.rows.show(table, unit)
+        self.rows.sort(header.sortIndicatorSection(), header.sortIndicatorOrder())
+        self.resizeColumnsToContents()
+
+    def select(self, objects: Iterable[int]) -> None:
+        self._wanted, selection = list(objects), QItemSelection()
+        places = np.flatnonzero(self.rows.table.index.isin(self._wanted)).tolist()
+        for place in places:
+            selection.select(
+                self.rows.index(place, 0), self.rows.index(place, len(self.rows.names) - 1)
+            )
+        self._is_selecting = True
+        self.selectionModel().select(selection, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+        self._is_selecting = False
+        if places:
+            self.updateGeometries()  # rows may have just been added
+            self.scrollTo(self.rows.index(places[0], max(self.columnAt(0), 0)))
+
+    def _selection_changed(self) -> None:
+        if not self._is_selecting:
+            places = [index.row() for index in self.selectionModel().selectedRows()]
+            self._wanted = self.rows.table.index[places].tolist()
+            self.chosen.emit()
+
+
+class LegendBar(QWidget):
+    def __init__(self) -> None:
+        super().__init__(toolTip="Grey marks where no edge shows, and what cannot be trusted.")
+        self.setFixedHeight(self.fontMetrics().height() + 14)
+        self.legend: Legend | None = None
+        self.unit, self.text_colour = "", QColor("grey")
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.legend is None:
+            return
+        shades, align = QLinearGradient(0, 0, self.width(), 0), Qt.AlignmentFlag
+        for share in np.linspace(0, 1, 32):
+            shades.setColorAt(share, QColor.fromRgbF(*self.legend.colormap.map(share).ravel()))
+        with QPainter(self) as painter:
+            painter.fillRect(QRectF(0, 0, self.width(), 10), shades)
+            painter.setPen(self.text_colour)
+            for where, text in (
+                (align.AlignLeft, short(self.legend.low)),
+                (align.AlignHCenter, f"curvature (1/{self.unit})"),
+                (align.AlignRight, short(self.legend.high)),
+            ):
+                painter.drawText(QRectF(self.rect()), where | align.AlignBottom, text)

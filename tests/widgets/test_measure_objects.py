@@ -1,0 +1,179 @@
+import shlex
+
+import numpy as np
+import objects
+import pandas as pd
+import pytest
+import tifffile
+from napari.components import ViewerModel
+from objects import discs, photons
+from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from napari_curvden import cli, layers
+from napari_curvden.layers.saving import reader
+from napari_curvden.widgets import InspectWidget, MeasureWidget
+
+SHAPE, RADII = (70, 150), {35 + 25j: 16, 35 + 70j: 9, 35 + 115j: 22}
+IMAGE = photons(sum(discs(SHAPE, [centre], radius) for centre, radius in RADII.items()))
+AREAS = np.pi * np.array([9, 16, 22]) ** 2
+
+
+@pytest.fixture
+def model(qtbot):
+    """Without a canvas, which is slow to make."""
+    viewer = ViewerModel()
+    widget = MeasureWidget(viewer)
+    qtbot.addWidget(widget)
+    return viewer, widget
+
+
+@pytest.fixture
+def settle(qtbot):
+    def settle(widget):
+        before = widget.view.shapes.metadata["outlines"]
+        qtbot.waitUntil(
+            lambda: widget.view.shapes.metadata["outlines"] is not before, timeout=120_000
+        )
+        return widget.view.table.rows.table.sort_values("area")
+
+    return settle
+
+
+def test_the_table_the_shapes_and_the_plot_follow_each_other(viewer, dock, press):
+    viewer.add_image(IMAGE, scale=(0.5, 0.5), units=("um", "um"))
+    widget = dock(MeasureWidget)
+    assert press(widget) == "3 objects."
+    view, shapes = widget.view, widget.results[0]
+    assert view.legend.legend[1:] == pytest.approx((2 / 22, 2 / 9), rel=0.03)
+    assert view.table.rows.headerData(1, Qt.Orientation.Horizontal) == "area\nµm²"
+    view.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
+    view.table.selectRow(2)
+    (chosen,) = shapes.selected_data
+    assert shapes.features.area[chosen] == pytest.approx(AREAS[0] / 4, rel=0.02)
+    assert view.plot.ys == pytest.approx(2 / 9, rel=0.03)
+    assert (view.plot.errors > 0).all()
+    shapes.selected_data = {int(shapes.features.area.idxmax())}
+    assert view.table.selectionModel().selectedRows()[0].row() == 0
+    assert view.plot.ys == pytest.approx(2 / 22, rel=0.03)
+    view.table.sortByColumn(1, Qt.SortOrder.AscendingOrder)
+    assert view.table.selectionModel().selectedRows()[0].row() == 2
+    assert "±" in view.table.rows.index(2, 1).data()
+    assert not widget.grab().isNull()
+    inspector = dock(InspectWidget)
+    inspector.pick(shapes.data[chosen][0])
+    np.testing.assert_array_equal(inspector.profile.errors, shapes.features.curvature_error[chosen])
+
+
+@pytest.mark.parametrize("kind", ["filled", "filament"])
+def test_a_stroke_of_the_mouse_snaps_into_place(kind, viewer, dock, settle, qtbot):
+    curve = (
+        objects.oval(22, 22, 35 + 115j) if kind == "filled" else objects.snake(110, 6, 90, 35 + 75j)
+    )
+    viewer.add_image(photons(objects.light([curve], SHAPE, kind)))
+    widget = dock(MeasureWidget)
+    widget.main.kind.value = kind
+    widget.draw.click()
+    qtbot.wait(200)
+    viewer.reset_view()
+    canvas, camera = viewer.window._qt_viewer.canvas.native, viewer.scene.camera
+    points = objects.stroke(curve, kind == "filled", 24, 1.5) + 1.5
+    on_screen = (points - camera.center[1:]) * camera.zoom + (
+        canvas.height() / 2,
+        canvas.width() / 2,
+    )
+    left, kinds = Qt.MouseButton.LeftButton, QEvent.Type
+    events = [
+        kinds.MouseButtonPress,
+        *[kinds.MouseMove] * (len(points) - 2),
+        kinds.MouseButtonRelease,
+    ]
+    for event, (y, x) in zip(events, on_screen, strict=True):
+        held = Qt.MouseButton.NoButton if event == kinds.MouseButtonRelease else left
+        at = QPointF(x, y)
+        QApplication.sendEvent(
+            canvas, QMouseEvent(event, at, at, left, held, Qt.KeyboardModifier.NoModifier)
+        )
+        qtbot.wait(25)
+    assert settle(widget).note.tolist() == [""]
+    found = widget.view.shapes.metadata["outlines"]
+    assert objects.compare([curve], found, kind == "filled")[0] < 0.1
+    assert len(viewer.layers[-1].data) == len(widget.view.shapes.data[0]) - 1
+
+
+def test_edited_deleted_and_reopened_shapes_are_measured_again(model, press, settle, tmp_path):
+    viewer, widget = model
+    viewer.add_image(np.stack([IMAGE] * 2))
+    press(widget)
+    shapes = widget.view.shapes
+    small, label = (
+        shapes.features.area.idxmin(),
+        shapes.features.label[shapes.features.area.idxmin()],
+    )
+    shapes.data = [path + (0, 3, -2) * np.array(n == small) for n, path in enumerate(shapes.data)]
+    table = settle(widget)
+    assert table.area.tolist() == pytest.approx(AREAS, rel=0.02)
+    assert table.iloc[0][["label", "row", "column"]].tolist() == pytest.approx(
+        [label, 35, 70], abs=0.1
+    )
+    with pytest.raises(ValueError, match="changed by hand"):
+        layers.python_call(shapes)
+    shapes.remove([int(shapes.features.area.idxmax())])
+    assert settle(widget).area.tolist() == pytest.approx(AREAS[:2], rel=0.02)
+    layers.export(shapes, tmp_path / "a.curvlines")
+    viewer.layers.remove(shapes)
+    assert not widget.save.isEnabled()
+    data, attributes, _ = reader("a")(str(tmp_path / "a.curvlines"))[0]
+    again = viewer.add_shapes(data, **attributes)
+    again.add_ellipses([[(1, 10, 90), (1, 10, 140), (1, 60, 140), (1, 60, 90)]])
+    table = settle(widget)
+    assert table.area.tolist() == pytest.approx(AREAS, rel=0.02)
+    assert table.axis_0.tolist() == [0, 0, 1]
+    again.add_paths([[(0, 3, 3), (0, 5, 90)]])
+    assert settle(widget).note.iloc[-1] == "no edge found"
+    assert widget.runner.status.text() == "This one cannot be trusted: no edge found."
+
+
+def test_an_edited_hole_stays_a_hole(model, press, settle):
+    viewer, widget = model
+    viewer.add_image(photons(discs(SHAPE, [35 + 60j], 28) - discs(SHAPE, [35 + 60j], 10)))
+    press(widget)
+    outer, hole = widget.view.shapes.data
+    widget.view.shapes.data = [outer, hole + 1.5]
+    (row,) = settle(widget).itertuples()
+    assert (row.holes, row.area) == (1, pytest.approx(np.pi * (28**2 - 10**2), rel=0.005))
+
+
+def test_labels_in_and_out_and_nothing_found(model, press, finish, tmp_path, monkeypatch):
+    viewer, widget = model
+    assert "Open an image first" in press(widget)
+    image = viewer.add_image(np.zeros(SHAPE))
+    assert press(widget).startswith("No object stands out")
+    image.data = IMAGE
+    widget.start_from.value = viewer.add_labels(7 * (discs(SHAPE, [35 + 25j], 14) > 0.5))
+    widget.inputs.layer.value = image
+    assert press(widget) == "1 object."
+    widget.add_labels.click()
+    finish(widget)
+    assert np.count_nonzero(viewer.layers[-1].data == 7) == pytest.approx(AREAS[1], rel=0.02)
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda _, __, name, ___: (str(tmp_path / name), "")
+    )
+    for action in widget.save.menu().actions():
+        action.trigger()
+        assert finish(widget).startswith("Saved")
+    assert len(list(tmp_path.iterdir())) == 6
+    widget.close()
+    widget.close()
+
+
+def test_the_copied_command_gives_the_same_table(plugins, model, press, tmp_path):
+    viewer, widget = model
+    tifffile.imwrite(tmp_path / "my cells.tif", IMAGE)
+    viewer.open(tmp_path / "my cells.tif", plugin="napari")
+    widget.main.smoothing.value = 1.5
+    press(widget)
+    assert cli.main(shlex.split(layers.command(widget.results[0]))[1:]) == 0
+    saved = pd.read_csv(tmp_path / "my cells-outlines.csv")
+    assert saved.area.tolist() == pytest.approx(widget.results[0].features.area.tolist())
