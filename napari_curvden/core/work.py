@@ -3,6 +3,7 @@
 import itertools
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
@@ -87,21 +88,33 @@ class Work:
         share = Work(max(1, self.threads // count), self._job, self._share / count)
         if self.threads == 1 or count == 1:
             return [task(item, share) for item in items]
-        with ThreadPoolExecutor(min(self.threads, count), "curvden") as pool:
-            futures = [pool.submit(task, item, share) for item in items]
+        results: dict[int, Result] = {}
+        waiting = deque(enumerate(items))
+
+        def drain() -> None:
+            while not self._job.abandoned:
+                try:
+                    place, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[place] = task(item, share)
+            raise _Abandoned
+
+        with ThreadPoolExecutor(threads := min(self.threads, count), "curvden") as pool:
+            running = {pool.submit(drain) for _ in range(threads)}
             try:
-                while True:
-                    finished, waiting = wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)
+                while running:
+                    finished, running = wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
                     for future in finished:
                         if not isinstance(future.exception(), _Abandoned):
                             future.result()
                     if not self._job.abandoned:
                         self.advance()
-                    if not waiting:
-                        return [future.result() for future in futures]
+                if len(results) < len(items):
+                    raise _Abandoned
+                return [results[place] for place in range(len(items))]
             except BaseException:
                 self._job.abandoned = True
-                pool.shutdown(cancel_futures=True)
                 raise
 
 

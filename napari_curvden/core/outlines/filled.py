@@ -1,6 +1,7 @@
 """Finds filled objects: the regions whose rims are steep for the noise around them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +15,7 @@ from napari_curvden.core.work import Work
 
 _ZOOMS = (2, 4, 8)  # coarser views, for objects too faint or too blurred for the finest
 _NARROWEST = 32  # px: a smaller view has too few blocks to tell its noise
+_TWO_TREES = 1 << 23  # px: above this, the views take turns, to save memory
 _SMALLEST = 14  # px; a hot pixel blurs to less
 _LARGEST = 0.85  # of the image
 _SHORTEST_RIM = 10  # sides of pixels; less is a nick where an object meets the border
@@ -67,6 +69,7 @@ def _regions_of_all_views(
         work.advance(1)
         return found
 
+    work = replace(work, threads=1) if image.size > _TWO_TREES else work
     [(_, labels, merits)], coarser = work.map(of_views, (True, False))
     zooms = np.ones(len(merits), int)
     for zoom, coarse, more in coarser:

@@ -15,6 +15,7 @@ from napari_curvden.core.work import Work
 _WALLED = 0.6  # of a border's length must lie on a ridge
 _LOW_WALL = 0.15  # of the usual wall's height. A lower ridge is the texture of a cell
 _MOST_CONCAVE = 0.6  # of a rim. With more, it is the space between objects
+_FARTHEST = 64  # px from a wall. All beyond is one open space, so that strips can be worked apart
 
 
 def find(image: Floats, steps: Pair, quantum: float, work: Work) -> Found:
@@ -25,30 +26,52 @@ def find(image: Floats, steps: Pair, quantum: float, work: Work) -> Found:
     if not walls.any():
         return Found([], np.zeros((0, 0), np.float32))
     walls = _without_texture(walls, found.height)
-    room = ndimage.gaussian_filter(ndimage.distance_transform_edt(~walls).astype(np.float32), 1)
-    seeds = ndimage.label((room == ndimage.maximum_filter(room, 7)) & (room > 1), np.ones((3, 3)))[
-        0
-    ]
-    work.advance(0.2)
-    basins = segmentation.watershed(np.where(walls, found.height, -room), seeds)
-    work.advance(0.2)
-    labels = _merged(basins, walls).astype(np.float32)[basins]
+    height, scales = found.height, found.scales
+    del found
+    labels = _cells(walls, height, work.part(0.4))
     labels[np.isnan(image)] = np.nan
     rims = [rim for rim in tracing.rims(labels, steps) if _encloses(rim)]
     names = np.unique([0, *(rim.label for rim in rims)])
-    known = ~np.isnan(labels)
-    labels[known] = np.where(
-        np.isin(labels[known], names), np.searchsorted(names, labels[known]), 0
-    )
-    return Found([_numbered(rim, names, found.scales, steps) for rim in rims], labels)
+    numbers = np.zeros(int(np.fmax.reduce(labels, None, initial=0)) + 1, np.float32)
+    numbers[names] = np.arange(len(names))
+    for row in labels:
+        row[row > 0] = numbers[row[row > 0].astype(int)]
+    return Found([_numbered(rim, names, scales, steps) for rim in rims], labels)
+
+
+def _cells(walls: Ints, height: Floats, work: Work) -> Floats:
+    """A label for each space that the walls part from the others. ``height`` is changed."""
+    strips, tops = view.strips(walls.shape, 2 * _FARTHEST), np.empty(walls.shape, bool)
+    for wide, rows, within in strips:
+        room = np.full(walls[wide].shape, _FARTHEST, np.float32)
+        if walls[wide].any():
+            room[:] = ndimage.distance_transform_edt(~walls[wide]).clip(max=_FARTHEST)
+        room = ndimage.gaussian_filter(room, 1)
+        tops[rows] = ((room == ndimage.maximum_filter(room, 7)) & (room > 1))[within]
+        np.copyto(height[rows], -room[within], where=~walls[rows])
+        work.advance(0.5 / len(strips))
+    seeds, basins = ndimage.label(tops, np.ones((3, 3)))[0], np.empty(walls.shape, np.int32)
+    for wide, rows, within in strips:
+        basins[rows] = segmentation.watershed(height[wide], seeds[wide])[within]
+        work.advance(0.5 / len(strips))
+    del seeds, tops
+    return np.asarray(_merged(basins, walls).astype(np.float32)[basins])
 
 
 def _without_texture(walls: Ints, height: Floats) -> Ints:
     """Each ridge is judged against the walls within a cell's width or two of it."""
-    squares, plain = (view.block_means(np.where(walls, height, 0) ** power) for power in (2, 1))
+    squares, plain = (
+        np.vstack(
+            [
+                view.block_means(np.where(walls[rows], height[rows], 0) ** power)
+                for _, rows, _ in view.strips(walls.shape)
+            ]
+        )
+        for power in (2, 1)
+    )
     usual = ndimage.uniform_filter(squares, 5) / (ndimage.uniform_filter(plain, 5) + 1e-30)
-    usual = view.enlarged(usual, view.BLOCK, walls.shape)
-    return np.asarray(walls & (height > _LOW_WALL * usual))
+    least = view.enlarged((_LOW_WALL * usual).astype(np.float32), view.BLOCK, walls.shape)
+    return np.asarray(walls & (height > least))
 
 
 def _merged(basins: Ints, walls: Ints) -> Ints:
@@ -74,9 +97,7 @@ def _merged(basins: Ints, walls: Ints) -> Ints:
                     other, 0
                 )
                 heapq.heappush(waiting, (sums[0] / sums[1], kept, other))
-    while (into[into] != into).any():
-        into = into[into]
-    return into
+    return splitting.roots(into)
 
 
 def _encloses(rim: Rough) -> bool:

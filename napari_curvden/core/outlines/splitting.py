@@ -5,11 +5,14 @@ sharp as two blurred bodies would make, or if it follows a dark valley between n
 waist stays whole.
 """
 
+import heapq
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 from skimage import segmentation
 
 from napari_curvden.core.outlines import polyline
@@ -31,6 +34,11 @@ class _Relief(NamedTuple):
     depth: Floats  # the distance to the background
     light: Floats  # above the background
     dips: Floats | None  # the Laplacian over its usual size, if the region is large enough
+
+
+class _Cut(NamedTuple):
+    pixels: Ints
+    support: float
 
 
 def pieces(region: Region, steps: Pair) -> Ints:
@@ -58,31 +66,44 @@ def pieces(region: Region, steps: Pair) -> Ints:
 
 def _merged(basins: Ints, region: Region, relief: _Relief, steps: Pair) -> Ints:
     """Undoes the least supported cut, until all have support."""
-    count = int(basins.max()) + 1
     order = np.argsort(basins, None, kind="stable")
     bodies = [
         _body(at, relief) for at in np.split(order, np.bincount(basins.ravel()).cumsum()[:-1])
     ]
-    cuts, into = borders(basins), np.arange(count)
+    rim = KDTree(polyline.as_vertices(region.rim, (1, 1)))
+    cuts: dict[int, dict[int, _Cut]] = defaultdict(dict)
+    waiting: list[tuple[float, int, int]] = []
 
-    def support(pair: tuple[int, int]) -> float:
-        return _support(
-            cuts[pair], np.minimum(bodies[pair[0]], bodies[pair[1]]), region, relief, steps
-        )
+    def weigh(one: int, other: int, pixels: Ints) -> None:
+        smaller = tuple(map(min, bodies[one], bodies[other]))
+        notch = _notch(pixels, region, rim, steps)
+        support = _support(pixels, smaller, notch, region.width, relief)
+        cuts[one][other] = cuts[other][one] = _Cut(pixels, support)
+        heapq.heappush(waiting, (support, one, other))
 
-    supports = {pair: support(pair) for pair in cuts}
-    while supports and supports[weakest := min(supports, key=supports.__getitem__)] < 1:
-        kept, gone = weakest
-        into[into == gone] = kept
-        bodies[kept] = max(bodies[kept], bodies[gone])
-        for pair in [pair for pair in cuts if gone in pair]:
-            at, other = cuts.pop(pair), sum(pair) - gone
-            del supports[pair]
+    for pair, pixels in borders(basins).items():
+        weigh(*pair, pixels)
+    into = np.arange(len(bodies))
+    while waiting and waiting[0][0] < 1:
+        support, kept, gone = heapq.heappop(waiting)
+        if gone not in cuts[kept] or cuts[kept][gone].support != support:
+            continue  # it has changed since
+        if bodies[gone] > bodies[kept]:  # so the other cuts of the one that is kept still hold
+            kept, gone = gone, kept
+        into[gone] = kept
+        for other, cut in cuts.pop(gone).items():
+            del cuts[other][gone]
             if other != kept:
-                joined = min(kept, other), max(kept, other)
-                cuts[joined] = np.append(cuts.get(joined, at[:0]), at)
-        supports |= {pair: support(pair) for pair in cuts if kept in pair}
-    return np.asarray(np.unique(into, return_inverse=True)[1][basins])
+                shared = [cuts[kept][other].pixels] if other in cuts[kept] else []
+                weigh(kept, other, np.concatenate([*shared, cut.pixels]))
+    return np.asarray(np.unique(roots(into), return_inverse=True)[1][basins])
+
+
+def roots(into: Ints) -> Ints:
+    """Where each chain of mergers ends."""
+    while (into[into] != into).any():
+        into = into[into]
+    return into
 
 
 def _body(pixels: Ints, relief: _Relief) -> tuple[float, float]:
@@ -93,16 +114,22 @@ def _body(pixels: Ints, relief: _Relief) -> tuple[float, float]:
     return depths.max(), float(np.median(relief.light.flat[pixels[depths >= 0.6 * depths.max()]]))
 
 
-def _support(cut: Ints, smaller: Floats, region: Region, relief: _Relief, steps: Pair) -> float:
-    """1 or more if the cut is to stay."""
-    depths, width = relief.depth.flat[cut], region.width
-    ratio, middle = depths.max() / smaller[0], cut[depths >= depths.max() / 2]
-    points = polyline.as_points(np.column_stack(np.divmod(cut, relief.depth.shape[1])), steps)
-    first = points[np.abs(points - points.mean()).argmax()]
+def _notch(cut: Ints, region: Region, rim: KDTree, steps: Pair) -> float:
+    """The sharpness of the blunter end. One at the border, or on another cut, has no say."""
+    rows, cols = np.divmod(cut, region.mask.shape[1])
+    points = rows * steps[0] + cols * (1j * steps[1])
+    first = points[np.abs(points - points.sum() / len(points)).argmax()]
     last = points[np.abs(points - first).argmax()]
-    # An end at the border, or on another cut, has no say.
-    ends = (np.abs(region.rim - end) < 3 * region.zoom for end in (first, last))
-    notch = width * min((region.notches[near].max() for near in ends if near.any()), default=0)
+    ends = rim.query_ball_point([(end.real, end.imag) for end in (first, last)], 3 * region.zoom)
+    return region.width * min((region.notches[near].max() for near in ends if near), default=0.0)
+
+
+def _support(
+    cut: Ints, smaller: tuple[float, ...], notch: float, width: float, relief: _Relief
+) -> float:
+    """1 or more if the cut is to stay."""
+    depths = relief.depth.flat[cut]
+    ratio, middle = depths.max() / smaller[0], cut[depths >= depths.max() / 2]
     valley = (1 - relief.light.flat[middle].mean() / (smaller[1] + 1e-30)) / _VALLEY
     has_waist = ratio < _SLIGHT_NECK or (relief.dips is None and valley > 0)
     if relief.dips is not None:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.jit import inlined, kernel, prefetch
 from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Floats, Ints
 
 _LEVELS = 1 << 13
 _AREA, _SIDES, _DROP, _NOISE, _RECORDED = range(5)
 _SHELL = 0.3  # pixels for each side of the rim: how much a region grows between two nodes
+_AHEAD = 6  # pixels
 SMALLEST = 10  # pixels; a smaller region is absorbed unrecorded
 
 
@@ -105,7 +106,11 @@ def _grow(
     image: Floats, noise: Floats, shift: int, order: Ints, nodes: Ints, links: Ints, sums: Floats
 ) -> int:
     count = 0
-    for pixel in order:
+    for place, pixel in enumerate(order):
+        coming = order[min(place + _AHEAD, len(order) - 1)]
+        for line in range(-1, 2):  # pixels of one level lie all over the image
+            prefetch(image, coming + line * image.shape[1])
+            prefetch(nodes, coming + line * image.shape[1])
         row: Any = np.int64(np.uint32(pixel) // np.uint32(image.shape[1]))
         col = pixel - row * image.shape[1]
         own, several, sides, drop, noises = -1, False, 0, 0.0, 0.0

@@ -9,7 +9,7 @@ from napari_curvden.core.outlines import sampling
 from napari_curvden.core.types import Array, Bools, Floats, Pair
 
 BLOCK = 16  # px: the side of the squares in which the noise is measured
-_STRIP = 16 * BLOCK  # rows at a time, which keeps the memory small
+_STRIP = 1 << 20  # pixels at a time, which keeps the memory small
 # For white noise: a component of the gradient after a blur of 1 px, over what that blur removes.
 _WHITE = 0.18
 _QUIET = 0.1  # the share of the blocks that shows the noise's correlation
@@ -35,6 +35,19 @@ def blurred(image: Floats, sigma: float | Pair) -> Floats:
     return np.asarray(smooth)
 
 
+def strips(shape: tuple[int, ...], margin: int = 0) -> list[tuple[slice, slice, slice]]:
+    """Whole blocks of rows: each with its margins, without them, and its place in the former."""
+    rows = BLOCK * (max(_STRIP // shape[1], 4 * margin) // BLOCK + 1)
+    return [
+        (
+            slice(max(top - margin, 0), top + rows + margin),
+            slice(top, top + rows),
+            slice(min(top, margin), min(top, margin) + rows),
+        )
+        for top in range(0, shape[0], rows)
+    ]
+
+
 def halved(image: Floats) -> Floats:
     image = np.pad(image, [(0, size % 2) for size in image.shape], "edge")
     return np.asarray(
@@ -45,9 +58,8 @@ def halved(image: Floats) -> Floats:
 def view_of(image: Floats, zoom: int, quantum: float) -> View:
     """``quantum`` is the step between the values that the image can hold."""
     smooth, block = blurred(image, 1.0), BLOCK if zoom == 1 else BLOCK // 2
-    strips = [slice(top, top + _STRIP) for top in range(0, len(image), _STRIP)]
     fine, slopes, flat, tilt = np.concatenate(
-        [_relief(image[s], smooth[s], block) for s in strips], axis=1
+        [_relief(image[s], smooth[s], block) for _, s, _ in strips(image.shape)], axis=1
     )
     # Padding and saturation have no noise, and must not hide that of the rest.
     live = ~ndimage.maximum_filter(flat > 0.5, 3) & (fine > 0)
