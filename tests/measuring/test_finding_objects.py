@@ -221,3 +221,7 @@ def test_no_outline_crosses_itself_in_a_tangle(seed):
     measured = [line for found in results for line in found if np.isfinite(line.curvature).all()]
     assert len(measured) > 5
     assert not any(map(crosses_itself, measured))
+
+
+def test_grains_of_noise_in_a_row_are_no_filament():
+    assert not cd.outlines(smooth_noise((512, 512), 3, 105), kind="filament")

@@ -10,7 +10,7 @@ from scipy import ndimage, spatial
 
 from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.outlines import polyline, ridges, sampling
-from napari_curvden.core.outlines.outline import Found, Rough
+from napari_curvden.core.outlines.outline import Fault, Fitted, Found, Rough
 from napari_curvden.core.types import Floats, Ints, Pair, Points
 from napari_curvden.core.work import Work
 
@@ -39,6 +39,12 @@ def find(image: Floats, steps: Pair, quantum: float, work: Work) -> Found:
     simple = (part for piece in _joined(pieces) for part in _simple(piece))
     roughs = [rough._replace(label=label) for label, rough in enumerate(simple, 1)]
     return Found(roughs, np.zeros((0, 0), np.float32))
+
+
+def is_a_wisp(line: Fitted) -> bool:
+    """Whether the fit shows it to be a few grains of the noise in a row: kinked, and short."""
+    short = polyline.length(line.points, line.closed) < _SHORTEST * line.blur
+    return short and line.fault is Fault.UNRESOLVED
 
 
 def _through(height: Floats, scales: Ints, seed: complex, path: Points) -> tuple[Points, bool]:

@@ -12,7 +12,7 @@ from napari_curvden.core.jit import kernel
 from napari_curvden.core.outlines import band, polyline, profiles, smoothing
 from napari_curvden.core.outlines.evidence import Evidence, Profile, Stairs
 from napari_curvden.core.outlines.finish import Round, finish
-from napari_curvden.core.outlines.outline import FILLED, Fault, Fitted, Rough, unmeasured
+from napari_curvden.core.outlines.outline import FILAMENT, FILLED, Fault, Fitted, Rough, unmeasured
 from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.outlines.smoothing import Move, Priors
 from napari_curvden.core.types import Bools, Floats, Pair
@@ -30,6 +30,7 @@ _UNSEEN_STIFFNESS = 0.03  # what the rest of a curve does says little of a stret
 _LEAST_CLEARNESS = 2.0  # the contrast over its error
 _SMALLEST_AREA, _THINNEST, _SHORTEST = 10.0, 1.4, 6.0  # px; less holds no curvature
 _MOST_LEAN = 1.5  # ridge heights
+_KINK = 3.0  # curvature times blur. No picture shows so tight a bend in a line
 _RESOLVED = 3.8  # blurs across. In a thinner object the two sides' blurs overlap
 
 
@@ -63,6 +64,8 @@ def fit(scene: Scene, rough: Rough, work: Work) -> Fitted:
     fault = Fault.NONE if curve.is_resolved() and not rough.is_thin else Fault.UNRESOLVED
     if scene.kind != FILLED and automatic.evidence.lean > _MOST_LEAN:
         fault = Fault.NOT_A_RIDGE
+    if scene.kind == FILAMENT and np.abs(automatic.nodes.curvature).max() * automatic.blur > _KINK:
+        fault = Fault.UNRESOLVED
     last = automatic if scene.smoothing == 1 else curve.smoothed(automatic, scene.smoothing)
     frame = np.multiply(scene.pixels.shape, scene.steps), scene.steps
     line = finish(rough.label, last, automatic, area, frame, fault if settled else Fault.UNSETTLED)

@@ -51,7 +51,10 @@ def of_image(image: Floats, quantum: float, options: Options, work: Work) -> lis
     picture.hide_round_padding(image)
     found = _FINDERS[options.kind](picture.bridged(image), options.steps, quantum, work.part(0.4))
     lines = _fit_all(image, found, options, work.part(0.6))
-    return lines if options.kind == FILAMENT else _marked(lines, found.roughs, True)
+    if options.kind != FILAMENT:
+        return _marked(lines, found.roughs, True)
+    kept = (line for line in lines if not filaments.is_a_wisp(line))
+    return [line._replace(label=label) for label, line in enumerate(kept, 1)]
 
 
 def of_labels(labels: Floats, image: Floats | None, options: Options, work: Work) -> list[Fitted]:
