@@ -4,6 +4,7 @@ nav:
   - index.md
   - tutorial.md
   - recipes.md
+  - objects.md
   - widgets.md
   - command.md
   - python.md

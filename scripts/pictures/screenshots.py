@@ -31,6 +31,13 @@ def finish(widget, button=None):
         QTest.qWait(20)
 
 
+def measure(name, row):
+    widget = open_widget("Measure objects")
+    widget.inputs.layer.value = viewer.layers[name]
+    finish(widget, widget.runner.run_button)
+    widget.view.table.selectRow(row)
+
+
 def shoot(name, reset=True):
     QTest.qWait(300)
     if reset:
@@ -44,6 +51,12 @@ shoot("screenshot")
 viewer.close()
 
 viewer = new_viewer("dark")
+viewer.open_sample("napari-curvden", "nuclei")
+measure("nuclei", 2)
+shoot("objects")
+viewer.close()
+
+viewer = new_viewer("dark")
 viewer.open_sample("napari-curvden", "coins")
 widget = open_widget("Denoise")
 finish(widget, widget.runner.run_button)
@@ -51,6 +64,10 @@ widget.unfold.click()
 shoot("tutorial-denoise")
 
 viewer.theme = "light"
+measure("coins", 8)
+shoot("tutorial-objects")
+for layer in list(viewer.layers)[2:]:
+    viewer.layers.remove(layer)
 widget = open_widget("Level lines")
 widget.inputs.layer.value = viewer.layers["coins denoised"]
 widget.main.scale.value, widget.more.min_area.value = 3, 600
