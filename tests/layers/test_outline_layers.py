@@ -50,7 +50,8 @@ def test_the_layer_holds_what_the_function_gives(stack):
         np.testing.assert_allclose(path[:count], np.insert(line.vertices, 0, 1, 1), atol=1e-4)
         np.testing.assert_array_equal(row.curvature_error[:count], line.curvature_error)
     colours = layers.curvature_vectors(shapes).edge_color
-    assert np.linalg.norm(colours - colours[0], axis=1).max() > 1  # discs of different sizes
+    redness = colours[:, 0] - colours[:, 2]
+    assert redness.min() < -0.5 < 0.5 < redness.max()  # discs of different sizes span the scale
 
 
 @pytest.mark.parametrize(
