@@ -4,7 +4,6 @@ nav:
   - index.md
   - tutorial.md
   - recipes.md
-  - noise.md
   - objects.md
   - widgets.md
   - command.md

@@ -110,8 +110,7 @@ def _add_parameters(group: Any, parameters: Iterable[p.Parameter]) -> None:
         if isinstance(parameter, p.Choice):
             options["choices"] = parameter.choices
         elif isinstance(parameter, p.Switch):
-            is_automatic = parameter.default is None
-            options["action"] = argparse.BooleanOptionalAction if is_automatic else "store_true"
+            options["action"] = "store_true"
         elif isinstance(parameter, p.Number):
             options["type"] = int if parameter.whole else float
         else:

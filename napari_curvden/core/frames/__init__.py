@@ -1,1 +1,0 @@
-"""Frames of a time-lapse lend to each other."""
