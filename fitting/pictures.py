@@ -1,12 +1,20 @@
-"""Clean pictures to fit on: drawn ones, and scikit-image's photographs that are free to use."""
+"""Clean pictures to fit on: drawn ones, and photographs that are free to use."""
 
 from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import ndimage
 from skimage import data, draw
+from skimage.io import imread
+
+from napari_curvden.core.types import Floats
 
 SIZE = 128
+# Debian's libjxl-testdata puts three CC0 photographs here. The others are scikit-image's.
+_MORE = Path("/usr/share/libjxl-testdata/external/wesaturate/500px")
 # CC0 or in the public domain, with how often each is used.
 PHOTOGRAPHS = {
     "astronaut": 5,
@@ -22,40 +30,50 @@ PHOTOGRAPHS = {
     "text": 0.5,
     "hubble_deep_field": 0.5,
     "retina": 0.3,
+    "cvo9xd_keong_macan_srgb8.png": 3,
+    "tmshre_riaphotographs_srgb8.png": 3,
+    "u76c0g_bliznaca_srgb8.png": 3,
 }
 
 
-def spread(rng, low, high):
+class Picture(NamedTuple):
+    values: Floats
+    is_specimen: bool = False
+    is_plain: bool = False  # without fine detail, so that even a faint noise can be removed
+
+
+def spread(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 @cache
-def _photograph(name, blur):
-    image = np.atleast_3d(getattr(data, name)()).astype(np.float32) / 255
+def _photograph(name: str, blur: float) -> list[Floats]:
+    stored = imread(_MORE / name) if name.endswith(".png") else getattr(data, name)()
+    image = np.atleast_3d(stored).astype(np.float32) / 255
     return [ndimage.spline_filter(ndimage.gaussian_filter(c, blur), 3) for c in image.T]
 
 
-def photograph(rng, colour=False):
-    """A turned and shrunken piece, as (3, SIZE, SIZE) from 0 to 1."""
+def photograph(rng: Generator, colour: bool = False, side: int = SIZE, least: float = 1) -> Floats:
+    """A turned piece, shrunk ``least`` times or more, as (3, side, side) from 0 to 1."""
     shares = np.array(list(PHOTOGRAPHS.values()))
-    step = spread(rng, 1, 2.8)
+    step = spread(rng, least, 2.8)
     while True:
         name = str(rng.choice(list(PHOTOGRAPHS), p=shares / shares.sum()))
         channels = _photograph(name, round(0.35 * np.sqrt(step**2 - 1) * 4) / 4)
         if len(channels) == 3 or not colour:
             break
     angle = rng.uniform(0, 7) if rng.random() < 0.5 else rng.normal(0, 0.02)
-    grid = np.indices((SIZE, SIZE)) - SIZE / 2
+    grid = np.indices((side, side)) - side / 2
     points = (grid[0] + 1j * grid[1]) * step * np.exp(1j * angle)
     at = [
         part + rng.uniform(0.12, 0.88) * size
         for part, size in zip((points.real, points.imag), channels[0].shape, strict=True)
     ]
     piece = [ndimage.map_coordinates(c, at, mode="mirror", prefilter=False) for c in channels]
-    return np.broadcast_to(np.clip(piece, 0, 1) ** spread(rng, 0.7, 1.4), (3, SIZE, SIZE))
+    return np.broadcast_to(np.clip(piece, 0, 1) ** spread(rng, 0.7, 1.4), (3, side, side))
 
 
-def fractal(rng, shape, slope, stretch=1.0):
+def fractal(rng: Generator, shape: tuple[int, ...], slope: float, stretch: float = 1.0) -> Floats:
     """Noise with a power-law spectrum and unit deviation, stretched in some direction."""
     waves = np.meshgrid(*(np.fft.fftfreq(n) for n in shape), indexing="ij", sparse=True)
     direction = rng.normal(size=len(shape))
@@ -65,7 +83,7 @@ def fractal(rng, shape, slope, stretch=1.0):
     return (field - field.mean()) / field.std()
 
 
-def _texture(rng, size):
+def texture(rng: Generator, size: int) -> Floats:
     kind, (rows, cols) = rng.random(), np.indices((size, size))
     if kind < 0.15:
         angle, period = rng.uniform(0, 7), spread(rng, 6, 40)
@@ -76,11 +94,11 @@ def _texture(rng, size):
     return np.tanh(3 * field) if kind > 0.88 else field
 
 
-def leaves(rng):
+def leaves(rng: Generator, side: int = SIZE) -> Floats:
     """Overlapping shapes of power-law sizes, textured and warped, drawn at twice the size."""
-    size = 2 * SIZE
-    textures = [_texture(rng, size) for _ in range(4)]
-    textures += [np.kron(photograph(rng).mean(axis=0) - 0.45, np.ones((2, 2))) * 6]
+    size = 2 * side
+    textures = [texture(rng, size) for _ in range(4)]
+    textures += [np.kron(photograph(rng, side=side).mean(axis=0) - 0.45, np.ones((2, 2))) * 6]
     contrast, tint, grain = spread(rng, 0.08, 0.3), spread(rng, 0.02, 0.12), spread(rng, 0.01, 0.1)
     smallest = spread(rng, 3, 50)
     image = np.full((size, size, 3), 0.5)
@@ -96,9 +114,9 @@ def leaves(rng):
             corners *= np.exp(1j * (rng.uniform(0, 7) if rng.random() < 0.6 else 0)) * 0.7
             at = draw.polygon(centre[0] + corners.real, centre[1] + corners.imag, (size, size))
         colour = 0.45 + contrast * rng.normal() + tint * rng.normal(size=3)
-        texture = textures[rng.integers(len(textures))][at] * grain * spread(rng, 0.2, 2.5)
+        pattern = textures[rng.integers(len(textures))][at] * grain * spread(rng, 0.2, 2.5)
         ramp = rng.normal(0, 0.0008, 2) @ (np.array(at) - centre[:, None])
-        image[at] = colour + (texture + ramp)[:, None] * (1 + 0.2 * rng.normal(size=3))
+        image[at] = colour + (pattern + ramp)[:, None] * (1 + 0.2 * rng.normal(size=3))
     warp = spread(rng, 0.2, 5) * (rng.random() < 0.6)
     at = [axis + warp * fractal(rng, (size, size), 2) for axis in np.indices((size, size))]
     blur = spread(rng, 0.5, 1.6) if rng.random() < 0.85 else spread(rng, 1.6, 5)
@@ -106,7 +124,7 @@ def leaves(rng):
     return ndimage.gaussian_filter(np.clip(warped, 0, 1), (0, blur, blur))[:, ::2, ::2]
 
 
-def specimen(rng, shape=(SIZE, SIZE)):
+def specimen(rng: Generator, shape: tuple[int, ...] = (SIZE, SIZE)) -> Floats:
     """Fluorescent filaments, spots, bodies and membranes, in 2-D or 3-D, with a peak near 1."""
     sparse, count = np.zeros(shape), np.prod(shape) / SIZE**2
     if rng.random() < 0.6:
@@ -130,17 +148,17 @@ def specimen(rng, shape=(SIZE, SIZE)):
             rng.lognormal(1, 0.7, spots),
         )
     field = fractal(rng, shape, rng.uniform(2.2, 3.6) + len(shape) / 2 - 1) - rng.uniform(-0.5, 1.2)
-    texture = np.exp(rng.uniform(0, 0.5) * fractal(rng, shape, rng.uniform(0.5, 2)))
-    bodies = (field > 0) * texture * spread(rng, 0.05, 2) * (rng.random() < 0.7)
-    bodies += (np.abs(field) < 0.06) * texture * (rng.random() < 0.25)
-    image = ndimage.gaussian_filter(
-        sparse + bodies + 0.01 * texture, spread(rng, 0.6, 2.2), mode="wrap"
-    )
+    grain = np.exp(rng.uniform(0, 0.5) * fractal(rng, shape, rng.uniform(0.5, 2)))
+    bodies = (field > 0) * grain * spread(rng, 0.05, 2) * (rng.random() < 0.7)
+    bodies += (np.abs(field) < 0.06) * grain * (rng.random() < 0.25)
+    # In a wide-field picture the optics leave no fine detail at all.
+    blur = spread(rng, 0.6, 2.2) if rng.random() < 0.8 else spread(rng, 2, 4)
+    image = ndimage.gaussian_filter(sparse + bodies + 0.01 * grain, blur, mode="wrap")
     image += rng.uniform(0, 1.5) * ndimage.gaussian_filter(image, spread(rng, 3, 12), mode="wrap")
     return image / np.quantile(image, 0.998)
 
 
-def solids(rng, shape):
+def solids(rng: Generator, shape: tuple[int, ...]) -> Floats:
     """Overlapping balls and boxes of even values."""
     volume, grid = np.zeros(shape), np.indices(shape, np.float32)
     for _ in range(int(spread(rng, 10, 80))):
@@ -151,60 +169,58 @@ def solids(rng, shape):
     return ndimage.gaussian_filter(volume, spread(rng, 0.3, 1.2))
 
 
-def grey_pool(rng, count):
-    """Pairs of a picture and whether it is a specimen."""
-    pool = []
-    for kind in rng.random(count):
-        if kind < 0.22:
-            pool.append((specimen(rng), True))
-        else:
-            mix = rng.dirichlet([3, 5, 2])
-            pool.append(
-                (np.tensordot(mix, photograph(rng) if kind < 0.72 else leaves(rng), 1), False)
-            )
-    return pool
+def plain(rng: Generator, shape: tuple[int, ...] = (SIZE, SIZE)) -> Floats:
+    """Ramps and smooth hills, perhaps with a few edges that are sharp or soft."""
+    image = np.tensordot(rng.normal(size=len(shape)), np.indices(shape), 1) / max(shape)
+    image *= spread(rng, 0.01, 1) * (rng.random() < 0.7)
+    hills = ndimage.gaussian_filter(rng.normal(size=shape), spread(rng, 4, 30), mode="wrap")
+    image += hills / hills.std() * spread(rng, 0.003, 0.3) * (rng.random() < 0.5)
+    for _ in range(rng.integers(4)):
+        field = ndimage.gaussian_filter(rng.normal(size=shape), spread(rng, 5, 25), mode="wrap")
+        depth = (field - rng.normal() * field.std()) / np.linalg.norm(np.gradient(field), axis=0)
+        image += rng.normal(0, 0.5) * np.tanh(depth / spread(rng, 0.1, 3))
+    return (image - image.min()) / max(np.ptp(image), 1) + 0.02
 
 
-def volume_pool(rng, count):
-    """The same for volumes. A photograph that drifts from plane to plane stands in for texture."""
-    pool = []
-    for kind in rng.random(count):
-        if kind < 0.4:
-            pool.append((specimen(rng, (28, 64, 64)), True))
-        elif kind < 0.65:
-            pool.append((solids(rng, (28, 64, 64)), False))
-        else:
-            picture = (photograph(rng) if kind < 0.88 else leaves(rng)).mean(axis=0)
-            drift = spread(rng, 0.05, 1.5) * np.array([fractal(rng, (64, 64), 3) for _ in range(2)])
-            places = np.indices((64, 64)) + SIZE / 4
-            planes = [
-                ndimage.map_coordinates(picture, places + (z - 14) * drift, mode="mirror")
-                for z in range(28)
-            ]
-            pool.append((np.clip(planes, 0, 1), False))
-    return pool
+def grey_picture(rng: Generator, side: int = SIZE, least: float = 1) -> Picture:
+    kind = rng.random()
+    if kind < 0.17:
+        return Picture(specimen(rng, (side, side)), True)
+    if kind < 0.22:
+        return Picture(plain(rng, (side, side)), is_plain=True)
+    colours = photograph(rng, side=side, least=least) if kind < 0.76 else leaves(rng, side)
+    return Picture(np.tensordot(rng.dirichlet([3, 5, 2]), colours, 1))
 
 
-def channel_pool(rng, count):
-    """The same for pictures of several channels: colours, stains, or neighbouring planes."""
-    pool = []
-    while len(pool) < count:
-        kind = rng.random()
-        if kind < 0.5:
-            pool.append(
-                (photograph(rng, colour=True)[rng.permutation(3) if kind < 0.15 else ...], False)
-            )
-        elif kind < 0.86:
-            pool.append((leaves(rng), False))
-        elif kind < 0.94:
-            pool.append(
-                (np.tensordot(rng.dirichlet([0.5] * 2, 3), [specimen(rng), specimen(rng)], 1), True)
-            )
-        else:
-            is_specimen, shape = kind < 0.98, (24, 64, 64)
-            volume = specimen(rng, shape) if is_specimen else solids(rng, shape)
-            for _ in range(6):
-                apart, planes = rng.choice([1, 1, 2, 3, 4]), rng.choice([2, 4, 4, 6])
-                first = rng.integers(0, 24 - apart * (planes - 1))
-                pool.append((volume[first::apart][:planes], is_specimen))
-    return pool
+def volume(rng: Generator) -> Picture:
+    """A photograph that drifts from plane to plane stands in for texture."""
+    kind, shape = rng.random(), (28, 64, 64)
+    if kind < 0.38:
+        return Picture(specimen(rng, shape), True)
+    if kind < 0.6:
+        return Picture(solids(rng, shape))
+    if kind < 0.66:
+        return Picture(plain(rng, shape), is_plain=True)
+    picture = (photograph(rng) if kind < 0.88 else leaves(rng)).mean(axis=0)
+    drift = spread(rng, 0.05, 1.5) * np.array([fractal(rng, (64, 64), 3) for _ in range(2)])
+    places = np.indices((64, 64)) + SIZE / 4
+    planes = [
+        ndimage.map_coordinates(picture, places + (z - 14) * drift, mode="mirror")
+        for z in range(28)
+    ]
+    return Picture(np.clip(planes, 0, 1))
+
+
+def channels(rng: Generator) -> Picture:
+    """Colours, stains, or neighbouring planes."""
+    kind = rng.random()
+    if kind < 0.52:
+        return Picture(photograph(rng, colour=True)[rng.permutation(3) if kind < 0.15 else ...])
+    if kind < 0.8:
+        return Picture(leaves(rng))
+    if kind < 0.95:
+        draw_one = plain if kind < 0.85 else specimen
+        mixed = np.tensordot(rng.dirichlet([0.5] * 2, 3), [draw_one(rng), draw_one(rng)], 1)
+        return Picture(mixed, draw_one is specimen, draw_one is plain)
+    stack = volume(rng)
+    return stack._replace(values=stack.values[:: rng.choice([1, 2, 4])][: rng.choice([2, 4, 6])])

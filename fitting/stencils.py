@@ -3,9 +3,14 @@
 The seams between crops look like ordinary edges, and the loss leaves them out.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 import torch
+from torch import Tensor
+
+from napari_curvden.core.types import Floats
 
 SIDE = 48
 
@@ -28,7 +33,9 @@ BANK = np.array(
 
 
 @numba.njit(fastmath=True, cache=True)
-def _correlate(rows, stencils, tap, count, summed, side):
+def _correlate(
+    rows: Floats, stencils: Floats, tap: int, count: int, summed: bool, side: int
+) -> Floats:
     size, margin = rows.shape[1], tap * (side + 1)
     out = np.zeros((1 if summed else count, size), np.float32)
     ring = np.empty(size + 2 * margin, np.float32)
@@ -51,8 +58,8 @@ def _correlate(rows, stencils, tap, count, summed, side):
     return out
 
 
-def _apply(rows, kind, tap):
-    rows = rows.detach().contiguous().numpy()
+def _apply(tensor: Tensor, kind: str, tap: int) -> Tensor:
+    rows = tensor.detach().contiguous().numpy()
     if kind == "blur":
         out = _correlate(rows, BLUR[None], tap, len(rows), False, SIDE)
     elif kind == "derive":
@@ -64,23 +71,23 @@ def _apply(rows, kind, tap):
 
 class _Linear(torch.autograd.Function):
     @staticmethod
-    def forward(context, rows, kind, tap):
+    def forward(context: Any, rows: Tensor, kind: str, tap: int) -> Tensor:
         context.adjoint = {"blur": "blur", "derive": "gather", "gather": "derive"}[kind], tap
         return _apply(rows, kind, tap)
 
     @staticmethod
-    def backward(context, gradient):
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
         return _apply(gradient, *context.adjoint), None, None
 
 
-def blur(rows, tap):
+def blur(rows: Tensor, tap: int) -> Tensor:
     return _Linear.apply(rows, "blur", tap)
 
 
-def derive(row, tap):
+def derive(row: Tensor, tap: int) -> Tensor:
     return _Linear.apply(row, "derive", tap)
 
 
-def gather(rows, tap):
+def gather(rows: Tensor, tap: int) -> Tensor:
     """The adjoint of ``derive``."""
     return _Linear.apply(rows, "gather", tap)

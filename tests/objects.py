@@ -104,7 +104,11 @@ def compare(curves, found, closed=True):
 
 
 def nuclei(side, count, seed=0):
-    """A field of textured ovals, in photons."""
+    return photons(nuclear_light(side, count, seed), 100, seed)
+
+
+def nuclear_light(side, count, seed=0):
+    """A field of textured ovals."""
     rng, across = np.random.default_rng(seed), int(np.ceil(count**0.5))
     field, pitch = np.zeros((side, side), np.float32), side / across
     for number in range(count):
@@ -113,4 +117,4 @@ def nuclei(side, count, seed=0):
         field[polygon(curve.real[::12], curve.imag[::12], field.shape)] = rng.uniform(0.6, 1.2)
     grain = ndimage.gaussian_filter(rng.standard_normal(field.shape, np.float32), 2.5)
     field *= (1 + 0.15 * grain / grain.std()).clip(0)
-    return photons(ndimage.gaussian_filter(field, 1.5), 100, seed)
+    return ndimage.gaussian_filter(field, 1.5)

@@ -1,19 +1,25 @@
 """``denoise``: any method, on any array."""
 
+import logging
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_curvden.api.methods import METHOD, METHODS
-from napari_curvden.api.noise import NoiseModel
+from napari_curvden.api.noise import NoiseModel, is_map, laws_of
 from napari_curvden.api.parameters import REMOVE_OUTLIERS, THREADS
-from napari_curvden.api.recipe import Recipe, settle
+from napari_curvden.api.recipe import Companions, Recipe
+from napari_curvden.api.settling import settle
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
+
+_FEWEST_STEPS = 3  # of a whole-number type, that the signal must span
 
 
 def denoise(
@@ -26,7 +32,8 @@ def denoise(
     spacing: Spacing = None,
     mask: ArrayLike | None = None,
     guide: ArrayLike | None = None,
-    remove_outliers: bool = False,
+    remove_outliers: bool | None = None,
+    across_time: bool = False,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -41,8 +48,10 @@ def denoise(
         A Dask array gives a lazy result; its noise is estimated at once, from a few chunks.
     method : str
         The manual lists the methods and their parameters. The default needs none.
-    noise : float, sequence of float or NoiseModel, optional
-        A standard deviation, one for each channel, or a model. By default it is estimated.
+    noise : float, array or NoiseModel, optional
+        A standard deviation, one for each channel, a map of it that fits the image as a mask
+        would, or a model. By default it is estimated. Only the default method follows a map from
+        place to place.
     axes : str, optional
         A letter for each axis, as in tifffile: ``S`` is RGB samples and ``C`` channels. By
         default the last two axes are the plane, unless the last has length 3 or 4: RGB(A).
@@ -55,8 +64,13 @@ def denoise(
         True marks further missing pixels. It may lack the channel axis and leading axes.
     guide : array, optional
         A clean image on the same grid that lends its edges, for the methods that take one.
-    remove_outliers : bool
-        First replace hot pixels and impulse noise by their neighbours' median.
+    remove_outliers : bool, optional
+        True replaces hot pixels and impulse noise by their neighbours' median, and False keeps
+        them. If it is left out, the default method replaces only spikes that are plainly not light,
+        and reports their number to the logger ``napari_curvden``.
+    across_time : bool
+        Let the frames of a time-lapse lend to each other, as far as they are alike or their motion
+        can be followed. For the default method.
     dtype : "same" or dtype, optional
         Round and clip the result to this type.
     threads : int, optional
@@ -88,6 +102,7 @@ def denoise(
         mask=mask,
         guide=guide,
         remove_outliers=remove_outliers,
+        **({} if across_time is False else {"across_time": across_time}),
         dtype=dtype,
         threads=threads,
         progress=progress,
@@ -106,12 +121,31 @@ def denoise_and_tell(image: ArrayLike, method: str, **arguments: Any) -> tuple[A
     dtype, mask = values.result_type(array, take("dtype")), values.as_mask(take("mask"), layout)
     guide, noise = take("guide"), take("noise")
     guide = None if guide is None else values.as_companion("guide", guide, layout)
-    remove_outliers = REMOVE_OUTLIERS.check(take("remove_outliers", False))
+    noise = values.as_companion("noise", noise, layout) if is_map(noise) else noise
+    others = Companions(mask, guide, noise if is_map(noise) else None)
+    remove_outliers = REMOVE_OUTLIERS.check(take("remove_outliers"))
     work = Work.start(THREADS.check(take("threads")), take("progress"))
-    recipe = settle(chosen, arguments, array, layout, noise, mask, guide, remove_outliers, work)
+    recipe = settle(chosen, arguments, array, layout, noise, others, remove_outliers, work)
+    _warn_of_rounding(recipe, dtype)
     if is_lazy(array):
-        return recipe.lazily(array, dtype, mask, guide), recipe
-    mask, guide = (None if other is None else np.asarray(other) for other in (mask, guide))
-    result = recipe.apply(array, dtype, mask, guide, work)
+        return recipe.lazily(array, dtype, others), recipe
+    others = Companions(*(None if other is None else np.asarray(other) for other in others))
+    result, replaced = recipe.apply(array, dtype, others, work)
     work.finish()
-    return result, recipe
+    if replaced:
+        logging.getLogger("napari_curvden").info("Replaced %d hot pixels.", replaced)
+    return result, replace(recipe, replaced=replaced if recipe.hot_limits else None)
+
+
+def _warn_of_rounding(recipe: Recipe, dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "iu" or recipe.noise is None:
+        return
+    laws = laws_of(recipe.noise)
+    if any(
+        law.sigma and light < _FEWEST_STEPS for law, light in zip(laws, recipe.lights, strict=True)
+    ):
+        warnings.warn(
+            f"The signal is less than {_FEWEST_STEPS} counts, so rounding to {dtype} loses much "
+            "of it. Leave dtype out, or use float32, or multiply the image by 100 first.",
+            stacklevel=4,
+        )

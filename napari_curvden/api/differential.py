@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_curvden.api.parameters import OBJECTS, THREADS, Choice, Number
-from napari_curvden.arrays import lazy, tiles, values
+from napari_curvden.arrays import lazy, tiles, values, windows
 from napari_curvden.arrays.layout import Layout, Spacing, describe
 from napari_curvden.core.flows import differential
 from napari_curvden.core.flows.differential import PLANE_KINDS, VOLUME_KINDS
@@ -66,7 +66,7 @@ def differential_curvature(
     if volume and "Z" not in layout.axes:
         raise ValueError(f"kind={kind!r} needs a volume. Name its depth, as in axes='ZYX'.")
     array = values.with_nan(array, values.as_mask(mask, layout))
-    ranges = [usual_range(known) for known in values.known_by_channel(array, layout)]
+    ranges = [usual_range(known) for known in windows.known_by_channel(array, layout)]
     sign = 1 if OBJECTS.check(objects) == "bright" else -1
     slopes = [RELIEF.check(relief) / (high - low or 1.0) for low, high in ranges]
     job = _Mapping(layout, kind, BLUR.check(blur), sign, slopes)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Literal
 
 from napari_curvden.api.parameters import (
+    ACROSS_TIME,
     FLOW,
     GRID,
     LEVEL_COUNT,
@@ -18,7 +19,7 @@ from napari_curvden.api.parameters import (
     Seed,
     Switch,
 )
-from napari_curvden.core.fitted import groups
+from napari_curvden.core.fitted import denoise as fitted
 from napari_curvden.core.flows import advection, level_sets, parallel, surface
 from napari_curvden.core.lines import grey
 from napari_curvden.core.lines.shorten import line_reach
@@ -44,6 +45,7 @@ class Method:
     guided: bool = False
     needs_noise: bool = True
     depth_reach: int | None = None  # in planes, if it is not the same distance
+    mends: bool = False  # it replaces hot pixels unasked. The papers' methods stay as published
     tiled: bool = False  # it needs so much memory that a large image goes in parts
 
     def settle(self, given: Values) -> dict[str, Any]:
@@ -113,15 +115,17 @@ _TABLE = (
     Method(
         "fitted_flow",
         "The best for nearly any image. Curvature motions, at speeds that follow the noise.",
-        groups.denoise,
+        fitted.denoise,
         (
             Number("strength", 1.0, "Below 1 is gentler, above 1 stronger.", 0, 10),
             Switch("coupled", False, "Let channels share their edges. RGB always does."),
+            ACROSS_TIME,
         ),
-        lambda _: groups.REACH,
+        lambda _: fitted.REACH,
         coupling="rgb",
         volumes=True,
-        depth_reach=groups.DEPTH_REACH,
+        depth_reach=fitted.DEPTH_REACH,
+        mends=True,
         tiled=True,
     ),
     Method(

@@ -1,21 +1,23 @@
 """``estimate_noise`` and its result."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_curvden.arrays import values
-from napari_curvden.arrays.layout import describe
-from napari_curvden.core.noise import patches
-from napari_curvden.core.noise.estimate import estimate
+from napari_curvden.arrays import lazy, values, windows
+from napari_curvden.arrays.layout import Layout, describe
+from napari_curvden.arrays.windows import Window
+from napari_curvden.core.noise import hot_pixels, series, wording
+from napari_curvden.core.noise.brightness import REACH, relative_variance
 from napari_curvden.core.noise.law import Law
-from napari_curvden.core.types import Floats
+from napari_curvden.core.noise.series import Sample
+from napari_curvden.core.types import Array, Floats
 
-_PATCHES = 4096
-_LEAST_CORRELATION = 0.15  # between channels or planes; less may be the image's own texture
+_PLANES_A_WINDOW = 3
+_LEAST_CORRELATION = 0.15  # between channels; less may be the image's own texture
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,6 +29,7 @@ class NoiseModel:
     """The noise's mean correlation between two channels."""
     between_planes: float = 0.0
     """Its correlation between neighbouring planes of a volume."""
+    _plane_shape: tuple[int, ...] = ()  # the only one on which its dependence on place holds
 
     @property
     def sigma(self) -> Floats:
@@ -36,11 +39,15 @@ class NoiseModel:
     @property
     def correlation(self) -> Floats:
         """Each channel's correlation between neighbouring pixels."""
-        return np.array([law.correlation[0] for law in self._laws])
+        return np.array([np.mean(law.spectrum.correlation) for law in self._laws])
 
     def variance(self, brightness: ArrayLike, channel: int = 0) -> Floats:
         law = self._laws[channel]
         return np.asarray(np.interp(np.asarray(brightness, float), law.brightness, law.variance))
+
+    def describe(self, channel: int = 0) -> str:
+        """What was found, in plain words."""
+        return wording.describe(self._laws[channel])
 
     def __repr__(self) -> str:
         sigma, correlation = (
@@ -56,10 +63,10 @@ def estimate_noise(
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
 ) -> NoiseModel:
-    """Measure the noise: its variance against brightness, and its correlation between neighbours.
+    """Measure the noise: its spectrum, and how its size follows brightness and place.
 
-    All planes of a channel share one model. Padding, saturated areas and missing pixels are
-    ignored, and a large image is judged by parts spread over it.
+    All planes of a channel share one model. Padding, saturated areas, blank planes, hot pixels and
+    missing pixels are ignored, and a large image is judged by parts spread over it.
 
     Parameters
     ----------
@@ -74,54 +81,131 @@ def estimate_noise(
     """
     array = values.as_image(image)
     layout = describe(array.shape, axes, channel_axis, None)
-    return model_of(values.read_windows(array, layout, values.as_mask(mask, layout)))
+    seen = windows.read_shown(array, layout, values.as_mask(mask, layout), pairs=True)
+    mend(seen, hot_limits(seen))
+    return model_of(seen, layout)
 
 
-def model_of(windows: Sequence[Floats]) -> NoiseModel:
-    channels = range(len(windows[0]))
-    model = NoiseModel(tuple(_law([window[c] for window in windows]) for c in channels))
-    sigmas = model.sigma[model.sigma > 0, None, None, None]
-    if len(sigmas) == 0 or (len(sigmas) == 1 and windows[0].shape[1] == 1):
+def hot_limits(seen: list[Window]) -> tuple[hot_pixels.Limits, ...]:
+    """For each channel."""
+    return tuple(
+        hot_pixels.limits_of([sample.plane for sample in series.a_few(_samples(seen, channel))])
+        for channel in range(len(seen[0].values))
+    )
+
+
+def mend(seen: list[Window], limits: tuple[hot_pixels.Limits, ...]) -> None:
+    """Replaces the hot pixels of the planes by which the noise is judged."""
+    for channel, each in enumerate(limits):
+        for sample in _samples(seen, channel):
+            for plane in (sample.plane, sample.beside):
+                if plane is not None:
+                    hot_pixels.remove(plane, each)
+
+
+def _samples(seen: list[Window], channel: int) -> list[Sample]:
+    found = []
+    for window in seen:
+        planes = window.values[channel]
+        shown = [z for z, plane in enumerate(planes) if not windows.is_blank(plane)]
+        for z in shown[:: len(shown) // (_PLANES_A_WINDOW + 1) + 1]:
+            others = [planes[other] for other in (z + 1, z - 1) if other in shown]
+            if window.next_frame is not None and not windows.is_blank(window.next_frame[channel]):
+                others = [window.next_frame[channel, 0]]
+            found.append(Sample(planes[z], others[0] if others else None, window.box))
+    return found
+
+
+def model_of(seen: list[Window], layout: Layout) -> NoiseModel:
+    is_volume, shape = seen[0].values.shape[1] > 1, layout.plane_shape
+    channels = range(len(seen[0].values))
+    laws, shared = zip(
+        *(series.law_of(_samples(seen, c), shape, is_volume) for c in channels), strict=True
+    )
+    noisy = np.array([law.sigma > 0 for law in laws])
+    model = NoiseModel(laws, 0.0, float(np.dot(shared, noisy) / max(noisy.sum(), 1)), shape)
+    count = int(noisy.sum())
+    if count < 2:
         return model
+
+    def summed(planes: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(
+                (planes[noisy] / model.sigma[noisy, None, None, None]).sum(axis=0)[None]
+            )
+
     # Independent noise adds up in variance. What a sum has beyond that is correlation.
-    with np.errstate(invalid="ignore"):
-        sums = [(window[model.sigma > 0] / sigmas).sum(axis=0) for window in windows]
-        pairs = [planes[1:] + planes[:-1] for planes in sums if len(planes) > 1]
-    count, together = len(sigmas), 1.0
-    if count > 1:
-        together = _law(sums).sigma ** 2
-        model = replace(model, between_channels=_believed((together / count - 1) / (count - 1)))
-    if pairs and together > 0:
-        model = replace(
-            model, between_planes=_believed(_law(pairs).sigma ** 2 / (2 * together) - 1)
-        )
-    return model
+    sums = [Window(summed(v), box, None if on is None else summed(on)) for v, box, on in seen]
+    together = series.law_of(_samples(sums, 0), shape, is_volume)[0]
+    apart = sum(series.surest_energy(law, together) / law.sigma**2 for law in laws if law.sigma)
+    between = (series.surest_energy(together, together) / apart - 1) / (count - 1)
+    return replace(
+        model, between_channels=min(between, 1.0) if between > _LEAST_CORRELATION else 0.0
+    )
 
 
-def _law(stacks: Sequence[Floats]) -> Law:
-    planes = [plane for stack in stacks for plane in stack[:: len(stack) // 4 + 1]]
-    wanted = _PATCHES * min(len(planes), 4) // len(planes)
-    return estimate(np.concatenate([patches.sample(plane, wanted) for plane in planes]))
+def is_map(noise: Any) -> bool:
+    return not isinstance(noise, NoiseModel) and np.ndim(noise) > 1
 
 
-def _believed(correlation: float) -> float:
-    return min(correlation, 1.0) if correlation > _LEAST_CORRELATION else 0.0
-
-
-def given_model(noise: Any, channels: int) -> NoiseModel:
-    """From the argument ``noise``."""
+def given_model(noise: Any, layout: Layout, channels: int) -> NoiseModel:
+    """From the argument ``noise``. A map must have the image's shape; its model is its RMS."""
+    if is_map(noise):
+        seen = windows.read(noise, layout)
+        sigmas = np.concatenate([part.reshape(len(part), -1) for part in seen], axis=1)
+        whole = sigmas if lazy.is_lazy(noise) else noise
+        if not (whole.min() >= 0 and float(whole.max()) < 1e150):
+            raise ValueError("A map of noise must be finite and not negative.")
+        usual = np.sqrt(np.mean(np.square(sigmas, dtype=float), axis=1))
+        noise = np.where(usual > 0, usual, float(whole.max()))
     if not isinstance(noise, NoiseModel):
         sigmas = np.atleast_1d(noise)
-        if sigmas.ndim != 1 or sigmas.dtype.kind not in "iuf":
-            raise TypeError(f"noise must be a standard deviation or a NoiseModel, not {noise!r}.")
-        if not np.all((sigmas >= 0) & (sigmas < 1e150)):
+        if sigmas.dtype.kind not in "iuf":
+            raise TypeError(
+                f"noise must be a standard deviation, a map of it or a NoiseModel, not {noise!r}."
+            )
+        if not np.all((sigmas >= 0) & (sigmas.astype(float) < 1e150)):
             raise ValueError(f"noise must be finite and not negative, not {noise!r}.")
         noise = NoiseModel(tuple(Law.white(float(sigma)) for sigma in sigmas))
-    count = len(noise.sigma)
+    count, laws = len(noise.sigma), noise._laws
     if count not in (1, channels):
         raise ValueError(f"noise describes {count} channels, but the image has {channels}.")
-    return replace(noise, _laws=noise._laws * (channels // count))
+    if noise._plane_shape != layout.plane_shape:
+        laws = tuple(law._replace(place=None) for law in laws)
+    return replace(noise, _laws=laws * (channels // count))
 
 
 def laws_of(model: NoiseModel) -> tuple[Law, ...]:
     return model._laws
+
+
+def of_part(model: NoiseModel, box: list[slice]) -> NoiseModel:
+    """For a box in the plane that it was measured on."""
+    corner, shape = tuple(a.start for a in box), tuple(a.stop - a.start for a in box)
+    laws = (
+        law._replace(place=law.place and law.place._replace(corner=corner)) for law in model._laws
+    )
+    return replace(model, _laws=tuple(laws), _plane_shape=shape)
+
+
+def sigma_map(model: NoiseModel, image: Array, layout: Layout) -> Array:
+    """The standard deviation at each pixel. Alpha has none."""
+    task = partial(_sigmas, model._laws, layout)
+    if not lazy.is_lazy(image):
+        return task(image, [], (0,) * image.ndim)
+    sides, overlap = (dict.fromkeys(layout.plane, size) for size in (2048, REACH))
+    return lazy.map_chunks(task, image, [], layout, sides, overlap, np.dtype(np.float32))
+
+
+def _sigmas(
+    laws: tuple[Law, ...], layout: Layout, part: Array, _: Any, origin: tuple[int, ...]
+) -> Array:
+    out = np.zeros(part.shape, np.float32)
+    sources, results = (layout.blocks(layout.without_alpha(a), False) for a in (part, out))
+    at = [origin[axis] + np.arange(part.shape[axis]) for axis in layout.plane]
+    for index in np.ndindex(sources.shape[:-3]):
+        law = laws[layout.channel_of(index, False)]
+        plane = values.read(sources[index], values.working_type(part))[0][0]
+        factor = law.place.factor(*at) if law.place else 1.0
+        results[index] = law.sigma * np.sqrt(relative_variance(plane, slice(None), law) * factor)
+    return out

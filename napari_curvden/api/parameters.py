@@ -123,5 +123,13 @@ EDGES_ONLY = Switch(
     False,
     "Leave out what only noise has bent: all but the edges that stand above it.",
 )
-REMOVE_OUTLIERS = Switch("remove_outliers", False, "First replace hot pixels and impulse noise.")
+REMOVE_OUTLIERS = Switch(
+    "remove_outliers",
+    None,
+    "Replace hot pixels and impulse noise. If automatic, the default method replaces only those "
+    "that are plainly not light.",
+)
+ACROSS_TIME = Switch(
+    "across_time", False, "Let the frames of a time-lapse lend to each other, where they are alike."
+)
 THREADS = Number("threads", None, "How many cores to use.", 1, 4096, whole=True)

@@ -18,7 +18,7 @@ from napari_curvden.api.parameters import (
     SCALE,
     ZOOM,
 )
-from napari_curvden.arrays import values
+from napari_curvden.arrays import values, windows
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.core.lines import ladder
 from napari_curvden.core.lines.grey import Options
@@ -37,7 +37,7 @@ def counted_levels(image: Array, layout: Layout, levels: Any, joint: bool) -> li
     several = joint and layout.blocks(layout.without_alpha(image), True).shape[-3] > 1
     if several or not isinstance(levels, int):
         return []
-    return [ladder.even_levels(known, levels) for known in values.known_by_channel(image, layout)]
+    return [ladder.even_levels(known, levels) for known in windows.known_by_channel(image, layout)]
 
 
 class Planes:

@@ -1,30 +1,35 @@
-"""What must be settled for the whole image before denoising any part of it, and that denoising."""
+"""A denoising whose noise and strength are settled, carried out on any part of the image."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_curvden.api import strength
 from napari_curvden.api.methods import METHODS, Method
-from napari_curvden.api.noise import NoiseModel, given_model, laws_of, model_of
-from napari_curvden.api.parameters import Number
+from napari_curvden.api.noise import NoiseModel, laws_of
 from napari_curvden.arrays import lazy, tiles, values
 from napari_curvden.arrays.layout import Layout
-from napari_curvden.core.flows.grid import middle
-from napari_curvden.core.lines.ladder import usual_range
-from napari_curvden.core.noise import outliers
+from napari_curvden.arrays.tiles import Tile
+from napari_curvden.core.frames import merging
+from napari_curvden.core.noise import hot_pixels, outliers
 from napari_curvden.core.setting import Setting, in_pixels
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Work
 
-_LEAST_UNIT = 1 / 500  # of the range: a clean image still needs a unit for its contrasts
-_GUIDE_EDGE = 0.02  # of the guide's range
-_PLANE_TILE, _VOLUME_TILE = (1152, 1152), (40, 640, 640)
+# The largest tile, for blocks of two, three and four axes.
+_TILES = {2: (1152, 1152), 3: (40, 640, 640), 4: (30, 24, 384, 384)}
 _WORKING_BYTES = 48  # for each sample of a block: the most that a method needs
+
+
+class Companions(NamedTuple):
+    """Arrays in the image's shape."""
+
+    mask: Bools | None = None
+    guide: Array | None = None
+    noise_map: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,14 @@ class Recipe:
     name: str
     layout: Layout
     parameters: tuple[dict[str, Any], ...]  # for each channel; joint ones use the first
-    remove_outliers: bool = False
+    remove_outliers: bool | None = False
+    hot_limits: tuple[hot_pixels.Limits, ...] = ()  # for each channel, if hot pixels are to go
     noise: NoiseModel | None = None
     units: tuple[float, ...] = ()
     middles: tuple[float, ...] = ()
+    lights: tuple[float, ...] = ()  # for each channel: from its lowest value to its bright parts
     guide_edge: float = 1.0
+    replaced: int | None = None  # how many hot pixels and outliers went, once that is known
 
     @property
     def method(self) -> Method:
@@ -58,16 +66,20 @@ class Recipe:
     @property
     def overlap(self) -> tuple[int, ...]:
         """Along each spatial axis: what a part of the image must see of its surroundings."""
-        reach = max(map(self.method.reach, self.parameters)) + outliers.REACH * self.remove_outliers
+        reach = max(map(self.method.reach, self.parameters))
+        reach += outliers.REACH * bool(self.remove_outliers)
+        reach += merging.REACH * (self.layout.time is not None)
         overlap = [math.ceil(reach / min(step, 1.0)) for step in in_pixels(self.spacing)]
-        if len(overlap) == 3 and self.method.depth_reach is not None:
-            overlap[0] = self.method.depth_reach
+        if len(overlap) > 2 and self.method.depth_reach is not None:
+            overlap[-3] = self.method.depth_reach
+        if self.layout.time is not None:
+            overlap[0] = merging.FRAMES
         return tuple(overlap)
 
     @property
     def largest(self) -> list[int]:
         """The sides of a tile or a chunk, with its overlap."""
-        sides = _VOLUME_TILE if len(self.spatial) == 3 else _PLANE_TILE
+        sides = _TILES[len(self.spatial)]
         return [max(side, 3 * extra) for side, extra in zip(sides, self.overlap, strict=True)]
 
     @property
@@ -78,19 +90,24 @@ class Recipe:
         sigmas = [] if self.noise is None else self.noise.sigma.tolist()
         return {"noise": sigmas, main: strengths[:1] if len(set(strengths)) == 1 else strengths}
 
-    def lazily(
-        self, image: Array, dtype: np.dtype[Any], mask: Bools | None, guide: Array | None
-    ) -> Array:
+    @property
+    def findings(self) -> dict[str, Any]:
+        """Each channel's noise in words; and how many hot pixels went, if they were counted."""
+        noise = self.noise
+        words = [] if noise is None else [noise.describe(c) for c in range(len(noise.sigma))]
+        return {"noise": words, "hot_pixels": self.replaced}
+
+    def lazily(self, image: Array, dtype: np.dtype[Any], others: Companions) -> Array:
         sides, overlap = (
             dict(zip(self.spatial, each, strict=True)) for each in (self.largest, self.overlap)
         )
         task = partial(self._apply_to_chunk, dtype)
-        return lazy.map_chunks(task, image, [mask, guide], self.layout, sides, overlap, dtype)
+        return lazy.map_chunks(task, image, list(others), self.layout, sides, overlap, dtype)
 
     def _apply_to_chunk(
         self, dtype: np.dtype[Any], part: Array, others: list[Array | None], origin: tuple[int, ...]
     ) -> Array:
-        return self.apply(part, dtype, others[0], others[1], Work.start(1), origin)
+        return self.apply(part, dtype, Companions(*others), Work.start(1), origin)[0]
 
     def setting(self, channels: slice, work: Work) -> Setting:
         setting = Setting(
@@ -113,12 +130,11 @@ class Recipe:
         self,
         image: Array,
         dtype: np.dtype[Any],
-        mask: Bools | None,
-        guide: Array | None,
+        others: Companions,
         work: Work,
         origin: Sequence[int] | None = None,
-    ) -> Array:
-        """Denoise the image, or the part of it that begins at ``origin``."""
+    ) -> tuple[Array, int]:
+        """Denoise the image, or the part that begins at ``origin``; and count what was replaced."""
         layout, method, joint = self.layout, self.method, self.joint
         count, shape = len(self.spatial), [image.shape[axis] for axis in self.spatial]
         largest = self.largest if method.tiled else shape
@@ -138,104 +154,61 @@ class Recipe:
         sources, results = arranged(image), arranged(out)
         corner = [origin[axis] if origin else 0 for axis in self.spatial]
 
-        def run(index: tuple[int, ...], work: Work) -> None:
-            first = layout.channel_of(index, joint, method.volumes)
+        def run(index: tuple[int, ...], work: Work) -> int:
+            first, replaced = layout.channel_of(index, joint, method.volumes), 0
             for tile in parts:
                 at: Any = (*index, slice(None), *tile.read)
-                masked = None if mask is None else arranged(mask)[at]
-                block, missing = values.read(sources[at], values.working_type(image), masked)
-                setting = replace(
-                    self.setting(slice(first, first + len(block)), work.part(1 / len(parts))),
-                    origin=tuple(int(a + b.start) for a, b in zip(corner, tile.read, strict=True)),
-                    guide=None if guide is None else arranged(guide)[at][:1] / self.guide_edge,
+                own = Companions(*(None if a is None else arranged(a)[at] for a in others))
+                block, missing = values.read(sources[at], values.working_type(image), own.mask)
+                channels, share = slice(first, first + len(block)), work.part(1 / len(parts))
+                replaced += self._mend(block, channels, tile, missing, share.part(0))
+                setting = self._of_tile(
+                    self.setting(channels, share), tile, corner, block.shape[1], own
                 )
-                block = outliers.remove(block) if self.remove_outliers else block
                 result = method.run(block, setting, **self.parameters[first])
                 if missing is not None:
                     result = np.where(missing, sources[at], result)
                 results[index][(slice(None), *tile.write)] = values.cast(
                     result[(slice(None), *tile.keep)], dtype
                 )
+            return replaced
 
-        work.map(run, list(np.ndindex(sources.shape[: -count - 1])))
-        return out
+        return out, sum(work.map(run, list(np.ndindex(sources.shape[: -count - 1]))))
 
+    def _mend(
+        self, block: Floats, channels: slice, tile: Tile, missing: Bools | None, work: Work
+    ) -> int:
+        """In place. Returns how many of the tile's own pixels were replaced."""
+        if not self.hot_limits:
+            return 0
+        changed = np.zeros(block.shape, bool)
+        for index in np.ndindex(block.shape[:-2]):
+            limits = self.hot_limits[channels][index[0]]
+            changed[index][hot_pixels.remove(block[index], limits)] = True
+            work.advance()
+        if self.remove_outliers:
+            mended = outliers.remove(block)
+            changed |= mended != block
+            block[...] = mended
+        changed = changed if missing is None else changed & ~missing
+        return int(np.count_nonzero(changed[(slice(None), *tile.keep)]))
 
-def settle(
-    method: Method,
-    given: Mapping[str, Any],
-    image: Array,
-    layout: Layout,
-    noise: Any,
-    mask: Bools | None,
-    guide: Array | None,
-    remove_outliers: bool,
-    work: Work,
-    least_unit: float = 0.0,
-) -> Recipe:
-    """Estimate the noise and choose the strength, from a few windows on the image.
-
-    ``least_unit`` is a share of the range below which the noise does not set the unit.
-    """
-    parameters, main = method.settle(given), method.parameters[0]
-    windows = values.read_windows(image, layout, mask)
-    if remove_outliers:
-        with np.errstate(invalid="ignore"):
-            windows = [outliers.remove(window) for window in windows]
-    channels = len(windows[0])
-    automatic = parameters[main.name] is None and parameters.get(method.rival) is None
-    model = None if noise is None else given_model(noise, channels)
-    if model is None and (automatic or method.needs_noise):
-        model = model_of(windows)
-    sigmas = model.sigma if model is not None and method.needs_noise else np.zeros(channels)
-    least = max(least_unit, _LEAST_UNIT * (noise is None or not sigmas.all()))
-    units = tuple(
-        float(max(sigma, least * _span(windows, c))) or 1.0 for c, sigma in enumerate(sigmas)
-    )
-    middles = tuple(middle(_sample(windows, c)) for c in range(channels))
-    recipe = Recipe(
-        method.name, layout, (parameters,) * channels, remove_outliers, model, units, middles
-    )
-    if guide is not None:
-        if not method.guided:
-            names = " or ".join(repr(name) for name, other in METHODS.items() if other.guided)
-            raise ValueError(f"The method {method.name!r} takes no guide. Use {names}.")
-        lent = [window[:1] for window in values.read_windows(guide, layout, None)]
-        edge = math.hypot(_GUIDE_EDGE * _span(lent, 0), model_of(lent).sigma[0])
-        recipe = replace(recipe, guide_edge=edge or 1.0)
-    if not automatic:
-        return recipe
-    groups = [slice(None)] if recipe.joint else [slice(c, c + 1) for c in range(channels)]
-    # A guide keeps the edges, so the rest can bear more smoothing than the patches show.
-    boost = 1 if guide is None else 2
-    chosen = [boost * _strength(recipe, windows, group, work.part(0)) for group in groups]
-    return replace(recipe, parameters=tuple(parameters | {main.name: value} for value in chosen))
-
-
-def _sample(windows: Sequence[Floats], channel: int) -> Floats:
-    some = np.concatenate([w[channel].flat[:: w[channel].size // 2000 + 1] for w in windows])
-    some = some[np.isfinite(some)]
-    return some if some.size else np.zeros(1)
-
-
-def _span(windows: Sequence[Floats], channel: int) -> float:
-    low, high = usual_range(_sample(windows, channel))
-    return min(high - low, 1e300)
-
-
-def _strength(recipe: Recipe, windows: Sequence[Floats], channels: slice, work: Work) -> float:
-    method, volume = recipe.method, len(recipe.spatial) == 3
-    main, setting = method.parameters[0], recipe.setting(channels, work)
-    assert isinstance(main, Number)
-    found = strength.patchwork([window[channels] for window in windows], volume)
-    if found is None:
-        return round(method.guess) if main.whole else method.guess
-    block, weights = found[0] if volume else found[0][:, 0], found[1]
-    aim = METHODS["fitted_flow"].run(block, setting, strength=1.0, coupled=True)
-    units = np.reshape(setting.units, (-1,) + (1,) * (block.ndim - 1))
-
-    def error(value: float) -> float:
-        result = method.run(block, setting, **recipe.parameters[0] | {main.name: value})
-        return float(np.sum(weights * np.square((result - aim) / units)))
-
-    return strength.search(error, method.guess, main.whole)
+    def _of_tile(
+        self, setting: Setting, tile: Tile, corner: list[int], frames: int, own: Companions
+    ) -> Setting:
+        origin = tuple(int(a + b.start) for a, b in zip(corner, tile.read, strict=True))
+        setting = replace(setting, origin=origin)
+        if own.guide is not None:
+            setting = replace(setting, guide=own.guide[:1] / self.guide_edge)
+        if own.noise_map is not None:
+            sigmas = np.array([law.sigma or 1.0 for law in setting.noise])
+            factors = np.square(own.noise_map.T / sigmas).T.astype(np.float32)
+            if not np.isfinite(factors).all():
+                raise ValueError("A map of noise must be finite and not negative.")
+            setting = replace(setting, noise_factors=factors)
+        if self.layout.time is not None:  # the frames of an overlap only lend
+            first = max(tile.keep[0].start, merging.FRAMES * (origin[0] > 0))
+            is_last = corner[0] + tile.write[0].stop == self.layout.shape[self.layout.time]
+            last = min(tile.keep[0].stop, frames - merging.FRAMES * (not is_last))
+            setting = replace(setting, frames=(first, last))
+        return setting

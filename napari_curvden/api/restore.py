@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import ndimage
 
-from napari_curvden.api import recipe
 from napari_curvden.api.methods import METHODS
-from napari_curvden.api.noise import NoiseModel, estimate_noise
+from napari_curvden.api.noise import NoiseModel, estimate_noise, is_map
 from napari_curvden.api.parameters import THREADS, Choice
+from napari_curvden.api.recipe import Companions
+from napari_curvden.api.settling import settle
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
 from napari_curvden.core.lines.inpaint import inpaint
@@ -138,8 +139,10 @@ def _restore(
     keep_known: bool,
     work: Work,
 ) -> Array:
-    settled = recipe.settle(
-        METHODS[name], given, image, layout, noise, mask, None, False, work, _LEAST_UNIT
+    if is_map(noise):
+        raise ValueError("Only denoise takes a map of noise. Give a standard deviation.")
+    settled = settle(
+        METHODS[name], given, image, layout, noise, Companions(mask), False, work, _LEAST_UNIT
     )
     out = values.allocate(image.shape, values.result_type(image, dtype), "Work on a part of it.")
     if layout.has_alpha:

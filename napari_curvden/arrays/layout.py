@@ -17,6 +17,7 @@ class Layout:
     axes: str
     shape: tuple[int, ...]
     spacing: tuple[float, ...]  # for every axis; 1 where it is not spatial
+    time: int | None = None  # an axis whose frames are worked on together, like depth
 
     @property
     def plane(self) -> tuple[int, int]:
@@ -37,6 +38,12 @@ class Layout:
         return next((self.axes.index(name) for name in "SC" if name in self.axes), None)
 
     @property
+    def series(self) -> int | None:
+        """The axis of time, or else the only one that has no meaning of its own."""
+        others = [axis for axis, name in enumerate(self.axes) if name not in "ZYXCS"]
+        return self.axes.index("T") if "T" in self.axes else others[0] if len(others) == 1 else None
+
+    @property
     def has_alpha(self) -> bool:
         return "S" in self.axes and self.shape[self.axes.index("S")] in (2, 4)
 
@@ -46,9 +53,11 @@ class Layout:
         return array[(slice(None),) * self.axes.index("S") + (slice(-1),)]
 
     def spatial(self, volume: bool) -> tuple[int, ...]:
-        """The axes of a block: depth if it is wanted and there, then rows and columns."""
-        depth = self.axes.find("Z")
-        return (depth, *self.plane) if volume and depth >= 0 else self.plane
+        """The axes of a block: time and depth if they are wanted and there, then the plane."""
+        deeper = (
+            axis for axis in (self.time, self.axes.find("Z")) if axis is not None and axis >= 0
+        )
+        return (*deeper, *self.plane) if volume else self.plane
 
     def outer_axes(self, joint: bool, volume: bool = False) -> tuple[int, ...]:
         """The axes along which blocks are independent."""

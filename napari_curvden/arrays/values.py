@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from typing import cast as cast_type
@@ -12,12 +11,9 @@ import psutil
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import ndimage
 
-from napari_curvden.arrays import tiles
 from napari_curvden.arrays.layout import Layout
-from napari_curvden.arrays.lazy import fetch, is_lazy
+from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.core.types import Array, Bools, Floats
-
-_MOST_TO_SORT = 1 << 25
 
 
 def _array(array: Any) -> Array:
@@ -68,34 +64,6 @@ def as_mask(mask: ArrayLike | None, layout: Layout) -> Bools | None:
 
 def with_nan(image: Array, mask: Bools | None) -> Array:
     return image if mask is None else np.where(mask, np.nan, image.astype(float_type(image)))
-
-
-def read_windows(image: Array, layout: Layout, mask: Bools | None) -> list[Floats]:
-    """Parts of the image as (channel, plane, row, column), with NaN where it is missing."""
-
-    def parts(array: Array) -> list[Array]:
-        blocks = layout.blocks(layout.without_alpha(array), True, True)
-        dimensions = len(layout.spatial(volume=True))
-        found = fetch([blocks[index] for index in tiles.windows(blocks, dimensions)])
-        return found if dimensions == 3 else [part[:, None] for part in found]
-
-    windows = [np.array(part, working_type(image)) for part in parts(image)]
-    for window, missing in zip(windows, [] if mask is None else parts(mask), strict=False):
-        window[missing] = np.nan
-    return windows
-
-
-def known_by_channel(image: Array, layout: Layout) -> Iterator[Array]:
-    """Each channel's finite values, or a single zero. Of a large image, only a sample."""
-    if image.size > _MOST_TO_SORT:
-        windows = read_windows(image, layout, None)
-        channels = np.concatenate([window.reshape(len(window), -1) for window in windows], axis=1)
-    else:
-        image = np.asarray(layout.without_alpha(image))
-        channels = image[None] if layout.channel is None else np.moveaxis(image, layout.channel, 0)
-    for part in channels:
-        known = part[np.isfinite(part)] if part.dtype.kind == "f" else part
-        yield known if known.size else np.zeros(1)
 
 
 def float_type(image: Array) -> np.dtype[Any]:

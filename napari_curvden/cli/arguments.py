@@ -110,7 +110,8 @@ def _add_parameters(group: Any, parameters: Iterable[p.Parameter]) -> None:
         if isinstance(parameter, p.Choice):
             options["choices"] = parameter.choices
         elif isinstance(parameter, p.Switch):
-            options["action"] = "store_true"
+            is_automatic = parameter.default is None
+            options["action"] = argparse.BooleanOptionalAction if is_automatic else "store_true"
         elif isinstance(parameter, p.Number):
             options["type"] = int if parameter.whole else float
         else:

@@ -57,7 +57,10 @@ def denoise(
         **recipe.parameters[0],
         **recipe.chosen,
         "remove_outliers": recipe.remove_outliers,
+        "hot_pixels": recipe.replaced,
     }
+    if recipe.replaced:
+        warnings.warn(f"hot pixels replaced: {recipe.replaced:,}", stacklevel=1)
     return replace(picture, data=data), made | (
         {} if guide is None else {"guide": options.guide.name}
     )

@@ -18,6 +18,8 @@ class Setting:
     middles: tuple[float, ...] = ()
     between_channels: float = 0.0  # the noise's correlation
     between_planes: float = 0.0
+    noise_factors: Floats | None = None  # on the variance, for each sample of the block
+    frames: tuple[int, int] = (0, 1)  # if it has a time axis: those that are not overlap
     origin: tuple[int, ...] = (0, 0)  # where the block lies in the whole image
     guide: Floats | None = None  # (1, row, column), in units of the step that counts as an edge
     known: Bools | None = None  # the samples to stay close to, if others are to be filled in

@@ -9,7 +9,7 @@ Each function that takes a source layer also takes these, to choose a region of 
 ``lazy``: whether a stack on disk gives a lazy result, as it does by default.
 """
 
-from napari_curvden.layers.images import demosaic, denoise, fill_missing, residual
+from napari_curvden.layers.images import demosaic, denoise, fill_missing, noise_map, residual
 from napari_curvden.layers.magnify import microscope
 from napari_curvden.layers.maps import curvature_map, differential_curvature
 from napari_curvden.layers.objects import outlines
@@ -30,6 +30,7 @@ __all__ = [
     "fill_missing",
     "level_lines",
     "microscope",
+    "noise_map",
     "outlines",
     "python_call",
     "read",

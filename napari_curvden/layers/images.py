@@ -8,6 +8,8 @@ from napari.layers import Image, Labels
 from napari_curvden.api import restore
 from napari_curvden.api.denoising import denoise_and_tell
 from napari_curvden.api.methods import METHOD
+from napari_curvden.api.noise import estimate_noise, sigma_map
+from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import check_fits, float_type
 from napari_curvden.core.types import Array
 from napari_curvden.layers.colours import usual_size
@@ -24,13 +26,14 @@ def denoise(
 
     A list of layers is taken as the channels of one image, and gives a list. ``guide`` may lie on
     another grid. Other arguments choose a region, or are those of :func:`napari_curvden.denoise`.
+    ``metadata["curvden"]["found"]`` says what noise it found, and how many hot pixels went.
     """
     source = Source(layer, arguments, all_channels=True)
     check_plane_fits(source)
     lent = None if guide is None else resample(guide, source)
     data, recipe = denoise_and_tell(source.data, method, guide=lent, **_arguments(source))
     record = source.record("denoise", method=method, **({} if guide is None else {"guide": guide}))
-    record[METADATA_KEY]["chosen"] = recipe.chosen
+    record[METADATA_KEY] |= {"chosen": recipe.chosen, "found": recipe.findings}
     return _shown_like(layer, source, data, "denoised", record)
 
 
@@ -84,6 +87,35 @@ def residual(result: Image) -> Image:
         metadata=Source(result, {}).record("residual"),
         **placement_of(result),
     )
+
+
+def noise_map(layer: Layers, **region: Any) -> Image | list[Image]:
+    """The standard deviation of the noise at each pixel, as :func:`denoise` estimates it."""
+    source = Source(layer, region, all_channels=True)
+    if source.parameters:
+        raise TypeError(f"noise_map takes no {', '.join(source.parameters)}.")
+    check_plane_fits(source)
+    layout = describe(source.data.shape, source.layout.axes, None, None)
+    sigmas = sigma_map(estimate_noise(source.data, axes=layout.axes), source.data, layout)
+    if source.layer.rgb:
+        sigmas = layout.without_alpha(sigmas).mean(axis=-1)
+    parts = [sigmas] if len(source.members) == 1 else np.moveaxis(sigmas, -1, 0)
+    record = source.record("noise_map")[METADATA_KEY]
+    results = [
+        Image(
+            part,
+            name=f"{member.name} noise",
+            rgb=False,
+            colormap="inferno",
+            contrast_limits=(0, 1.2 * usual_size(part) or 1.0),
+            metadata={METADATA_KEY: record | {"member": number}},
+            **source.placement(part.shape),
+        )
+        for number, (member, part) in enumerate(zip(source.members, parts, strict=True))
+    ]
+    for result in results:
+        result.colorbar.visible = True
+    return results[0] if isinstance(layer, Image) else results
 
 
 def check_plane_fits(source: Source, zoom: float = 1) -> None:

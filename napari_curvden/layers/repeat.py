@@ -83,6 +83,10 @@ def command(result: Layer) -> str:
         words.append("--masks")
     for key, value in given.items():
         value, flag = _plain(key, value), "--" + key.replace("_", "-")
+        if key == "noise" and np.ndim(value) > 1:
+            raise ValueError("The command takes no map of noise. Copy the Python call.")
+        if key == "remove_outliers" and value is False:
+            words.append("--no-remove-outliers")
         if key in (*_ONLY_SHOWN, "plane", "resolution") or value is False:
             continue
         text = ",".join(repr(float(v)) for v in value) if isinstance(value, list) else str(value)

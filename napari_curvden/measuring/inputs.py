@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing
+from napari_curvden.core import grids
 from napari_curvden.core.outlines import picture, sampling, view
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 
@@ -87,7 +88,7 @@ def polarity(
 
 def _has_dark_bodies(plane: Floats) -> bool:
     """The background is what most of the border shows."""
-    small = view.blurred(view.halved(plane), 1.0)
+    small = view.blurred(grids.halved(plane), 1.0)
     border = sampling.median(np.concatenate([small[1], small[-2], small[:, 1], small[:, -2]]))
     small = np.where(np.isnan(small), sampling.median(small.ravel()), small)
     low, high = ndimage.maximum_filter(small, 3).min(), ndimage.minimum_filter(small, 3).max()

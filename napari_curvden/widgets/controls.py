@@ -91,6 +91,8 @@ def _control(parameter: Parameter) -> Widget:
         box = ComboBox(value=parameter.default, choices=choices)
         box.native.setMinimumWidth(100)  # not that of its longest entry
         return box
+    if isinstance(parameter, Switch) and parameter.default is None:
+        return ComboBox(value=None, choices=[("automatic", None), ("yes", True), ("no", False)])
     if isinstance(parameter, Switch):
         return CheckBox(value=parameter.default, text=parameter.name.replace("_", " "))
     assert isinstance(parameter, Number)

@@ -10,15 +10,17 @@ from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
 from napari_curvden.api.methods import METHOD, METHODS
-from napari_curvden.api.noise import NoiseModel, estimate_noise
-from napari_curvden.api.parameters import REMOVE_OUTLIERS, Number
-from napari_curvden.layers.source import METADATA_KEY, Source, sources_of
+from napari_curvden.api.noise import NoiseModel, estimate_noise, of_part
+from napari_curvden.api.parameters import ACROSS_TIME, REMOVE_OUTLIERS, Number
+from napari_curvden.arrays.layout import describe
+from napari_curvden.layers.source import METADATA_KEY, Source, pyramid, sources_of
 from napari_curvden.widgets.compare import Comparison
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
 from napari_curvden.widgets.panel import Compute, Panel
 
 _NOISE = Number("noise", None, "Its standard deviation, in the image's units.")
+_MOST_CHANNELS = 3  # whose noise is described
 
 
 def _compute(members: list[Image], **settings: Any) -> list[Layer]:
@@ -36,7 +38,8 @@ def _compute_part(
             source = Source(members, whole)
             known.clear()
             known[key] = estimate_noise(source.data, axes=source.layout.axes)
-        settings["noise"] = known[key]
+        part = Source(members, settings)
+        settings["noise"] = of_part(known[key], [part.index[axis] for axis in part.layout.plane])
     return _compute(members, **settings)
 
 
@@ -47,7 +50,8 @@ class DenoiseWidget(Panel):
         self.inputs.extent.value = WHOLE_STACK
         self.method = control_for(METHOD)
         self.guide = self.inputs.other_layer("guide", Image, "A clean image that lends its edges.")
-        self.inputs.main.extend([self.method, self.guide])
+        self.across_time = control_for(ACROSS_TIME)
+        self.inputs.main.extend([self.method, self.guide, self.across_time])
         self.comparison = Comparison(self)
         self.options.addWidget(self.comparison)
         row = QHBoxLayout()
@@ -55,34 +59,62 @@ class DenoiseWidget(Panel):
         self.residual = self.button(
             row, "Residual", "What was removed. It should look like noise.", self._add_residual
         )
+        self.noise_map = self.button(
+            row, "Noise map", "How strong the noise is in each place.", self._add_noise_map
+        )
         self.tools.insertLayout(0, row)
+        for control in (self.inputs.layer, self.inputs.axes, self.inputs.extent):
+            control.changed.connect(self._offer_time)
         self.method.changed.connect(self._show_parameters)
         self._show_parameters()
 
     def settings(self) -> dict[str, Any]:
         guide = {"guide": self.guide.value} if METHODS[self.method.value].guided else {}
-        return {"method": self.method.value, **guide, **super().settings()}
+        time = {"across_time": True} if self.across_time.value and self._has_time() else {}
+        return {"method": self.method.value, **guide, **time, **super().settings()}
 
     def preview_with(self) -> Compute:
         return partial(_compute_part, self._noises)
 
     def describe(self, results: Sequence[Layer]) -> str:
-        chosen = results[0].metadata[METADATA_KEY]["chosen"]
-        parts = (
-            f"{name} {', '.join(f'{v:.4g}' for v in values)}"
-            for name, values in chosen.items()
-            if values
-        )
-        lazy = " It is too large to hold, so each plane is worked out as you view it." * hasattr(
-            results[0].data, "dask"
-        )
-        return (f"Used {'; '.join(parts)}." if any(chosen.values()) else "Done.") + lazy
+        record = results[0].metadata[METADATA_KEY]
+        noises, hot = record["found"]["noise"], record["found"]["hot_pixels"]
+        if len(set(noises)) > 1:
+            noises = [f"Channel {n}: {text}" for n, text in enumerate(noises[:_MOST_CHANNELS], 1)]
+        else:
+            noises = noises[:1]
+        used = [
+            f"Used {name} {', '.join(f'{value:.4g}' for value in values)}."
+            for name, values in record["chosen"].items()
+            if values and name != "noise"
+        ]
+        sentences = [*noises, *[f"Hot pixels replaced: {hot or 0:,}."] * bool(hot), *used]
+        if hasattr(results[0].data, "dask"):
+            sentences.append("It is too large to hold, so each plane is worked out as you view it.")
+        return " ".join(sentences) or "Done."
 
     def _show_parameters(self) -> None:
         method = METHODS[self.method.value]
         self.method.tooltip, self.guide.visible = method.summary, method.guided
         self.main.show_only(method.parameters[:1])
-        self.more.show_only([*method.parameters[1:], _NOISE, REMOVE_OUTLIERS])
+        rarer = [each for each in method.parameters[1:] if each is not ACROSS_TIME]
+        self.more.show_only([*rarer, _NOISE, REMOVE_OUTLIERS])
+        self._offer_time()
+
+    def _has_time(self) -> bool:
+        """Whether the method can use a time axis, and the chosen planes have one."""
+        members, names = self.inputs.members(), self.inputs.axes.value.strip()
+        if not members or self.inputs.extent.value != WHOLE_STACK:
+            return False
+        try:
+            layout = describe(pyramid(members[0])[0].shape[: members[0].ndim], names, None, None)
+        except ValueError:  # the axes are still being typed
+            return False
+        has_frames = layout.series is not None and layout.shape[layout.series] > 1
+        return has_frames and ACROSS_TIME in METHODS[self.method.value].parameters
+
+    def _offer_time(self) -> None:
+        self.across_time.visible = self._has_time()
 
     def _toggle(self) -> None:
         after = not self.results[0].visible
@@ -102,3 +134,15 @@ class DenoiseWidget(Panel):
             return "If the residual shows the image's shapes, lower the strength."
 
         self.start(lambda: lambda _: [layers.residual(result) for result in results], deliver)
+
+    def _add_noise_map(self) -> None:
+        members = sources_of(self.results[0])
+        made = self.results[0].metadata[METADATA_KEY]["parameters"]
+        region = {name: made.get(name) for name in ("axes", "plane", "box", "resolution")}
+
+        def deliver(maps: list[Layer]) -> str:
+            for each in maps:
+                self.viewer.add_layer(each)
+            return "The map shows the noise's standard deviation, in the image's units."
+
+        self.start(lambda: lambda _: list(layers.noise_map(members, **region)), deliver)

@@ -15,8 +15,7 @@ BOUNDS = {"level_lines": 50, "pseudo_level_lines": 35}
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("napari_curvden.api.recipe._PLANE_TILE", (8, 8))
-    monkeypatch.setattr("napari_curvden.api.recipe._VOLUME_TILE", (8, 8, 8))
+    monkeypatch.setattr("napari_curvden.api.recipe._TILES", {2: (8, 8), 3: (8, 8, 8)})
     monkeypatch.setattr("napari_curvden.api.curvature._CHUNK_SIDE", 8)
     monkeypatch.setattr("napari_curvden.arrays.lazy._SMALLEST_CHUNK", 1)
 

@@ -1,4 +1,3 @@
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,9 @@ from scipy import ndimage
 from skimage import data
 
 import napari_curvden as cd
+from napari_curvden.api import recipe
 from napari_curvden.core.fitted import flow
+from napari_curvden.core.fitted.design import colouring
 from napari_curvden.core.work import Work
 
 PHOTO = data.astronaut()[40:168, 160:288]
@@ -16,17 +17,19 @@ PHOTO = data.astronaut()[40:168, 160:288]
 
 def test_the_numba_flow_matches_the_fit():
     saved = np.load(Path(__file__).parents[1] / "core" / "fitted_reference.npz")
-    noise, guide = flow.Noise(1.0, 0.0, tuple(saved["correlations"].tolist())), None
+    noise, guide, work = flow.Noise(1.0, 0.1), None, Work.start(1)
     for given, expected in zip(saved["noisy"][:2], saved["planes"], strict=True):
-        guide = flow.run(given, noise, guide, Work.start(1))
+        guide = flow.run(given, noise, colouring(saved["bands"], 0), guide, work)
         np.testing.assert_allclose(guide, expected, atol=1e-3)
-    volume = flow.run_volume(saved["noisy"], lambda _: noise, Work.start(1))
+    volume = flow.run_volume(saved["noisy"], lambda _: noise, colouring(saved["bands"], 0.2), work)
     np.testing.assert_allclose(volume, saved["volume"], atol=1e-3)
 
 
 def test_the_weights_are_small_and_plain():
-    with resources.as_file(resources.files("napari_curvden.core.fitted") / "weights.npz") as path:
-        assert path.stat().st_size < 200_000
+    paths = list(Path(cd.__file__).parent.rglob("*.npz"))
+    assert len(paths) == 4
+    assert sum(path.stat().st_size for path in paths) < 1_000_000
+    for path in paths:
         assert {a.dtype.name for a in np.load(path, allow_pickle=False).values()} == {"float32"}
 
 
@@ -130,5 +133,5 @@ def test_hot_pixels_and_impulses_go_by_option():
 def test_tiles_leave_no_seam(monkeypatch):
     image = noisy(np.tile(PHOTO[:, :40], (3, 1, 1)), 25)
     whole = cd.denoise(image)
-    monkeypatch.setattr("napari_curvden.api.recipe._PLANE_TILE", (200, 200))
+    monkeypatch.setitem(recipe._TILES, 2, (200, 200))
     np.testing.assert_allclose(cd.denoise(image), whole, atol=0.01)

@@ -161,12 +161,13 @@ def test_each_method_shows_its_parameters_and_what_it_chose(viewer, dock, press,
     viewer.add_image(image)
     widget = dock(DenoiseWidget)
     widget.method.value = method
-    controls, parameters = [*widget.main, *widget.more], METHODS[method].parameters
-    assert [c.name for c in controls] == [*(p.name for p in parameters), "noise", "remove_outliers"]
+    controls = [*widget.main, *widget.more, *[widget.across_time] * (method == "fitted_flow")]
+    names = [*(p.name for p in METHODS[method].parameters), "noise", "remove_outliers"]
+    assert sorted(control.name for control in controls) == sorted(names)
     assert all(control.tooltip for control in controls)
     said = press(widget)
     np.testing.assert_array_equal(viewer.layers[1].data, cd.denoise(image, method))
-    name, value = said.removesuffix(".").split("; ")[1].split()
+    name, value = said.removesuffix(".").split("Used ")[1].split()
     again = cd.denoise(
         image, method, **{name: int(value) if name == "iterations" else float(value)}
     )

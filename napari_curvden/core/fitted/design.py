@@ -1,7 +1,8 @@
-"""The constants that the flow and its fit share. Changing one calls for a new fit."""
+"""What the flow and its fit share. Changing any of it calls for a new fit."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from napari_curvden.core.types import Floats
 
@@ -17,17 +18,48 @@ HESSIAN_GAINS = (1 / 128, 0.18, 0.18, 0.18)
 RESIDUAL_GAINS = (1 / 32, 0.125, 0.125, 0.0)
 TWIST_NORM, TWIST_GAIN = 1 / 36, 1 / 1024
 FLOOR = 0.01  # of the noise's energy: what counts as nothing
+STEEPEST = 1e6  # likewise: where the inputs stop growing
+# A motion is halved where its derivatives' mean square is this many noise variances. So a small
+# error in a speed cannot move a steep ramp or edge by more than the noise did.
+GRADIENT_LIMITS = (30.0, 30.0, 30.0, 30.0)
+HESSIAN_LIMITS = (2000.0, 80.0, 80.0, 80.0)
 
-MEMORY = 4  # values that each pixel hands from one step to the next
+# Values that a pixel hands from one step to the next: to its neighbourhood, and to itself.
+SHARED_MEMORY, OWN_MEMORY = 4, 4
+MEMORY = SHARED_MEMORY + OWN_MEMORY
 INPUTS_A_SCALE, SPEEDS_A_SCALE = 7, 7
 GUIDE_INPUTS_A_SCALE, GUIDE_SPEEDS_A_SCALE = 4, 2
-OTHER_INPUTS, OTHER_SPEEDS = 8 + MEMORY, 4 + MEMORY
-LARGEST_SKEW = 2.0
-BRIGHTNESS_REACH = 3
+OTHER_INPUTS, OTHER_SPEEDS = 6 + MEMORY, 4 + MEMORY
+TRAITS = 3 * SCALES + 2
+_LARGEST_SKEW = 4.0
+_UNSEEN_PHOTONS = 0.05  # a pixel: a neighbourhood that caught none is still not free of noise
 
 
-def brightness(image: Floats) -> Floats:
-    """The local mean at which the noise's variance is looked up."""
-    for axis in (-2, -1):
-        image = ndimage.correlate1d(image, np.array([1, 2, 3, 4, 3, 2, 1]) / 16, axis)
-    return image
+class Colouring(NamedTuple):
+    """What the flow makes of a noise's spectrum."""
+
+    norms: Floats  # turn energies into multiples of the noise's: gradients, Hessians, the twist
+    tilts: Floats  # for each scale, from -1 to 1: how much steeper the noise is along the rows
+    traits: Floats  # inputs that are the same at every pixel
+    amount: float  # 0 for white noise, and nearly 1 for any other
+
+
+def colouring(bands: Floats, between_planes: float) -> Colouring:
+    """``bands`` are those of a ``Spectrum``."""
+    down, across, bending, twist = np.split(np.exp(bands), [SCALES, 2 * SCALES, 3 * SCALES])
+    energies = np.concatenate([(down + across) / 2, bending, twist])
+    tilts, logs = (across - down) / (across + down), np.log(energies)
+    return Colouring(
+        np.array([*GRADIENT_NORMS, *HESSIAN_NORMS, TWIST_NORM]) / energies,
+        tilts,
+        np.concatenate([logs / 3, 2 * tilts**2, [2 * between_planes]]),
+        float(np.tanh(1.5 * np.sqrt(np.mean(np.square(bands))))),
+    )
+
+
+def weight_and_skew(
+    variance: Floats | float, gain: Floats | float
+) -> tuple[Floats | float, Floats | float]:
+    """``gain`` is how fast the variance grows with brightness: the size of a photon."""
+    variance = variance + _UNSEEN_PHOTONS * gain * gain
+    return 1 / variance, np.minimum(gain / np.sqrt(variance), _LARGEST_SKEW)

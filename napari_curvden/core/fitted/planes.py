@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_curvden.core.fitted.design import MEMORY, SCALES
+from napari_curvden.core.fitted.design import OWN_MEMORY, SCALES, SHARED_MEMORY
 from napari_curvden.core.fitted.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.jit import inlined
 from napari_curvden.core.types import Floats, Ints
@@ -16,9 +16,12 @@ from napari_curvden.core.types import Floats, Ints
 PAD = 2 * WIDTH
 Derivatives = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
-# The planes. What pixels remember is read from one half while the other is written.
-IMAGE, NOISY, WEIGHT, SKEW, GUIDE, REMEMBERED = range(6)
-SENT = REMEMBERED + 2 * MEMORY  # for each scale: the change sent up, kept, and sent down
+# The planes. The shared memory is read from one half while the other is written.
+IMAGE, NOISY, WEIGHT, SKEW, OWN = range(5)
+SHARED = OWN + OWN_MEMORY
+STATE = SHARED + SHARED_MEMORY  # these planes are all that one step needs from the last
+GUIDE = SHARED + 2 * SHARED_MEMORY
+SENT = GUIDE + 1  # for each scale: the change sent up, kept, and sent down
 PLANES = SENT + 3 * SCALES
 
 

@@ -77,10 +77,12 @@ def _steepness(channels: Floats) -> tuple[Floats, Floats]:
     squares, noise = np.zeros((2, *channels.shape[1:]))
     for channel in channels:
         channel = (channel - channel.mean()) / (channel.std() or 1.0)
-        law = estimate(patches.sample(channel, 4096))
+        law = estimate(patches.sample(channel, 1024))
         squares += np.square(ndimage.gaussian_gradient_magnitude(channel, _BLUR))
         variance = np.interp(ndimage.gaussian_filter(channel, _BLUR), law.brightness, law.variance)
-        noise += variance * (1 + 2 * law.correlation[0]) ** 1.5 / (8 * np.pi * _BLUR**4)
+        noise += (
+            variance * (1 + max(sum(law.spectrum.correlation), 0)) ** 1.5 / (8 * np.pi * _BLUR**4)
+        )
     return np.sqrt(squares), np.sqrt(noise)
 
 

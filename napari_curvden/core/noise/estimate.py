@@ -1,116 +1,159 @@
-"""Noise against brightness, from the flattest patches of each brightness.
+"""The law of one channel's noise, from patches of it."""
 
-Coarse cosine components tell whether a patch is flat, and fine ones measure its noise.
-"""
+import itertools
+from functools import cache
+from importlib import resources
+from types import SimpleNamespace
 
 import numpy as np
 
-from napari_curvden.core.noise import spectrum
-from napari_curvden.core.noise.law import Law
-from napari_curvden.core.noise.patches import SIDE, with_noise
-from napari_curvden.core.noise.spectrum import BASIS, ORDER, WHITE, Spectrum
-from napari_curvden.core.types import Floats, Ints
+from napari_curvden.core.jit import kernel
+from napari_curvden.core.noise import checks, network, patches
+from napari_curvden.core.noise.law import PLACE_ORDERS, WHITE, Law, Place, Spectrum, cosines
+from napari_curvden.core.noise.network import BRIGHTNESS_TERMS, KNOTS, Survey
+from napari_curvden.core.noise.patches import Patches
+from napari_curvden.core.types import Floats
 
-_FEWEST_IN_A_BIN = 24
-# Bright objects are often rare, so the bins narrow toward the ends.
-_BIN_EDGES = (0.04, 0.12, 0.24, 0.38, 0.52, 0.66, 0.78, 0.87, 0.93, 0.97, 0.99)
-_FLAT = 1.15  # a flat patch has at most this many times the coarse energy of noise
-_FLAT_IN_PHOTONS = 1.7  # photon noise varies more from patch to patch
-
-
-def estimate(patches: Floats) -> Law:
-    patches = with_noise(patches)
-    if len(patches) == 0:
-        return Law.white(0.0)
-    flat = patches.reshape(len(patches), -1)
-    means = flat.mean(axis=1)
-    order = np.argsort(means, kind="stable")
-    means, centred = means[order], flat[order] - means[order, None]
-    unit = float(np.median(np.abs(centred[:, ::9]).max(axis=1))) or 1.0
-    squares = np.clip(centred / unit, -1e6, 1e6).astype(np.float32).reshape(-1, SIDE, SIDE)
-    energies = np.square(_cosine_components(squares))
-    edges = _bins(len(means))
-    rough = _trend(*_by_bin(energies, means, edges, WHITE, 4, _FLAT), means)
-    shape = spectrum.fit(energies / rough[:, None].astype(np.float32))
-    flat_limit = _FLAT_IN_PHOTONS if np.ptp(rough) > rough.mean() else _FLAT
-    centres, variances, counts = _by_bin(
-        energies, means, edges, shape, 8 if shape is WHITE else 4, flat_limit
-    )
-    # Specks are brighter than the mean of any patch.
-    knots = np.concatenate([[means[0]], centres, [max(flat.max(), centres[-1])]])
-    trend = _trend(centres, variances, counts, knots)
-    # Texture only adds, so a bin well below the trend is believed: clipping makes those.
-    measured = np.concatenate([variances[:1], variances, variances[-1:]])
-    below = measured < trend * (0.9 - 0.5 / np.sqrt(np.pad(counts, 1, "edge")))
-    below[-1] = below[-2]
-    variance = np.where(below, measured, trend) * unit**2
-    sigma = float(np.sqrt(np.interp(means, knots, variance).mean()))
-    return Law(knots, variance, shape.correlation, sigma)
+# Less than these, as logarithms of energies, is within the estimate's own error.
+_LEAST_COLOUR, _LEAST_SPREAD = 0.07, 0.06
+_EMPTIEST_BAND = np.log(0.003)
+_RINGS, _ENOUGH_FOR_RINGS = (0, 0.18, 0.28, 0.36, 0.42, 0.47), 200  # radii in sides; patches
+_SAME_KIND, _MISSED = 0.45, 0.2  # logarithms of energies
+_RARE_NOISE = 0.002  # of the patches. With fewer that show any, the image is a drawing
 
 
-def _cosine_components(squares: Floats) -> Floats:
-    """By ``einsum``: BLAS would wake threads that then spin against ours."""
-    basis, across = BASIS.astype(np.float32), np.ascontiguousarray(squares.transpose(1, 2, 0))
-    down = np.einsum("ai,ijn->ajn", basis, across)
-    return np.ascontiguousarray(np.einsum("bj,ajn->abn", basis, down).reshape(SIDE * SIDE, -1).T)
+@cache
+def _weights() -> dict[str, Floats]:
+    path = resources.files(__package__) / "weights" / "estimator.npz"
+    with path.open("rb") as file, np.load(file) as saved:
+        return dict(saved)
 
 
-def _bins(count: int) -> Ints:
-    edges = [0]
-    for edge in np.rint(np.array(_BIN_EDGES) * count):
-        if min(edge - edges[-1], count - edge) >= _FEWEST_IN_A_BIN:
-            edges.append(int(edge))
-    return np.array([*edges, count])
+@kernel
+def _add_product(left: Floats, right: Floats, out: Floats) -> None:
+    for i in range(left.shape[0]):
+        for k in range(left.shape[1]):
+            value = left[i, k]
+            if value != 0:
+                for j in range(right.shape[1]):
+                    out[i, j] += value * right[k, j]
 
 
-def _by_bin(
-    energies: Floats, means: Floats, edges: Ints, shape: Spectrum, border: int, flat_limit: float
-) -> tuple[Floats, Floats, Floats]:
-    """Each bin's brightness, its variance, and how many flat patches vouch for it.
+def _product(left: Floats, right: Floats) -> Floats:
+    """Not by BLAS, which would wake threads that then spin against ours."""
+    out = np.zeros((len(left), left.shape[1], right.shape[-1]), np.float32)
+    for number, target in enumerate(out):
+        parts = left[number], right[number] if right.ndim > 2 else right
+        first, second = (np.ascontiguousarray(part, np.float32) for part in parts)
+        _add_product(first, second, target)
+    return out
 
-    Components from the order ``border`` on count as fine.
+
+_LIBRARY = SimpleNamespace(
+    matmul=_product,
+    linalg=np.linalg,
+    **{
+        name: getattr(np, name)
+        for name in ("concatenate", "arcsinh", "exp", "log", "tanh", "asarray")
+    },
+)
+
+
+def estimate(found: Patches, whole: tuple[int, ...] | None = None) -> Law:
+    """The noise may vary with place only if the patches lie in a plane of the ``whole`` shape."""
+    law = _judged(found, whole)
+    if whole is None or law.spectrum is WHITE or len(found.values) < _ENOUGH_FOR_RINGS:
+        return law
+    return _with_dome(law, found, whole)
+
+
+def _with_dome(law: Law, found: Patches, whole: tuple[int, ...]) -> Law:
+    """A scan is noisiest in its middle, which can pass for texture beside the quieter rim.
+
+    So each ring about the middle is judged alone. It counts if it has the same kind of noise.
     """
-    coarse, fine = (
-        np.einsum("nk,k->n", energies, (band / shape.energies[band].sum()).astype(np.float32))
-        for band in ((ORDER > 0) & (min(border, 7) > ORDER), border <= ORDER)
+    waves = cosines(found.places[:, 0])[:, :, None] * cosines(found.places[:, 1])[:, None]
+    waves = waves.reshape(len(waves), -1)
+    terms: Floats = np.zeros(PLACE_ORDERS**2) if law.place is None else law.place.terms.ravel()
+    expected = np.interp(found.brightness, law.brightness, law.variance)
+    expected *= np.exp(np.einsum("nk,k->n", waves, terms))
+    radii, missed = np.hypot(*(found.places - 0.5).T), np.zeros(len(waves))
+    for inner, outer in itertools.pairwise(_RINGS):
+        ring = (inner <= radii) & (radii < outer)
+        own = _judged(patches.chosen(found, ring), None)
+        differs = np.sqrt(np.mean(np.square(own.spectrum.bands - law.spectrum.bands)))
+        if not own.sigma or differs > _SAME_KIND:
+            break
+        missed[ring] = max(np.log(own.sigma**2 / expected[ring].mean()), 0)
+        if missed.max() < _MISSED:
+            break
+    if missed.max() < _MISSED:
+        return law
+    normal = np.einsum("nj,nk->jk", waves, waves) + np.eye(len(terms))
+    terms = terms + np.linalg.solve(normal, np.einsum("nk,n->k", waves, missed))
+    mean = float(np.exp(np.einsum("nk,k->n", waves, terms)).mean())
+    terms[0] -= np.log(mean)
+    return law.scaled(mean**0.5)._replace(place=Place(terms.reshape(PLACE_ORDERS, -1), whole))
+
+
+def _judged(found: Patches, whole: tuple[int, ...] | None) -> Law:
+    if not len(found.values):
+        return Law.white(0.0)
+    values, unit = patches.standardised(found.values)
+    noisy = patches.has_noise(values)
+    if noisy.mean() < _RARE_NOISE:
+        return Law.white(0.0)
+    found = patches.chosen(found._replace(values=values), noisy)
+    features, level = patches.describe(found.values)
+    # Both ways round, so that the answer turns with the image.
+    ways = (features, found.places), (patches.transposed(features), found.places[:, ::-1])
+    surveys = [network.survey(each, level, found.brightness, places) for each, places in ways]
+    both = Survey(*map(np.concatenate, zip(*surveys, strict=True)))
+    verdict = network.judge(_weights(), both, _LIBRARY)
+    terms = verdict.coefficients[..., 0].astype(float)
+    of_brightness = terms[:, :BRIGHTNESS_TERMS].mean(axis=0)
+    first, second = (np.append(0, t[BRIGHTNESS_TERMS:]).reshape(PLACE_ORDERS, -1) for t in terms)
+    of_place = (first + second.T) / 2
+    by_place = np.einsum("nk,k->n", both.terms[0, :, BRIGHTNESS_TERMS:], of_place.ravel()[1:])
+    by_brightness = np.einsum("nk,k->n", both.terms[0, :, :BRIGHTNESS_TERMS], of_brightness)
+    scale = float(np.exp(np.median(level) / 2)) * unit
+    place, factors = None, np.exp(by_place)
+    if whole is not None and by_place.std() > _LEAST_SPREAD:
+        of_place[0, 0] = -np.log(factors.mean())
+        place = Place(of_place, whole)
+    sigma = scale * float(np.sqrt(np.mean(np.exp(by_brightness) * factors)))
+    law = Law.white(sigma)._replace(spectrum=_spectrum(verdict), place=place)
+    if by_brightness.std() < _LEAST_SPREAD and np.ptp(by_brightness) < 6 * _LEAST_SPREAD:
+        return law
+    knots = np.quantile(found.brightness, KNOTS)
+    logs = np.einsum("nk,k->n", network.brightness_terms(knots, knots), of_brightness)
+    logs = checks.believed(logs, knots, both, verdict.precision[..., 0].sum(axis=0))
+    reach = unit * np.array([found.values.min(), found.values.max()], float)
+    return _following(law, knots, np.exp(logs) * factors.mean() * scale**2, reach)
+
+
+def _spectrum(verdict: network.Verdict) -> Spectrum:
+    turned = verdict.bands[1, np.r_[4:8, :4, 8:13]]
+    bands = np.maximum((verdict.bands[0] + turned).astype(float) / 2, _EMPTIEST_BAND)
+    if np.sqrt(np.mean(bands**2)) < _LEAST_COLOUR:
+        return WHITE
+    down, across = (
+        ((verdict.correlation[0] + verdict.correlation[1, ::-1]) / 2).clip(-1, 1).tolist()
     )
-    centres, variances, counts = np.zeros((3, len(edges) - 1))
-    for number in range(len(variances)):
-        members = slice(edges[number], edges[number + 1])
-        ranked = np.argsort(coarse[members])
-        roughness = coarse[members][ranked]
-        levels = np.cumsum(fine[members][ranked], dtype=float) / np.arange(1, len(ranked) + 1)
-        taken = fewest = min(max(len(ranked) // 16, 8), len(ranked))
-        for _ in range(3):
-            passed = int(np.searchsorted(roughness, flat_limit * levels[taken - 1]))
-            taken = max(passed, fewest)
-        variances[number], counts[number] = levels[taken - 1] + 1e-20, passed + 1
-        centres[number] = means[members][ranked[:taken]].mean()
-    return centres, variances, counts
+    return Spectrum(bands, (down, across))
 
 
-def _trend(centres: Floats, variances: Floats, counts: Floats, at: Floats) -> Floats:
-    """The line that most trusted bins agree on, or a constant if that does about as well."""
-    places = (centres - centres[0]) / (np.ptp(centres) or 1.0)
-    trust, least = np.minimum(counts, 60), variances.min() / 2
-
-    def misfits(fitted: Floats) -> Floats:
-        return np.square(np.log(variances / np.maximum(fitted, least)) / 0.1)
-
-    def best(lines: Floats, terms: Floats) -> tuple[float, Floats]:
-        """Start from the best of some lines, and refine it on the bins near it."""
-        line = lines[np.argmin(np.log1p(misfits(lines @ terms.T)) @ trust)]
-        for _ in range(2):
-            fitted = terms @ line
-            roots = np.sqrt(trust) / (1 + misfits(fitted) / 9) / np.maximum(fitted, variances)
-            line = np.linalg.lstsq(terms * roots[:, None], variances * roots, rcond=None)[0]
-        return float(np.average(np.log1p(misfits(terms @ line)), weights=trust)), line
-
-    cost, line = best(variances[:, None], np.vander(places, 1))
-    first, second = np.nonzero(places[:, None] < places)
-    if len(first) > 1:
-        slopes = (variances[second] - variances[first]) / (places[second] - places[first])
-        through_pairs = np.column_stack([slopes, variances[first] - slopes * places[first]])
-        sloped_cost, sloped = best(through_pairs, np.vander(places, 2))
-        line = sloped if sloped_cost < 0.7 * cost - 0.1 else line
-    return np.maximum(np.polyval(line, (at - centres[0]) / (np.ptp(centres) or 1.0)), least)
+def _following(law: Law, knots: Floats, variances: Floats, reach: Floats) -> Law:
+    """Specks are brighter than the mean of any patch, so photon noise goes on beyond the knots."""
+    low, high = 2, -3
+    run = knots[high] - knots[low]
+    gain = max((variances[high] - variances[low]) / run, 0.0) if run > 0 else 0.0
+    # Noise that falls toward the brightest patches is clipped there.
+    onward = gain * (variances[-1] > 0.8 * variances[high])
+    ends = max(variances[0] + gain * reach[0], variances[0] / 2), variances[-1] + onward * reach[1]
+    darkest = knots[0] - (variances[0] - ends[0]) / gain if gain else knots[0]
+    return law._replace(
+        brightness=np.r_[darkest, knots, knots[-1] + reach[1]],
+        variance=np.r_[ends[0], variances, ends[1]],
+        gain=float(gain),
+    )

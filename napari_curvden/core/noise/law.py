@@ -4,20 +4,80 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_curvden.core.types import Floats, Pair
+from napari_curvden.core.types import Array, Floats, Pair
+
+BANDS = 13
+PLACE_ORDERS = 6  # cosines along each axis
+
+
+class Spectrum(NamedTuple):
+    """``bands`` are the logarithms of its energies, over those of white noise of equal variance.
+
+    They are those of the fitted flow: the gradient down at four scales, the gradient across, the
+    Hessian, and last the finest twist.
+    """
+
+    bands: Floats
+    correlation: Pair  # between neighbours: down, and across
+
+
+WHITE = Spectrum(np.zeros(BANDS), (0.0, 0.0))
+
+
+def cosines(shares: Floats) -> Floats:
+    """Of places along an axis, from 0 to 1."""
+    return np.cos(np.pi * shares[..., None] * np.arange(PLACE_ORDERS))
+
+
+class Place(NamedTuple):
+    """A smooth factor on the variance, whose mean over the plane is near 1."""
+
+    terms: Floats  # of its logarithm, as (cosine down, cosine across)
+    whole: tuple[int, ...]  # the plane that it was measured on
+    corner: tuple[int, ...] = (0, 0)  # in that plane, of the pixel that is now (0, 0)
+
+    def factor(self, rows: Array, cols: Array) -> Floats:
+        down, across = (
+            cosines((at + start + 0.5) / size).astype(np.float32)
+            for at, start, size in zip((rows, cols), self.corner, self.whole, strict=True)
+        )
+        along = np.einsum("ab,xb->ax", self.terms.astype(np.float32), across)
+        return np.asarray(np.exp(np.einsum("ya,ax->yx", down, along)))
 
 
 class Law(NamedTuple):
-    """The variance is linear between the knots, and constant beyond them."""
+    """The variance is linear between the knots of brightness, and constant beyond them."""
 
     brightness: Floats
     variance: Floats
-    correlation: Pair  # between pixels 1 and 2 apart, averaged over rows and columns
     sigma: float  # the root of the variance's mean over the image
+    gain: float = 0.0  # how fast the variance grows with brightness: the size of a photon
+    spectrum: Spectrum = WHITE
+    place: Place | None = None
+    # The rest of the law is of what remains once these two are undone.
+    stripes: Pair = (0.0, 0.0)  # the spread of the rows' offsets, and of the columns'
+    repeats: Pair = (1.0, 1.0)  # how often an enlargement repeated each row, and each column
 
     @staticmethod
     def white(sigma: float) -> "Law":
-        return Law(np.zeros(1), np.full(1, sigma**2), (0.0, 0.0), sigma)
+        return Law(np.zeros(1), np.full(1, sigma**2), sigma)
 
     def scaled(self, factor: float) -> "Law":
-        return self._replace(variance=self.variance * factor**2, sigma=self.sigma * factor)
+        return self._replace(
+            variance=self.variance * factor**2,
+            sigma=self.sigma * factor,
+            gain=self.gain * factor**2,
+        )
+
+    def uniform(self) -> "Law":
+        return self._replace(place=None, stripes=(0.0, 0.0), repeats=(1.0, 1.0))
+
+    def in_noises(self, middle: float) -> "Law":
+        """The law of (image - middle) / sigma."""
+        return self._replace(
+            brightness=(self.brightness - middle) / self.sigma,
+            variance=self.variance / self.sigma**2,
+            sigma=1.0,
+            gain=self.gain / self.sigma,
+            stripes=(self.stripes[0] / self.sigma, self.stripes[1] / self.sigma),
+        )

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from napari_curvden.core import grids
 from napari_curvden.core.outlines import picture, view
 from napari_curvden.core.types import Array, Bools
 
@@ -18,7 +19,7 @@ def clear_edges(channels: Array) -> Bools:
         image, quantum = picture.prepared(channel[None], np.ones(1), None)
         image = picture.bridged(image)
         found |= _clear(view.view_of(image, 1, quantum))
-        coarse = _clear(view.view_of(view.halved(image), 2, quantum))
+        coarse = _clear(view.view_of(grids.halved(image), 2, quantum))
         # The coarse view spreads a sharp edge, so it only adds those that the fine one missed.
         found |= view.enlarged(coarse, 2, found.shape) & ~ndimage.maximum_filter(found, 7)
     return found

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from napari_curvden.core import grids
 from napari_curvden.core.outlines import region, splitting, tracing, tree, view
 from napari_curvden.core.outlines.outline import Found
 from napari_curvden.core.outlines.region import Region
@@ -64,7 +65,7 @@ def _regions_of_all_views(
         found, smaller = [(1, *_regions(finest))] if is_finest else [], image
         for zoom in () if is_finest else _ZOOMS:
             if min(smaller.shape) >= 2 * _NARROWEST:
-                smaller = view.halved(smaller)
+                smaller = grids.halved(smaller)
                 found.append((zoom, *_regions(view.view_of(smaller, zoom, quantum))))
         work.advance(1)
         return found

@@ -48,13 +48,6 @@ def strips(shape: tuple[int, ...], margin: int = 0) -> list[tuple[slice, slice, 
     ]
 
 
-def halved(image: Floats) -> Floats:
-    image = np.pad(image, [(0, size % 2) for size in image.shape], "edge")
-    return np.asarray(
-        (image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2]) / 4
-    )
-
-
 def view_of(image: Floats, zoom: int, quantum: float) -> View:
     """``quantum`` is the step between the values that the image can hold."""
     smooth, block = blurred(image, 1.0), BLOCK if zoom == 1 else BLOCK // 2

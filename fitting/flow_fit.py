@@ -1,0 +1,99 @@
+"""Fits the flow's speeds: for a plane, for a guided channel and for a volume."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import examples
+import flow
+import numpy as np
+import pictures
+import stencils
+import torch
+from examples import Crops
+from flow import Weights
+from numpy.random import Generator
+from soap import descend
+
+from napari_curvden.core.fitted import design
+from napari_curvden.core.fitted.design import Colouring
+
+_CROPS, _PEAK_RATE = 6, 3e-3
+_STEPS, _GUIDED_STEPS, _HIDDEN = 5, 3, (48, 32)
+Batch = tuple[Crops, Colouring, Any]  # and the guide
+
+
+def _run(weights: Weights, crops: Crops, colouring: Colouring, *others: Any) -> torch.Tensor:
+    noisy, weight, skew = (torch.from_numpy(a) for a in (crops.noisy, crops.weight, crops.skew))
+    return flow.run(weights, noisy, weight, skew, colouring, *others)
+
+
+def _fit(
+    weights: Weights, next_batch: Callable[[], Batch], batches: int, rate: float
+) -> Iterator[float]:
+    kernels, side = flow.compiled(), stencils.SIDE
+
+    def loss() -> torch.Tensor:
+        crops, colouring, guide = next_batch()
+        errors = (
+            _run(weights, crops, colouring, guide, kernels) - torch.from_numpy(crops.clean)
+        ) ** 2
+        errors = errors.view(-1, side, side)[:, 2:-2, 2:-2].mean((1, 2))
+        # The logarithm makes noise levels count alike; the offset keeps flat crops from ruling.
+        return torch.log(errors + torch.from_numpy(crops.usual_error[:: side * side])).mean()
+
+    return descend(weights, loss, batches, rate)
+
+
+def lead(rng: Generator, batches: int) -> tuple[Weights, Iterator[float]]:
+    pool = [pictures.grey_picture(rng) for _ in range(2400)]
+    weights = flow.new_weights(_STEPS, False, _HIDDEN)
+    return weights, _fit(
+        weights, lambda: (*examples.grey(rng, pool, _CROPS), None), batches, _PEAK_RATE
+    )
+
+
+def guided(rng: Generator, batches: int, leading: Weights) -> tuple[Weights, Iterator[float]]:
+    """Its guide is what the lead flow makes of the channels' mean."""
+    pool = [pictures.channels(rng) for _ in range(800)]
+    weights, ready = flow.from_lead(leading, _GUIDED_STEPS), list[Batch]()
+
+    def next_batch() -> Batch:
+        if not ready:  # each guide serves two batches, which halves the cost of the lead flow
+            for _ in range(100):
+                means, others, colouring = examples.channels(rng, pool, _CROPS)
+                with torch.no_grad():
+                    ready.append((others, colouring, _run(leading, means, colouring)))
+            ready.extend(list(ready))
+        return ready.pop()
+
+    return weights, _fit(weights, next_batch, batches, _PEAK_RATE / 1.5)
+
+
+def volume(rng: Generator, batches: int, leading: Weights) -> tuple[Weights, Iterator[float]]:
+    """At each step, a plane's guide is the mean of its neighbours."""
+    pool, weights = [pictures.volume(rng) for _ in range(260)], flow.from_lead(leading, _STEPS)
+    guide = partial(flow.neighbours, depth=5, stacks=2)
+    return weights, _fit(
+        weights, lambda: (*examples.planes(rng, pool, 2, 5), guide), batches, _PEAK_RATE / 2
+    )
+
+
+def reference(weights: dict[str, Weights]) -> dict[str, Any]:
+    """A small case for the tests. The ring's seams lie beyond the reach of its middle."""
+    rng, margin, side = np.random.default_rng(1), 250, 24
+    clean = 8 * pictures.leaves(rng)[:, :side, : side + 5]
+    noisy = (clean + rng.normal(size=clean.shape)).astype(np.float32)
+    padded = torch.from_numpy(np.pad(noisy, ((0,), (margin,), (margin,)), "symmetric"))
+    stencils.SIDE, rows, bands = padded.shape[2], padded.flatten(1), rng.normal(0, 0.2, 13)
+
+    def run(name: str, image: torch.Tensor, guide: Any, between: float = 0.0) -> torch.Tensor:
+        ones, colouring = torch.ones_like(image), design.colouring(bands, between)
+        return flow.run(weights[name], image, ones, 0.1 * ones, colouring, guide)
+
+    with torch.no_grad():
+        first = run("lead", rows[0], None)
+        beside = partial(flow.neighbours, depth=3, stacks=1)
+        results = [first, run("guided", rows[1], first), run("volume", rows.flatten(), beside, 0.2)]
+    inner = torch.cat(results).view(5, *padded.shape[1:])[:, margin:-margin, margin:-margin].numpy()
+    return {"noisy": noisy, "planes": inner[:2], "volume": inner[2:], "bands": bands}

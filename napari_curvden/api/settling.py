@@ -1,0 +1,148 @@
+"""What must be settled for the whole image before denoising any part of it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_curvden.api import strength
+from napari_curvden.api.methods import METHODS, Method
+from napari_curvden.api.noise import given_model, hot_limits, mend, model_of
+from napari_curvden.api.parameters import Number
+from napari_curvden.api.recipe import Companions, Recipe
+from napari_curvden.arrays import windows
+from napari_curvden.arrays.layout import Layout
+from napari_curvden.arrays.windows import Window
+from napari_curvden.core.flows.grid import middle
+from napari_curvden.core.grids import halved
+from napari_curvden.core.lines.ladder import usual_range
+from napari_curvden.core.noise import outliers
+from napari_curvden.core.types import Array, Floats
+from napari_curvden.core.work import Work
+
+_LEAST_UNIT = 1 / 500  # of the range: a clean image still needs a unit for its contrasts
+_GUIDE_EDGE = 0.02  # of the guide's range
+
+
+def settle(
+    method: Method,
+    given: Mapping[str, Any],
+    image: Array,
+    layout: Layout,
+    noise: Any,
+    others: Companions,
+    remove_outliers: bool | None,
+    work: Work,
+    least_unit: float = 0.0,
+) -> Recipe:
+    """Estimate the noise and choose the strength, from a few windows on the image.
+
+    ``least_unit`` is a share of the range below which the noise does not set the unit.
+    """
+    parameters, main = method.settle(given), method.parameters[0]
+    timed = _with_time(layout) if parameters.get("across_time") else layout
+    automatic = parameters[main.name] is None and parameters.get(method.rival) is None
+    estimates = noise is None and (automatic or method.needs_noise)
+    mends = (
+        method.mends and parameters[main.name] != 0 if remove_outliers is None else remove_outliers
+    )
+    seen = windows.read_shown(image, layout, others.mask, pairs=estimates)
+    limits = hot_limits(seen) if mends or estimates else ()
+    mend(seen, limits)
+    if remove_outliers:
+        seen = list(map(_without_outliers, seen))
+    parts = [window.values for window in seen]
+    channels = len(parts[0])
+    model = None if noise is None else given_model(noise, layout, channels)
+    model = model_of(seen, layout) if estimates else model
+    sigmas = model.sigma if model is not None and method.needs_noise else np.zeros(channels)
+    least = max(least_unit, _LEAST_UNIT * (noise is None or not sigmas.all()))
+    recipe = Recipe(
+        method.name,
+        timed,
+        (parameters,) * channels,
+        remove_outliers,
+        limits if mends else (),
+        model,
+        tuple(float(max(sigma, least * _span(parts, c))) or 1.0 for c, sigma in enumerate(sigmas)),
+        tuple(middle(_sample(parts, c)) for c in range(channels)),
+        tuple(_light(parts, c) for c in range(channels)),
+    )
+    if others.guide is not None:
+        recipe = replace(recipe, guide_edge=_guide_edge(method, others.guide, layout))
+    if not automatic:
+        return recipe
+    groups = [slice(None)] if recipe.joint else [slice(c, c + 1) for c in range(channels)]
+    # A guide keeps the edges, so the rest can bear more smoothing than the patches show.
+    boost = 1 if others.guide is None else 2
+    chosen = [boost * _strength(recipe, parts, group, work.part(0)) for group in groups]
+    return replace(recipe, parameters=tuple(parameters | {main.name: value} for value in chosen))
+
+
+def _with_time(layout: Layout) -> Layout:
+    if layout.series is None:
+        raise ValueError(
+            f"across_time needs a time axis, but the axes are {layout.axes}. Name it T in axes."
+        )
+    return replace(layout, time=layout.series)
+
+
+def _without_outliers(window: Window) -> Window:
+    with np.errstate(invalid="ignore"):
+        following = None if window.next_frame is None else outliers.remove(window.next_frame)
+        return Window(outliers.remove(window.values), window.box, following)
+
+
+def _guide_edge(method: Method, guide: Array, layout: Layout) -> float:
+    if not method.guided:
+        names = " or ".join(repr(name) for name, other in METHODS.items() if other.guided)
+        raise ValueError(f"The method {method.name!r} takes no guide. Use {names}.")
+    lent = [
+        each._replace(values=each.values[:1]) for each in windows.read_shown(guide, layout, None)
+    ]
+    span = _span([each.values for each in lent], 0)
+    return math.hypot(_GUIDE_EDGE * span, model_of(lent, layout).sigma[0]) or 1.0
+
+
+def _sample(parts: Sequence[Floats], channel: int) -> Floats:
+    some = np.concatenate([w[channel].flat[:: w[channel].size // 2000 + 1] for w in parts])
+    some = some[np.isfinite(some)]
+    return some if some.size else np.zeros(1)
+
+
+def _light(parts: Sequence[Floats], channel: int) -> float:
+    """By means of 64 pixels, in which single photons do not count."""
+    planes = [part[channel, part.shape[1] // 2] for part in parts[:4]]
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = np.concatenate([halved(halved(halved(plane))).ravel() for plane in planes])
+    means = means[np.isfinite(means)]
+    if not means.size:
+        return math.inf
+    return float(np.quantile(means, 0.998)) - float(_sample(parts, channel).min())
+
+
+def _span(parts: Sequence[Floats], channel: int) -> float:
+    low, high = usual_range(_sample(parts, channel))
+    return min(high - low, 1e300)
+
+
+def _strength(recipe: Recipe, parts: Sequence[Floats], channels: slice, work: Work) -> float:
+    method, volume = recipe.method, len(recipe.spatial) == 3
+    main, setting = method.parameters[0], recipe.setting(channels, work)
+    assert isinstance(main, Number)
+    found = strength.patchwork([window[channels] for window in parts], volume)
+    if found is None:
+        return round(method.guess) if main.whole else method.guess
+    block, weights = found[0] if volume else found[0][:, 0], found[1]
+    # Patches side by side have no places, stripes or repeats.
+    plain = replace(setting, noise=tuple(law.uniform() for law in setting.noise))
+    aim = METHODS["fitted_flow"].run(block, plain, strength=1.0, coupled=True, across_time=False)
+    units = np.reshape(setting.units, (-1,) + (1,) * (block.ndim - 1))
+
+    def error(value: float) -> float:
+        result = method.run(block, setting, **recipe.parameters[0] | {main.name: value})
+        return float(np.sum(weights * np.square((result - aim) / units)))
+
+    return strength.search(error, method.guess, main.whole)

@@ -1,0 +1,139 @@
+"""The image at each scale, and the local means of its energies, from a ring of the last rows."""
+
+import numpy as np
+
+from napari_curvden.core.fitted.design import SCALES, TAPS
+from napari_curvden.core.fitted.lanes import WIDTH, Lanes, load, store
+from napari_curvden.core.fitted.model import GRADIENT_NORM, HESSIAN_NORM, Model
+from napari_curvden.core.fitted.planes import (
+    NOISY,
+    PAD,
+    WEIGHT,
+    Planes,
+    blurred,
+    copy_row,
+    derivatives,
+    row_of,
+)
+from napari_curvden.core.fitted.scratch import (
+    BENDING,
+    CROSS,
+    GUIDE_TRACE,
+    HALO,
+    KINDS,
+    MEMORIES,
+    RESIDUAL,
+    RING,
+    TENSOR_A,
+    TENSOR_B,
+    TRACE,
+    Scratch,
+    mean_slot,
+)
+from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.types import Floats
+
+# Two blurs, with a scale's taps and with taps 2 apart, as one: half its weights, and their spacing.
+_MEAN_WEIGHTS = np.array([[4, 3, 2, 1], [4, 3, 2, 1], [6, 4, 1, 0], [4, 3, 2, 1]], np.float32) / 16
+MEAN_TAPS = (1, 1, 2, 2)
+
+
+@kernel
+def build_pyramid(planes: Planes, plane: int, start: int, pyramid: Floats) -> None:
+    _, rows, stride = pyramid.shape
+    for row in range(rows):
+        copy_row(
+            planes.values, row_of(planes, plane, start - HALO + row), pyramid, row * stride, stride
+        )
+    done = 0
+    for scale in range(1, SCALES):
+        tap, size = TAPS[scale], rows * stride
+        done += tap
+        for at in range(done * stride + WIDTH, size - done * stride - WIDTH, WIDTH):
+            store(
+                pyramid,
+                scale * size + at,
+                blurred(pyramid, (scale - 1) * size + at, tap, tap * stride),
+            )
+
+
+@kernel
+def feed_ring(
+    planes: Planes, model: Model, memory: int, scale: int, y: int, row: int, scratch: Scratch
+) -> None:
+    """Add image row ``y``, which is ``row`` of the pyramid, to a scale's ring."""
+    pyramid, out, values = scratch.pyramid, scratch.energies, planes.values
+    _, _, rows, stride = pyramid.shape
+    tap, at, guided = TAPS[scale], (scale * rows + row) * stride, model.guided
+    gradient, hessian = model.constants[scale, GRADIENT_NORM], model.constants[scale, HESSIAN_NORM]
+    weights, noisy = row_of(planes, WEIGHT, y), row_of(planes, NOISY, y)
+    for x in range(PAD - WIDTH // 2, PAD + planes.width + WIDTH // 2, WIDTH):
+        gy, gx, trace, p, q, _ = derivatives(pyramid, at + x, tap, tap * stride)
+        weight = load(values, weights + x)
+        steep = weight * gradient
+        bending = (trace * trace + p * p + q * q) * weight * hessian
+        a, b = gx * gx - gy * gy, gx * gy
+        if guided:
+            hy, hx = derivatives(pyramid, SCALES * rows * stride + at + x, tap, tap * stride)[:2]
+            a, b = a + hx * hx - hy * hy, b + hx * hy
+            store(out, GUIDE_TRACE * stride + x, (hx * hx + hy * hy) * steep)
+            store(out, CROSS * stride + x, (gx * hx + gy * hy) * steep)
+        store(out, BENDING * stride + x, bending)
+        store(out, TRACE * stride + x, (gx * gx + gy * gy) * steep)
+        store(out, TENSOR_A * stride + x, a * steep)
+        store(out, TENSOR_B * stride + x, b * steep * 2.0)
+        if scale == 0:
+            residual = load(values, noisy + x) - load(pyramid, at + x)
+            store(out, RESIDUAL * stride + x, residual * residual * weight)
+    for kind in range(KINDS if scale == 0 else RESIDUAL):
+        if guided or kind not in (GUIDE_TRACE, CROSS):
+            source, begin = out, kind * stride
+            if kind >= MEMORIES:
+                source, begin = values, row_of(planes, memory + kind - MEMORIES, y)
+            slot = ((scale * RING + y % RING) * KINDS + kind) * stride
+            d = MEAN_TAPS[scale]
+            for x in range(PAD, PAD + planes.width, WIDTH):
+                offsets = -3 * d, -2 * d, -d, 0, d, 2 * d, 3 * d
+                store(scratch.ring, slot + x, _mean(source, begin + x, offsets, scale))
+
+
+@inlined
+def _mean(values: Floats, at: int, offsets: tuple[int, ...], scale: int) -> Lanes:
+    total = load(values, at + offsets[3]) * _MEAN_WEIGHTS[scale, 0]
+    total += (load(values, at + offsets[2]) + load(values, at + offsets[4])) * _MEAN_WEIGHTS[
+        scale, 1
+    ]
+    total += (load(values, at + offsets[1]) + load(values, at + offsets[5])) * _MEAN_WEIGHTS[
+        scale, 2
+    ]
+    return (
+        total
+        + (load(values, at + offsets[0]) + load(values, at + offsets[6])) * _MEAN_WEIGHTS[scale, 3]
+    )
+
+
+@inlined
+def _ring_rows(scale: int, y: int, stride: int) -> tuple[int, ...]:
+    d, first, size = MEAN_TAPS[scale], scale * RING, KINDS * stride
+    return (
+        (first + (y - 3 * d) % RING) * size,
+        (first + (y - 2 * d) % RING) * size,
+        (first + (y - d) % RING) * size,
+        (first + y % RING) * size,
+        (first + (y + d) % RING) * size,
+        (first + (y + 2 * d) % RING) * size,
+        (first + (y + 3 * d) % RING) * size,
+    )
+
+
+@kernel
+def finish_means(width: int, guided: bool, scale: int, y: int, ring: Floats, means: Floats) -> None:
+    """In a loop of their own: the processor cannot prefetch a hundred rows at once."""
+    stride = ring.shape[3]
+    around = _ring_rows(scale, y, stride)
+    for kind in range(KINDS if scale == 0 else RESIDUAL):
+        if guided or kind not in (GUIDE_TRACE, CROSS):
+            for x in range(PAD, PAD + width, WIDTH):
+                store(
+                    means, mean_slot(scale, kind, x), _mean(ring, kind * stride + x, around, scale)
+                )
