@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from pictures import spread
+from fields import spread
 from scipy import fft
 from stencils import BANK, BLUR
 
@@ -68,7 +68,14 @@ def _band_filters() -> Floats:
 
 
 def _blurred(rng: Generator) -> Colour:
-    width = spread(rng, 0.2, 1.2) if rng.random() < 0.75 else spread(rng, 1.2, 2.6)
+    return _gaussian(rng, spread(rng, 0.2, 0.9))
+
+
+def _smeared(rng: Generator) -> Colour:
+    return _gaussian(rng, spread(rng, 0.9, 2.4))
+
+
+def _gaussian(rng: Generator, width: float) -> Colour:
     one, other = width * np.exp(rng.normal(0, 0.1 if rng.random() < 0.7 else 0.5, 2))
 
     def response(down: Floats, across: Floats) -> Floats:
@@ -79,7 +86,7 @@ def _blurred(rng: Generator) -> Colour:
 
 def _scanned(rng: Generator) -> Colour:
     """A detector that lags, or rings, along the line that it scans."""
-    lag = rng.uniform(0.1, 0.75) if rng.random() < 0.85 else -rng.uniform(0.1, 0.4)
+    lag = spread(rng, 0.05, 0.75) if rng.random() < 0.85 else -rng.uniform(0.1, 0.4)
     return Colour(lambda down, across: 1 / (1 + lag**2 - 2 * lag * np.cos(2 * np.pi * across)))
 
 
@@ -141,13 +148,40 @@ def _sharpened(rng: Generator) -> Colour:
     return Colour(power)
 
 
+def _demosaicked(rng: Generator) -> Colour:
+    """A colour camera fills in three of four red and blue pixels, and half of the green ones."""
+    green = rng.choice([0, 1, rng.random()])
+
+    def power(down: Floats, across: Floats) -> Floats:
+        one, other = np.cos(2 * np.pi * down), np.cos(2 * np.pi * across)
+        red = ((1 + one) * (1 + other)) ** 2 / 4
+        return np.asarray(green * (1 + (one + other) / 2) ** 2 / 2 + (1 - green) * red)
+
+    return Colour(power)
+
+
+def _haloed(rng: Generator, core: Colour) -> Colour:
+    """With a share that spreads farther, as a sensor's crosstalk and a camera's filters leave it."""
+    height, width = spread(rng, 0.2, 2.5), spread(rng, 1, 3)
+
+    def power(down: Floats, across: Floats) -> Floats:
+        halo = np.exp(-4 * (np.pi * width) ** 2 * (down**2 + across**2))
+        return np.asarray(core.power(down, across) * (1 + height * halo))
+
+    return core._replace(power=power)
+
+
+# How often each kind is drawn, and the most white noise that may lie on top of it. A wide blur
+# under much white noise is left out: that is how a textured specimen looks.
 _KINDS = {
-    _blurred: 0.36,
-    _scanned: 0.12,
-    _back_projected: 0.2,
-    _zero_filled: 0.13,
-    _interpolated: 0.12,
-    _sharpened: 0.07,
+    _blurred: (0.22, 0.6),
+    _smeared: (0.1, 0.01),
+    _demosaicked: (0.11, 0.05),
+    _scanned: (0.12, 0.1),
+    _back_projected: (0.17, 0.1),
+    _zero_filled: (0.11, 0.03),
+    _interpolated: (0.11, 0.02),
+    _sharpened: (0.06, 0.1),
 }
 
 
@@ -155,10 +189,12 @@ def random_colour(rng: Generator, white_share: float) -> Colour:
     """Of any kind, either way round, and often on top of some white noise."""
     if rng.random() < white_share:
         return WHITE
-    kind = list(_KINDS)[rng.choice(len(_KINDS), p=list(_KINDS.values()))]
+    kind = list(_KINDS)[rng.choice(len(_KINDS), p=[share for share, _ in _KINDS.values()])]
     first, way = kind(rng), rng.choice([1, -1])
+    if kind in (_blurred, _demosaicked) and first.correlation().min() > 0.3 and rng.random() < 0.5:
+        first = _haloed(rng, first)
     size = float(np.mean(first.power(fft.fftfreq(_GRID)[:, None], fft.fftfreq(_GRID)[None])))
-    floor = spread(rng, 0.003, 1 if kind is _blurred else 0.1) * (rng.random() < 0.6)
+    floor = spread(rng, 0.002, _KINDS[kind][1]) * (rng.random() < 0.6)
     optics = first.optics if rng.random() < 0.8 else None
     return Colour(
         lambda *f: first.power(*f[::way]) + floor * size,

@@ -6,7 +6,8 @@ import numpy as np
 from colours import WHITE, Colour, random_colour
 from exposures import random_exposure
 from numpy.random import Generator
-from pictures import Picture, fractal, spread
+from pictures import Picture
+from fields import fractal, spread
 from scipy import fft
 from stencils import SIDE
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from colours import Colour
 from numpy.random import Generator
-from pictures import spread
+from fields import spread
 
 from napari_curvden.core.types import Floats
 
@@ -33,8 +33,8 @@ class Exposure(NamedTuple):
 def random_exposure(rng: Generator, is_specimen: bool, faint_share: float) -> Exposure:
     """``faint_share`` of them have a noise far below the picture's contrast."""
     excess, is_faint = rng.uniform(0, 0.5) * (rng.random() < 0.5), rng.random() < faint_share
-    if rng.random() < (0.8 if is_specimen else 0.12):
-        photons = spread(rng, 3, 300) if rng.random() < 0.75 else spread(rng, 0.1, 3)
+    if rng.random() < (0.85 if is_specimen else 0.08):
+        photons = spread(rng, 3, 200) if rng.random() < 0.82 else spread(rng, 0.1, 3)
         gain = 1 / (spread(rng, 300, 1e5) if is_faint else photons)
         dark = spread(rng, 0.02, 8) * min(photons / 3, 1) * (rng.random() < 0.85) + 1e-4
         return Exposure(gain**2 * dark, gain, excess)

@@ -23,20 +23,20 @@ _STEPS, _GUIDED_STEPS, _HIDDEN = 5, 3, (48, 32)
 Batch = tuple[Crops, Colouring, Any]  # and the guide
 
 
-def _run(weights: Weights, crops: Crops, colouring: Colouring, *others: Any) -> torch.Tensor:
-    noisy, weight, skew = (torch.from_numpy(a) for a in (crops.noisy, crops.weight, crops.skew))
-    return flow.run(weights, noisy, weight, skew, colouring, *others)
+def _run(weights: Weights, crops: Crops, colouring: Colouring, guide: Any = None) -> torch.Tensor:
+    given = torch.from_numpy(np.array([crops.noisy, crops.weight, crops.skew]))
+    return flow.run(weights, given, colouring, guide)
 
 
 def _fit(
     weights: Weights, next_batch: Callable[[], Batch], batches: int, rate: float
 ) -> Iterator[float]:
-    kernels, side = flow.compiled(), stencils.SIDE
+    side = stencils.SIDE
 
     def loss() -> torch.Tensor:
         crops, colouring, guide = next_batch()
         errors = (
-            _run(weights, crops, colouring, guide, kernels) - torch.from_numpy(crops.clean)
+            _run(weights, crops, colouring, guide) - torch.from_numpy(crops.clean)
         ) ** 2
         errors = errors.view(-1, side, side)[:, 2:-2, 2:-2].mean((1, 2))
         # The logarithm makes noise levels count alike; the offset keeps flat crops from ruling.
@@ -89,7 +89,7 @@ def reference(weights: dict[str, Weights]) -> dict[str, Any]:
 
     def run(name: str, image: torch.Tensor, guide: Any, between: float = 0.0) -> torch.Tensor:
         ones, colouring = torch.ones_like(image), design.colouring(bands, between)
-        return flow.run(weights[name], image, ones, 0.1 * ones, colouring, guide)
+        return flow.run(weights[name], torch.stack([image, ones, 0.1 * ones]), colouring, guide)
 
     with torch.no_grad():
         first = run("lead", rows[0], None)

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from fields import fractal, hills, spread
+from specimens import specimen
 from numpy.random import Generator
 from scipy import ndimage
 from skimage import data, draw
@@ -42,10 +44,6 @@ class Picture(NamedTuple):
     is_plain: bool = False  # without fine detail, so that even a faint noise can be removed
 
 
-def spread(rng: Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
 @cache
 def _photograph(name: str, blur: float) -> list[Floats]:
     stored = imread(_MORE / name) if name.endswith(".png") else getattr(data, name)()
@@ -53,10 +51,10 @@ def _photograph(name: str, blur: float) -> list[Floats]:
     return [ndimage.spline_filter(ndimage.gaussian_filter(c, blur), 3) for c in image.T]
 
 
-def photograph(rng: Generator, colour: bool = False, side: int = SIZE, least: float = 1) -> Floats:
-    """A turned piece, shrunk ``least`` times or more, as (3, side, side) from 0 to 1."""
+def photograph(rng: Generator, colour: bool = False, side: int = SIZE) -> Floats:
+    """A turned piece, shrunk, as (3, side, side) from 0 to 1."""
     shares = np.array(list(PHOTOGRAPHS.values()))
-    step = spread(rng, least, 2.8)
+    step = spread(rng, 1, 2.8)
     while True:
         name = str(rng.choice(list(PHOTOGRAPHS), p=shares / shares.sum()))
         channels = _photograph(name, round(0.35 * np.sqrt(step**2 - 1) * 4) / 4)
@@ -71,16 +69,6 @@ def photograph(rng: Generator, colour: bool = False, side: int = SIZE, least: fl
     ]
     piece = [ndimage.map_coordinates(c, at, mode="mirror", prefilter=False) for c in channels]
     return np.broadcast_to(np.clip(piece, 0, 1) ** spread(rng, 0.7, 1.4), (3, side, side))
-
-
-def fractal(rng: Generator, shape: tuple[int, ...], slope: float, stretch: float = 1.0) -> Floats:
-    """Noise with a power-law spectrum and unit deviation, stretched in some direction."""
-    waves = np.meshgrid(*(np.fft.fftfreq(n) for n in shape), indexing="ij", sparse=True)
-    direction = rng.normal(size=len(shape))
-    along = sum(w * d for w, d in zip(waves, direction / np.linalg.norm(direction), strict=True))
-    squares = sum(w**2 for w in waves) + (stretch**2 - 1) * along**2 + 1 / max(shape) ** 2
-    field = np.fft.ifftn(np.fft.fftn(rng.normal(size=shape)) * squares ** (-slope / 2)).real
-    return (field - field.mean()) / field.std()
 
 
 def texture(rng: Generator, size: int) -> Floats:
@@ -124,40 +112,6 @@ def leaves(rng: Generator, side: int = SIZE) -> Floats:
     return ndimage.gaussian_filter(np.clip(warped, 0, 1), (0, blur, blur))[:, ::2, ::2]
 
 
-def specimen(rng: Generator, shape: tuple[int, ...] = (SIZE, SIZE)) -> Floats:
-    """Fluorescent filaments, spots, bodies and membranes, in 2-D or 3-D, with a peak near 1."""
-    sparse, count = np.zeros(shape), np.prod(shape) / SIZE**2
-    if rng.random() < 0.6:
-        bend, length = spread(rng, 0.005, 0.15), int(spread(rng, 15, 300))
-        for _ in range(int(count**0.6 * spread(rng, 3, 150))):
-            heading = rng.normal(size=len(shape))
-            heading = heading + np.cumsum(bend * rng.normal(size=(length, len(shape))), axis=0)
-            steps = 0.5 * heading / np.linalg.norm(heading, axis=1, keepdims=True)
-            path = rng.uniform(0, shape) + np.cumsum(steps, axis=0)
-            brightness = spread(rng, 0.1, 1)
-            for corner in np.ndindex((2,) * len(shape)):
-                at = np.floor(path).astype(int) + corner
-                np.add.at(
-                    sparse, tuple((at % shape).T), brightness * np.prod(1 - abs(at - path), 1)
-                )
-    if rng.random() < 0.5:
-        spots = int(count**0.6 * spread(rng, 3, 400))
-        np.add.at(
-            sparse,
-            tuple(rng.integers(0, shape, (spots, len(shape))).T),
-            rng.lognormal(1, 0.7, spots),
-        )
-    field = fractal(rng, shape, rng.uniform(2.2, 3.6) + len(shape) / 2 - 1) - rng.uniform(-0.5, 1.2)
-    grain = np.exp(rng.uniform(0, 0.5) * fractal(rng, shape, rng.uniform(0.5, 2)))
-    bodies = (field > 0) * grain * spread(rng, 0.05, 2) * (rng.random() < 0.7)
-    bodies += (np.abs(field) < 0.06) * grain * (rng.random() < 0.25)
-    # In a wide-field picture the optics leave no fine detail at all.
-    blur = spread(rng, 0.6, 2.2) if rng.random() < 0.8 else spread(rng, 2, 4)
-    image = ndimage.gaussian_filter(sparse + bodies + 0.01 * grain, blur, mode="wrap")
-    image += rng.uniform(0, 1.5) * ndimage.gaussian_filter(image, spread(rng, 3, 12), mode="wrap")
-    return image / np.quantile(image, 0.998)
-
-
 def solids(rng: Generator, shape: tuple[int, ...]) -> Floats:
     """Overlapping balls and boxes of even values."""
     volume, grid = np.zeros(shape), np.indices(shape, np.float32)
@@ -169,26 +123,25 @@ def solids(rng: Generator, shape: tuple[int, ...]) -> Floats:
     return ndimage.gaussian_filter(volume, spread(rng, 0.3, 1.2))
 
 
-def plain(rng: Generator, shape: tuple[int, ...] = (SIZE, SIZE)) -> Floats:
+def plain(rng: Generator, shape: tuple[int, ...]) -> Floats:
     """Ramps and smooth hills, perhaps with a few edges that are sharp or soft."""
     image = np.tensordot(rng.normal(size=len(shape)), np.indices(shape), 1) / max(shape)
     image *= spread(rng, 0.01, 1) * (rng.random() < 0.7)
-    hills = ndimage.gaussian_filter(rng.normal(size=shape), spread(rng, 4, 30), mode="wrap")
-    image += hills / hills.std() * spread(rng, 0.003, 0.3) * (rng.random() < 0.5)
+    image += hills(rng, shape, spread(rng, 4, 30)) * spread(rng, 0.003, 0.3) * (rng.random() < 0.5)
     for _ in range(rng.integers(4)):
-        field = ndimage.gaussian_filter(rng.normal(size=shape), spread(rng, 5, 25), mode="wrap")
-        depth = (field - rng.normal() * field.std()) / np.linalg.norm(np.gradient(field), axis=0)
+        field = hills(rng, shape, spread(rng, 5, 25))
+        depth = (field - rng.normal()) / np.linalg.norm(np.gradient(field), axis=0)
         image += rng.normal(0, 0.5) * np.tanh(depth / spread(rng, 0.1, 3))
     return (image - image.min()) / max(np.ptp(image), 1) + 0.02
 
 
-def grey_picture(rng: Generator, side: int = SIZE, least: float = 1) -> Picture:
+def grey_picture(rng: Generator, side: int = SIZE) -> Picture:
     kind = rng.random()
-    if kind < 0.17:
-        return Picture(specimen(rng, (side, side)), True)
     if kind < 0.22:
+        return Picture(specimen(rng, (side, side)), True)
+    if kind < 0.26:
         return Picture(plain(rng, (side, side)), is_plain=True)
-    colours = photograph(rng, side=side, least=least) if kind < 0.76 else leaves(rng, side)
+    colours = photograph(rng, side=side) if kind < 0.8 else leaves(rng, side)
     return Picture(np.tensordot(rng.dirichlet([3, 5, 2]), colours, 1))
 
 
@@ -220,7 +173,7 @@ def channels(rng: Generator) -> Picture:
         return Picture(leaves(rng))
     if kind < 0.95:
         draw_one = plain if kind < 0.85 else specimen
-        mixed = np.tensordot(rng.dirichlet([0.5] * 2, 3), [draw_one(rng), draw_one(rng)], 1)
+        mixed = np.tensordot(rng.dirichlet([0.5] * 2, 3), [draw_one(rng, (SIZE, SIZE)) for _ in range(2)], 1)
         return Picture(mixed, draw_one is specimen, draw_one is plain)
     stack = volume(rng)
     return stack._replace(values=stack.values[:: rng.choice([1, 2, 4])][: rng.choice([2, 4, 6])])

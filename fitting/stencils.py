@@ -3,6 +3,7 @@
 The seams between crops look like ordinary edges, and the loss leaves them out.
 """
 
+from functools import cache
 from typing import Any
 
 import numba
@@ -32,62 +33,98 @@ BANK = np.array(
 )
 
 
-@numba.njit(fastmath=True, cache=True)
-def _correlate(
-    rows: Floats, stencils: Floats, tap: int, count: int, summed: bool, side: int
-) -> Floats:
-    size, margin = rows.shape[1], tap * (side + 1)
-    out = np.zeros((1 if summed else count, size), np.float32)
+_compiled = numba.njit(fastmath=True, cache=True)
+
+
+@_compiled
+def _close(ring: Floats, margin: int) -> None:
+    """Fills its margins from its other end."""
+    for i in range(margin):
+        ring[i], ring[len(ring) - margin + i] = ring[len(ring) - 2 * margin + i], ring[margin + i]
+
+
+@_compiled
+def _seven_taps(ring: Floats, weights: Floats, apart: int, out: Floats) -> None:
+    a, b, c, d = ring, ring[apart:], ring[2 * apart :], ring[3 * apart :]
+    e, f, g = ring[4 * apart :], ring[5 * apart :], ring[6 * apart :]
+    far, middle, near, own = weights[:4]
+    for i in range(len(out)):
+        out[i] = far * (a[i] + g[i]) + middle * (b[i] + f[i]) + near * (c[i] + e[i]) + own * d[i]
+
+
+@_compiled
+def _blurred(rows: Floats, weights: Floats, tap: int, side: int) -> Floats:
+    out, size, near, far = np.empty_like(rows), rows.shape[1], 3 * tap, 3 * tap * side
+    ring, ends = np.empty(size + 2 * far, np.float32), np.empty(4 * near, np.float32)
+    for k in range(len(rows)):
+        _seven_taps(rows[k], weights, tap, ring[far + near : far + size - near])
+        for i in range(4 * near):
+            ends[i] = rows[k, i - 2 * near]
+        _seven_taps(ends, weights, tap, ring[far + size - near : far + size])
+        _seven_taps(ends[near:], weights, tap, ring[far : far + near])
+        _close(ring, far)
+        _seven_taps(ring, weights, tap * side, out[k])
+    return out
+
+
+@_compiled
+def _correlated(rows: Floats, stencils: Floats, tap: int, side: int) -> Floats:
+    """One row with each stencil; or the sum of each row with its own."""
+    size, margin, down = rows.shape[1], tap * (side + 1), tap * side
+    out = np.zeros((len(stencils) // len(rows), size), np.float32)
     ring = np.empty(size + 2 * margin, np.float32)
-    inner = ring[margin:]
-    for k in range(count):
+    a, b, c, inner = ring, ring[tap:], ring[2 * tap :], ring[margin:]
+    d, e, f, g, h, j = a[down:], b[down:], c[down:], a[2 * down :], b[2 * down :], c[2 * down :]
+    for k in range(len(stencils)):
         if k < len(rows):
             row = rows[k]
             for i in range(size):
                 inner[i] = row[i]
-            for i in range(margin):
-                ring[i], inner[size + i] = row[size - margin + i], row[i]
-        w, target = stencils[k % len(stencils)], out[0 if summed else k]
-        for y in range(3):
-            at = y * tap * side
-            a, b, c = ring[at:], ring[at + tap :], ring[at + 2 * tap :]
-            wa, wb, wc = w[y]
-            if wa or wb or wc:
-                for i in range(size):
-                    target[i] += wa * a[i] + wb * b[i] + wc * c[i]
+            _close(ring, margin)
+        target, (wa, wb, wc, wd, we, wf, wg, wh, wj) = out[k % len(out)], stencils[k]
+        for i in range(size):
+            above, beside = wa * a[i] + wb * b[i] + wc * c[i], wd * d[i] + we * e[i] + wf * f[i]
+            target[i] += above + beside + wg * g[i] + wh * h[i] + wj * j[i]
     return out
 
 
-def _apply(tensor: Tensor, kind: str, tap: int) -> Tensor:
+@cache
+def _blur_weights(taps: tuple[int, ...]) -> Floats:
+    weights = np.ones(1)
+    for tap in taps:
+        weights = np.convolve(weights, np.kron(_SMOOTH, np.eye(1, tap // min(taps))[0]))
+    weights = np.trim_zeros(weights)
+    return np.pad(weights, (7 - len(weights)) // 2).astype(np.float32)
+
+
+def _apply(tensor: Tensor, kind: str, taps: tuple[int, ...]) -> Tensor:
     rows = tensor.detach().contiguous().numpy()
     if kind == "blur":
-        out = _correlate(rows, BLUR[None], tap, len(rows), False, SIDE)
-    elif kind == "derive":
-        out = _correlate(rows, BANK, tap, len(BANK), False, SIDE)
-    else:
-        out = _correlate(rows, BANK[:, ::-1, ::-1].copy(), tap, len(rows), True, SIDE)
-    return torch.from_numpy(out)
+        return torch.from_numpy(_blurred(rows, _blur_weights(taps), min(taps), SIDE))
+    stencils = BANK.reshape(-1, 9)[:, :: 1 if kind == "derive" else -1]
+    return torch.from_numpy(_correlated(rows, stencils.copy(), taps[0], SIDE))
 
 
 class _Linear(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, rows: Tensor, kind: str, tap: int) -> Tensor:
-        context.adjoint = {"blur": "blur", "derive": "gather", "gather": "derive"}[kind], tap
-        return _apply(rows, kind, tap)
+    def forward(context: Any, rows: Tensor, kind: str, taps: tuple[int, ...]) -> Tensor:
+        context.adjoint = {"blur": "blur", "derive": "gather", "gather": "derive"}[kind], taps
+        return _apply(rows, kind, taps)
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
         return _apply(gradient, *context.adjoint), None, None
 
 
-def blur(rows: Tensor, tap: int) -> Tensor:
-    return _Linear.apply(rows, "blur", tap)
+def blur(rows: Tensor, *taps: int) -> Tensor:
+    """Once for each of the taps."""
+    return _Linear.apply(rows, "blur", taps)
 
 
 def derive(row: Tensor, tap: int) -> Tensor:
-    return _Linear.apply(row, "derive", tap)
+    return _Linear.apply(row, "derive", (tap,))
 
 
 def gather(rows: Tensor, tap: int) -> Tensor:
     """The adjoint of ``derive``."""
-    return _Linear.apply(rows, "gather", tap)
+    return _Linear.apply(rows, "gather", (tap,))

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.noise import checks, network, patches
+from napari_curvden.core.noise import checks, features, network, patches
 from napari_curvden.core.noise.law import PLACE_ORDERS, WHITE, Law, Place, Spectrum, cosines
 from napari_curvden.core.noise.network import BRIGHTNESS_TERMS, KNOTS, Survey
 from napari_curvden.core.noise.patches import Patches
@@ -104,9 +104,9 @@ def _judged(found: Patches, whole: tuple[int, ...] | None) -> Law:
     if noisy.mean() < _RARE_NOISE:
         return Law.white(0.0)
     found = patches.chosen(found._replace(values=values), noisy)
-    features, level = patches.describe(found.values)
+    described, level = features.describe(found.values)
     # Both ways round, so that the answer turns with the image.
-    ways = (features, found.places), (patches.transposed(features), found.places[:, ::-1])
+    ways = (described, found.places), (features.transposed(described), found.places[:, ::-1])
     surveys = [network.survey(each, level, found.brightness, places) for each, places in ways]
     both = Survey(*map(np.concatenate, zip(*surveys, strict=True)))
     verdict = network.judge(_weights(), both, _LIBRARY)

@@ -1,24 +1,14 @@
-"""Small squares of an image, and what each shows of the noise."""
+"""Small squares of an image, by which its noise is judged."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from napari_curvden.core.types import Array, Bools, Floats
 
 SIDE = 16
-_BAND_STARTS = np.array([0, 1, 2, 4, 8, 12])  # among a patch's cosines along one axis
-_BAND_COUNT = len(_BAND_STARTS) ** 2 - 1  # without the mean
-FEATURES = _BAND_COUNT + 10
-_LARGEST = 1e8  # times the usual patch's contrast; single precision must hold its fourth power
-
-_POLYNOMIALS = np.linalg.qr(np.vander(np.linspace(-1, 1, SIDE), 3, increasing=True))[0].T
-_TRENDS = np.array(
-    [np.outer(*_POLYNOMIALS[[a, b]]) for a, b in ((0, 1), (1, 0), (0, 2), (1, 1), (2, 0))],
-    np.float32,
-)
+_LARGEST = 1e7  # times the usual patch's contrast; single precision must hold its fourth power
 
 
 class Patches(NamedTuple):
@@ -73,52 +63,15 @@ def has_noise(values: Floats) -> Bools:
 
     Sparse photons also leave most neighbours equal, but their steps come in pairs, up and down.
     """
-    kept = _level_share(values) < 1 / 3
+    kept = level_share(values) < 1 / 3
     some = values[~kept]
     steps = sum(np.square(np.diff(some, axis=axis)).mean(axis=(1, 2)) for axis in (1, 2))
     kept[~kept] = steps > 2.6 * some.var(axis=(1, 2))
     return kept
 
 
-def _level_share(values: Floats) -> Floats:
+def level_share(values: Floats) -> Floats:
+    """Of each patch's pairs of neighbours, those that are equal."""
     down, across = values[:, 1:] == values[:, :-1], values[:, :, 1:] == values[:, :, :-1]
-    pairs = np.count_nonzero(down, axis=(1, 2)) + np.count_nonzero(across, axis=(1, 2))
+    pairs = sum(equal.reshape(len(values), -1).sum(axis=1, dtype=np.uint16) for equal in (down, across))
     return np.asarray(pairs / (2 * SIDE * (SIDE - 1)))
-
-
-def describe(values: Floats) -> tuple[Floats, Floats]:
-    """For each standardised patch: features that have no unit, and the logarithm of its energy."""
-    count, sizes = len(values), np.diff(_BAND_STARTS, append=SIDE)
-    # A steep slope would leak into every band.
-    trends = np.einsum("nyx,kyx->nk", values, _TRENDS)
-    level_ground = values - np.einsum("nk,kyx->nyx", trends, _TRENDS)
-    energies = np.square(fft.dctn(level_ground, axes=(1, 2), norm="ortho"))
-    for axis in (1, 2):
-        energies = np.add.reduceat(energies, _BAND_STARTS, axis)
-    energies = (energies / np.outer(sizes, sizes)).reshape(count, -1)[:, 1:]
-    logs = np.log(energies + 1e-9 * energies.max(axis=1, keepdims=True) + 1e-30)
-    level = logs.mean(axis=1)
-    # Noise is even across a patch, and its extremes are mild.
-    fine = np.diff(level_ground[:, 1:-1], 2) + np.diff(level_ground[:, :, 1:-1], 2, axis=1)
-    fine /= np.sqrt(np.einsum("nyx,nyx->n", fine, fine) / fine[0].size + 1e-30)[:, None, None]
-    squares, half = fine * fine, SIDE // 2 - 1
-    quarters = np.einsum("naybx->nab", squares.reshape(count, 2, half, 2, half)) / half**2
-    ends = values.min(axis=(1, 2), keepdims=True), values.max(axis=(1, 2), keepdims=True)
-    clipped = np.maximum(*(np.count_nonzero(values == end, axis=(1, 2)) for end in ends))
-    others = [
-        *np.log(np.sort(quarters.reshape(count, 4), axis=1) + 0.01).T,
-        np.log(np.einsum("nyx,nyx->n", squares, squares) / fine[0].size + 1) - 1.4,
-        np.log1p(np.abs(np.einsum("nyx,nyx->n", squares, fine)) / fine[0].size),
-        3 * np.sqrt(clipped / SIDE**2),
-        2 * np.sqrt(_level_share(values)),
-        np.arcsinh((np.log(np.square(trends).mean(axis=1) + 1e-30) - level) / 2),
-        np.log(energies.mean(axis=1) + 1e-30) / 3 - level / 3,
-    ]
-    features = np.column_stack([1.5 * np.arcsinh((logs - level[:, None]) / 2), *others])
-    return features.astype(np.float32), level.astype(np.float32)
-
-
-def transposed(features: Floats) -> Floats:
-    """What ``describe`` gives if rows and columns change places."""
-    bands = np.arange(_BAND_COUNT + 1).reshape(len(_BAND_STARTS), -1).T.ravel()[1:] - 1
-    return features[..., np.append(bands, np.arange(_BAND_COUNT, FEATURES))]

@@ -1,0 +1,179 @@
+"""Whole noisy pictures as the estimator sees them, with the truth about their noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pictures
+from colours import WHITE, random_colour
+from exposures import random_exposure
+from fields import fractal, hills, spread
+from numpy.random import Generator
+from pictures import Picture
+from scans import Scan, scan
+from scipy import fft, ndimage, special
+from specimens import specimen
+
+from napari_curvden.core.noise import features, patches
+from napari_curvden.core.types import Floats
+
+_PICTURES = {128: 1500, 256: 1500}
+_SCANS, _SCANNED = 50, 0.11  # for each side; and their share of the examples
+_SMALLEST_SCAN = 128
+
+
+class Example(NamedTuple):
+    seen: tuple[Floats, Floats, Floats, Floats]  # the arguments of ``network.survey``
+    level: Floats  # the true one, for each patch
+    spectrum: Floats  # the bands, then the correlations
+
+
+class _Spoilt(NamedTuple):
+    noisy: Floats
+    variance: Floats
+    spectrum: Floats
+
+
+def _texture(rng: Generator, side: int) -> Picture:
+    """Grain or ridges throughout, which must not pass for noise."""
+    if rng.random() < 0.6:
+        field = pictures.texture(rng, side)
+    else:
+        field = hills(rng, (side, side), spread(rng, 1, 6))
+        field *= np.exp(rng.uniform(0, 0.5) * fractal(rng, (side, side), 2))
+    return Picture((0.5 + spread(rng, 0.03, 0.2) * field).clip(0))
+
+
+def _processed(rng: Generator, values: Floats) -> Floats:
+    """As cameras leave a photograph: sharpened, or with its fine cosines rounded as in JPEG."""
+    side = len(values)
+    if rng.random() < 0.5:
+        values = values + spread(rng, 0.3, 2) * (values - ndimage.gaussian_filter(values, 0.8))
+    if rng.random() < 0.4:
+        cosines = fft.dctn(values.reshape(side // 8, 8, -1, 8), axes=(1, 3), norm="ortho")
+        steps = spread(rng, 0.003, 0.02) * (1 + np.add.outer(range(8), range(8)) / 2)[:, None]
+        values = fft.idctn(np.round(cosines / steps) * steps, axes=(1, 3), norm="ortho")
+    return values.reshape(side, side).clip(0)
+
+
+def _repeating(rng: Generator, side: int) -> Picture:
+    """A small piece of a specimen, again and again: an array of beads, a grating or a crystal."""
+    period = round(spread(rng, 8, 40))
+    offsets = np.square(np.indices((period, period)) - period / 2).sum(axis=0)
+    piece = np.exp(-offsets / (2 * spread(rng, 0.8, period / 4) ** 2)) + spread(rng, 0.005, 1)
+    piece = piece if rng.random() < 0.6 else specimen(rng, (period, period))
+    return Picture(np.tile(piece, (side // period + 1,) * 2)[:side, :side], True)
+
+
+def _picture(rng: Generator, side: int) -> Picture:
+    kind = rng.random()
+    if kind < 0.06:
+        return _texture(rng, side)
+    if kind < 0.12:
+        return Picture(pictures.plain(rng, (side, side)), is_plain=True)
+    if kind < 0.135:
+        return _repeating(rng, side)
+    if kind < 0.36:
+        return Picture(specimen(rng, (side, side)), True)
+    picture = pictures.grey_picture(rng, side)
+    is_photograph = not (picture.is_specimen or picture.is_plain)
+    return Picture(_processed(rng, picture.values)) if is_photograph else picture
+
+
+def _place(rng: Generator, side: int) -> Floats:
+    """A factor on the noise's size: a bump or a bowl, a slope, or gentle hills."""
+    if rng.random() < 0.4:
+        shape = fractal(rng, (2 * side // 4,) * 2, rng.uniform(3, 4.5))[: side // 4, : side // 4]
+        shape = ndimage.zoom(shape / np.ptp(shape), 4, order=1)
+        return np.asarray(spread(rng, 1.3, 6) ** (shape - shape.mean()))
+    offsets = np.indices((side, side)).T / side - rng.normal(0.5, 0.15, 2)
+    bump = np.exp(-np.square(offsets / (spread(rng, 0.15, 0.7) * rng.uniform(0.7, 1.4, 2))).sum(2))
+    factor = (1 + spread(rng, 0.3, 6) * bump) ** rng.choice([1, 1, -1])
+    return np.asarray(factor / factor.mean())
+
+
+def _left_by_clipping(room: Floats) -> Floats:
+    """The share of a normal variance that a bound ``room`` deviations away leaves."""
+    beyond, density = special.ndtr(-room), np.exp(-(room**2) / 2) / np.sqrt(2 * np.pi)
+    mean = density - room * beyond
+    return np.asarray(1 - beyond - room * density + room**2 * beyond - mean**2).clip(0.01)
+
+
+def _piece(rng: Generator, picture: Picture, side: int) -> Floats:
+    top, left = rng.integers(0, len(picture.values) - side + 1, 2)
+    return np.rot90(picture.values[top : top + side, left : left + side], int(rng.integers(4)))
+
+
+def _exposed(rng: Generator, picture: Picture, side: int) -> _Spoilt:
+    clean, colour = _piece(rng, picture, side), random_colour(rng, 0.5)
+    factor = np.ones(())
+    if rng.random() < (0.05 if picture.is_specimen else 0.22):
+        factor = _place(rng, side)
+    if rng.random() < (0.03 if picture.is_specimen else 0.15):
+        # A body in air, whose contrast may dwarf the body's own.
+        offsets = (np.indices((side, side)).T / side - 0.5) / rng.uniform(0.25, 0.55, 2)
+        body = ndimage.gaussian_filter(1.0 * (np.hypot(*offsets.T) < 1), spread(rng, 0.5, 2))
+        clean = body * (clean + spread(rng, 0.1, 10))
+        if rng.random() < 0.5:
+            in_air = spread(rng, 0.3, 10) if rng.random() < 0.7 else spread(rng, 0.003, 0.3)
+            factor = factor * (body + in_air * (1 - body))
+    clean = colour.of_picture(clean * (rng.random() > 0.04) + 0.02 * rng.random())
+    faint_share = 0.45 if picture.is_plain else 0.12 if picture.is_specimen else 0.22
+    exposure = random_exposure(rng, picture.is_specimen, faint_share)
+    noisy = clean + factor * exposure.noise(rng, clean, colour)
+    variance = exposure.variance(clean) * factor**2
+    if rng.random() < 0.2:
+        for sign in (1, -1):
+            bound = np.quantile(sign * noisy[::2, ::2], 1 - spread(rng, 0.002, 0.25))
+            variance = variance * _left_by_clipping((bound - sign * clean) / np.sqrt(variance))
+            noisy = sign * np.minimum(sign * noisy, bound)
+    if rng.random() < 0.3:
+        step = np.sqrt(np.quantile(variance[::4, ::4], 0.2))
+        step *= spread(rng, 0.05, 2 if colour is WHITE else 0.4)
+        noisy, variance = np.round(noisy / step) * step, variance + step**2 / 12
+    if rng.random() < 0.04:
+        noisy = noisy + spread(rng, 0.2, 5) * (rng.random(noisy.shape) < spread(rng, 1e-4, 3e-3))
+    spectrum = np.append(colour.bands(), colour.correlation())
+    return _Spoilt(noisy * rng.choice([1, -1], p=[0.9, 0.1]), variance, spectrum)
+
+
+def _scanned(rng: Generator, picture: Picture, made: Scan) -> _Spoilt:
+    tissue = ndimage.gaussian_filter(_piece(rng, picture, len(made.body)), rng.uniform(0.4, 1.2))
+    clean = made.body * (tissue * (rng.random() > 0.08) + spread(rng, 0.5, 8))
+    sigma, turned = spread(rng, 0.015, 0.7), (slice(None, None, rng.choice([1, -1])),) * 2
+    noisy = np.where(made.in_view, clean + sigma * rng.choice([1, -1]) * made.noise, 0)[turned]
+    spectrum = np.append(made.colour.bands(), made.colour.correlation())
+    if rng.random() < 0.7:
+        return _Spoilt(noisy, sigma**2 * made.variance[turned], spectrum)
+    other_way = spectrum[np.r_[4:8, :4, 8:13, 14, 13]]
+    return _Spoilt(noisy.T, sigma**2 * made.variance[turned].T, other_way)
+
+
+def _surveyed(spoilt: _Spoilt, wanted: int) -> Example | None:
+    found = patches.sample(spoilt.noisy, wanted)
+    values, unit = patches.standardised(found.values)
+    kept = patches.has_noise(values)
+    if kept.sum() <= 3:
+        return None
+    described, level = features.describe(values[kept])
+    truth = np.log(patches.sample(spoilt.variance, wanted).brightness[kept] / unit**2)
+    seen = described, level, found.brightness[kept], found.places[kept]
+    return Example(seen, truth - np.median(level), spoilt.spectrum)
+
+
+class Source:
+    def __init__(self, rng: Generator) -> None:
+        self._rng = rng
+        self._pools = {side: [_picture(rng, side) for _ in range(n)] for side, n in _PICTURES.items()}
+        self._scans: dict[int, list[Scan]] = {}
+
+    def example(self, side: int, wanted: int) -> Example:
+        """Of a square picture, from about ``wanted`` patches."""
+        rng, pool = self._rng, self._pools[min(s for s in _PICTURES if s >= side)]
+        picture = pool[rng.integers(len(pool))]
+        if side >= _SMALLEST_SCAN and rng.random() < _SCANNED:
+            if side not in self._scans:
+                self._scans[side] = [scan(rng, side) for _ in range(_SCANS)]
+            spoilt = _scanned(rng, picture, self._scans[side][rng.integers(_SCANS)])
+        else:
+            spoilt = _exposed(rng, picture, side)
+        return _surveyed(spoilt, wanted) or self.example(side, wanted)
