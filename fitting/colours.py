@@ -5,8 +5,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from fields import spread
+from numpy.random import Generator
 from scipy import fft
 from stencils import BANK, BLUR
 
@@ -161,7 +161,7 @@ def _demosaicked(rng: Generator) -> Colour:
 
 
 def _haloed(rng: Generator, core: Colour) -> Colour:
-    """With a share that spreads farther, as a sensor's crosstalk and a camera's filters leave it."""
+    """With a share that spreads farther, as crosstalk and a camera's filters leave it."""
     height, width = spread(rng, 0.2, 2.5), spread(rng, 1, 3)
 
     def power(down: Floats, across: Floats) -> Floats:

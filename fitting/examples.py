@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from colours import WHITE, Colour, random_colour
 from exposures import random_exposure
+from fields import fractal, spread
 from numpy.random import Generator
 from pictures import Picture
-from fields import fractal, spread
 from scipy import fft
 from stencils import SIDE
 

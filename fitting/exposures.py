@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from colours import Colour
-from numpy.random import Generator
 from fields import spread
+from numpy.random import Generator
 
 from napari_curvden.core.types import Floats
 

@@ -13,7 +13,7 @@ from flow import Weights
 
 _ROOT = Path(__file__).resolve().parents[1]
 _CORE = _ROOT / "napari_curvden/core"
-_BATCHES = {"lead": 36_000, "guided": 3_500, "volume": 3_000, "estimator": 24_000}
+_BATCHES = {"lead": 50_000, "guided": 6_000, "volume": 5_000, "estimator": 24_000}
 _REPORT_EVERY = 500
 
 

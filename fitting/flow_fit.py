@@ -35,9 +35,7 @@ def _fit(
 
     def loss() -> torch.Tensor:
         crops, colouring, guide = next_batch()
-        errors = (
-            _run(weights, crops, colouring, guide) - torch.from_numpy(crops.clean)
-        ) ** 2
+        errors = (_run(weights, crops, colouring, guide) - torch.from_numpy(crops.clean)) ** 2
         errors = errors.view(-1, side, side)[:, 2:-2, 2:-2].mean((1, 2))
         # The logarithm makes noise levels count alike; the offset keeps flat crops from ruling.
         return torch.log(errors + torch.from_numpy(crops.usual_error[:: side * side])).mean()

@@ -122,7 +122,9 @@ def fluxes(network: Network, constants: Rows, arrays: list[Rows]) -> list[Rows]:
     scales, residual = _scales(constants, weight, others[SCALES:], others[:SCALES]), noisy - image
     shaped, twist = [(scale, _geometry(scale)) for scale in scales], scales[0].parts[5]
     inputs = [row for pair in shaped for row in _inputs(*pair)]
-    inputs += map(level, (twist * twist * weight * scales[0].twist_norm, residual * residual * weight, spread))
+    inputs += map(
+        level, (twist * twist * weight * scales[0].twist_norm, residual * residual * weight, spread)
+    )
     inputs += itertools.starmap(_agreement, itertools.pairwise(scales[:3]))
     speeds = network([*inputs, skew, *shared, *own])
     sent = [_fluxes(k, *pair, speeds, residual) for k, pair in enumerate(shaped)]

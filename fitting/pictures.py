@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from fields import fractal, hills, spread
-from specimens import specimen
 from numpy.random import Generator
 from scipy import ndimage
 from skimage import data, draw
 from skimage.io import imread
+from specimens import specimen
 
 from napari_curvden.core.types import Floats
 
@@ -173,7 +173,9 @@ def channels(rng: Generator) -> Picture:
         return Picture(leaves(rng))
     if kind < 0.95:
         draw_one = plain if kind < 0.85 else specimen
-        mixed = np.tensordot(rng.dirichlet([0.5] * 2, 3), [draw_one(rng, (SIZE, SIZE)) for _ in range(2)], 1)
+        mixed = np.tensordot(
+            rng.dirichlet([0.5] * 2, 3), [draw_one(rng, (SIZE, SIZE)) for _ in range(2)], 1
+        )
         return Picture(mixed, draw_one is specimen, draw_one is plain)
     stack = volume(rng)
     return stack._replace(values=stack.values[:: rng.choice([1, 2, 4])][: rng.choice([2, 4, 6])])

@@ -96,7 +96,10 @@ class _Pass(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, compiled: _Compiled, *given: Tensor) -> tuple[Tensor, ...]:
         size = given[-1].shape[1]
-        tape, results = torch.empty(compiled.tape, size), [torch.empty(n, size) for n in compiled.results]
+        tape, results = (
+            torch.empty(compiled.tape, size),
+            [torch.empty(n, size) for n in compiled.results],
+        )
         _run(compiled.library.forward, size, tape, given, results)
         context.compiled = compiled
         context.save_for_backward(tape, *given)

@@ -84,7 +84,9 @@ def _distances(rng: Generator, shape: Shape, apart: float) -> tuple[Floats, Floa
 def _walls(rng: Generator, shape: Shape) -> Floats:
     near, following, own = _distances(rng, shape, spread(rng, 9, 45))
     width = spread(rng, 0.8, 3) * np.exp(0.35 * hills(rng, shape, 6))
-    walls = np.exp(-np.square((following - near) / width) + rng.uniform(0.1, 0.6) * hills(rng, shape, 5))
+    walls = np.exp(
+        -np.square((following - near) / width) + rng.uniform(0.1, 0.6) * hills(rng, shape, 5)
+    )
     return np.asarray(walls + spread(rng, 0.01, 0.2) * np.exp(0.5 * own))
 
 
@@ -127,5 +129,7 @@ def specimen(rng: Generator, shape: Shape) -> Floats:
         image += spread(rng, 0.01, 0.3) * _grain(rng, shape) ** 0.3
         image *= special.expit(cells * spread(rng, 2, 25) / blur)
     image *= np.exp(rng.uniform(0, 0.5) * hills(rng, shape, spread(rng, 6, 30)))
-    image += spread(rng, 0.05, 2) * ndimage.gaussian_filter(image, spread(rng, 2.5, 12), mode="wrap")
+    image += spread(rng, 0.05, 2) * ndimage.gaussian_filter(
+        image, spread(rng, 2.5, 12), mode="wrap"
+    )
     return np.asarray(image / max(np.quantile(image, 0.998), 1e-9) + spread(rng, 0.002, 0.25))

@@ -105,7 +105,7 @@ def _piece(rng: Generator, picture: Picture, side: int) -> Floats:
 
 def _exposed(rng: Generator, picture: Picture, side: int) -> _Spoilt:
     clean, colour = _piece(rng, picture, side), random_colour(rng, 0.5)
-    factor = np.ones(())
+    factor: Floats = np.ones(())
     if rng.random() < (0.05 if picture.is_specimen else 0.22):
         factor = _place(rng, side)
     if rng.random() < (0.03 if picture.is_specimen else 0.15):
@@ -163,7 +163,9 @@ def _surveyed(spoilt: _Spoilt, wanted: int) -> Example | None:
 class Source:
     def __init__(self, rng: Generator) -> None:
         self._rng = rng
-        self._pools = {side: [_picture(rng, side) for _ in range(n)] for side, n in _PICTURES.items()}
+        self._pools = {
+            side: [_picture(rng, side) for _ in range(n)] for side, n in _PICTURES.items()
+        }
         self._scans: dict[int, list[Scan]] = {}
 
     def example(self, side: int, wanted: int) -> Example:

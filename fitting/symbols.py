@@ -1,4 +1,4 @@
-"""Arithmetic that is written down, not done, so that it can be differentiated and printed as C++."""
+"""Arithmetic that is written down, not done, to be differentiated and printed as C++."""
 
 from collections.abc import Iterable, Iterator, Sequence
 

@@ -29,7 +29,7 @@ _GROUP = 64  # patches side by side, so that loops over them are vectorised and 
 
 
 @inlined
-def _add(target: Floats, source: Floats, factor: float) -> None:
+def _add(target: Floats, source: Floats, factor: float | np.float32) -> None:
     for n in range(_GROUP):
         target[n] += factor * source[n]
 
@@ -113,7 +113,10 @@ def _sums(values: Floats) -> list[Floats]:
 def _tails(second: Floats, third: Floats, fourth: Floats) -> list[Floats]:
     """From central moments."""
     second = np.maximum(second, 0) + 1e-30
-    return [np.log1p(np.maximum(fourth, 0) / second**2) - 1.4, np.log1p(np.abs(third) / second**1.5)]
+    return [
+        np.log1p(np.maximum(fourth, 0) / second**2) - 1.4,
+        np.log1p(np.abs(third) / second**1.5),
+    ]
 
 
 def _shapes(sums: Floats) -> list[Floats]:

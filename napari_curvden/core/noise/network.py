@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_curvden.core.noise.law import BANDS, PLACE_ORDERS, cosines
 from napari_curvden.core.noise.features import FEATURES
+from napari_curvden.core.noise.law import BANDS, PLACE_ORDERS, cosines
 from napari_curvden.core.types import Floats
 
 # Shares of the patches. Bright objects are often rare, so the knots crowd toward the ends.

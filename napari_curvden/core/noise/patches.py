@@ -73,5 +73,7 @@ def has_noise(values: Floats) -> Bools:
 def level_share(values: Floats) -> Floats:
     """Of each patch's pairs of neighbours, those that are equal."""
     down, across = values[:, 1:] == values[:, :-1], values[:, :, 1:] == values[:, :, :-1]
-    pairs = sum(equal.reshape(len(values), -1).sum(axis=1, dtype=np.uint16) for equal in (down, across))
+    pairs = sum(
+        equal.reshape(len(values), -1).sum(axis=1, dtype=np.uint16) for equal in (down, across)
+    )
     return np.asarray(pairs / (2 * SIDE * (SIDE - 1)))
