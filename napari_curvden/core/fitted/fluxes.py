@@ -2,7 +2,6 @@
 
 from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted.design import SCALES, TAPS
-from napari_curvden.core.fitted.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.fitted.model import GRADIENT_LEAN, HESSIAN_LEAN, Model
 from napari_curvden.core.fitted.planes import PAD, SENT, Planes, mirror_row, row_of
 from napari_curvden.core.fitted.scratch import (
@@ -17,6 +16,7 @@ from napari_curvden.core.fitted.scratch import (
     five,
 )
 from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.types import Floats
 
 

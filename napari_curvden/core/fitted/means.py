@@ -3,7 +3,6 @@
 import numpy as np
 
 from napari_curvden.core.fitted.design import SCALES, TAPS
-from napari_curvden.core.fitted.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.fitted.model import GRADIENT_NORM, HESSIAN_NORM, Model
 from napari_curvden.core.fitted.planes import (
     NOISY,
@@ -31,6 +30,7 @@ from napari_curvden.core.fitted.scratch import (
     mean_slot,
 )
 from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.types import Floats
 
 # Two blurs, with a scale's taps and with taps 2 apart, as one: half its weights, and their spacing.

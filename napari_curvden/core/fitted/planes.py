@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvden.core.fitted.design import OWN_MEMORY, SCALES, SHARED_MEMORY
-from napari_curvden.core.fitted.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.jit import inlined
+from napari_curvden.core.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.types import Floats, Ints
 
 PAD = 2 * WIDTH

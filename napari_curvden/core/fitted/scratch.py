@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvden.core.fitted.design import SCALES, SHARED_MEMORY
-from napari_curvden.core.fitted.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.fitted.planes import aligned
 from napari_curvden.core.jit import inlined
-from napari_curvden.core.types import Floats
+from napari_curvden.core.lanes import WIDTH, Lanes, load, store
+from napari_curvden.core.types import Floats, Ints
 
 HALO = 18  # rows that a strip reads beyond its own
 RING = 16  # rows of energies that are held
@@ -31,6 +31,7 @@ class Scratch(NamedTuple):
     kept: Floats  # (scale, value, lane)
     units: Floats  # (layer, unit, lane)
     fluxes: Floats  # (scale, flux, column)
+    awake: Ints  # (layer, unit)
 
 
 def laid_out(rows: int, stride: int, guided: bool, room: Floats | None) -> tuple[Scratch, Floats]:
@@ -48,7 +49,8 @@ def laid_out(rows: int, stride: int, guided: bool, room: Floats | None) -> tuple
     if room is None or len(room) < ends[-1]:
         room = aligned((ends[-1] + 2 * SCALES * stride,))  # strips differ by at most a row
     parts = zip(np.split(room, ends), shapes, strict=False)
-    return Scratch(*(part.reshape(shape) for part, shape in parts)), room
+    floats = [part.reshape(shape) for part, shape in parts]
+    return Scratch._make([*floats, np.zeros((3, UNITS), np.int64)]), room
 
 
 @inlined

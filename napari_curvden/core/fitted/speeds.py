@@ -12,17 +12,8 @@ from napari_curvden.core.fitted.design import (
     TAPS,
 )
 from napari_curvden.core.fitted.fluxes import scale_fluxes
-from napari_curvden.core.fitted.lanes import (
-    WIDTH,
-    Lanes,
-    at_least,
-    at_most,
-    bits,
-    load,
-    repeat,
-    store,
-)
 from napari_curvden.core.fitted.model import Model
+from napari_curvden.core.fitted.perceptron import evaluate
 from napari_curvden.core.fitted.planes import (
     NOISY,
     OWN,
@@ -54,6 +45,14 @@ from napari_curvden.core.fitted.scratch import (
     put,
 )
 from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.lanes import (
+    WIDTH,
+    Lanes,
+    at_most,
+    bits,
+    load,
+    store,
+)
 from napari_curvden.core.types import Floats
 
 
@@ -115,23 +114,6 @@ def _agreement(model: Model, kept: Floats, scale: int, weight: Lanes) -> Lanes:
     return fine * coarse * weight * 2.0 / ((fine * fine + coarse * coarse) * weight + 10 * FLOOR)
 
 
-@inlined
-def _layer(weights: Floats, units: Floats, source: int, least: float) -> None:
-    """From one half of ``units`` to the other, four outputs at a time."""
-    groups, count, _ = weights.shape
-    begin, target = UNITS * WIDTH * source, UNITS * (1 - source)
-    for group in range(groups):
-        at = 4 * (group * count + count - 1)
-        a, b = repeat(weights, at), repeat(weights, at + 1)
-        c, d = repeat(weights, at + 2), repeat(weights, at + 3)
-        for k in range(count - 1):
-            value, at = load(units, begin + k * WIDTH), 4 * (group * count + k)
-            a, b = a + value * repeat(weights, at), b + value * repeat(weights, at + 1)
-            c, d = c + value * repeat(weights, at + 2), d + value * repeat(weights, at + 3)
-        rectified = at_least(a, least), at_least(b, least), at_least(c, least), at_least(d, least)
-        put(units, target + 4 * group, rectified)
-
-
 @kernel
 def row_fluxes(
     planes: Planes, model: Model, memory: int, y: int, row: int, scratch: Scratch
@@ -164,9 +146,7 @@ def row_fluxes(
         for k in range(OWN_MEMORY):
             own = load(values, (OWN + k) * plane + here + x)
             store(units, (recalled + SHARED_MEMORY + k) * WIDTH, own)
-        _layer(model.first, units, 0, 0.0)
-        _layer(model.second, units, 1, 0.0)
-        _layer(model.third, units, 0, -1e30)
+        evaluate(model, units, scratch.awake)
         scale_fluxes(model, 0, x, residual, scratch)
         scale_fluxes(model, 1, x, residual, scratch)
         scale_fluxes(model, 2, x, residual, scratch)

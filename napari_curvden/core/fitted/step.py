@@ -4,7 +4,6 @@ from functools import partial
 
 from napari_curvden.core.fitted.design import SCALES, SHARED_MEMORY, TAPS
 from napari_curvden.core.fitted.fluxes import send_row
-from napari_curvden.core.fitted.lanes import WIDTH, load, store
 from napari_curvden.core.fitted.means import MEAN_TAPS, build_pyramid, feed_ring, finish_means
 from napari_curvden.core.fitted.model import Model
 from napari_curvden.core.fitted.planes import (
@@ -22,6 +21,7 @@ from napari_curvden.core.fitted.planes import (
 from napari_curvden.core.fitted.scratch import HALO, Scratch, laid_out
 from napari_curvden.core.fitted.speeds import row_fluxes
 from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.lanes import WIDTH, load, store
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 

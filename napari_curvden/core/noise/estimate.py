@@ -7,8 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from napari_curvden.core.jit import kernel
-from napari_curvden.core.noise import checks, features, network, patches
+from napari_curvden.core.noise import checks, features, matrices, network, patches
 from napari_curvden.core.noise.law import PLACE_ORDERS, WHITE, Law, Place, Spectrum, cosines
 from napari_curvden.core.noise.network import BRIGHTNESS_TERMS, KNOTS, Survey
 from napari_curvden.core.noise.patches import Patches
@@ -29,28 +28,8 @@ def _weights() -> dict[str, Floats]:
         return dict(saved)
 
 
-@kernel
-def _add_product(left: Floats, right: Floats, out: Floats) -> None:
-    for i in range(left.shape[0]):
-        for k in range(left.shape[1]):
-            value = left[i, k]
-            if value != 0:
-                for j in range(right.shape[1]):
-                    out[i, j] += value * right[k, j]
-
-
-def _product(left: Floats, right: Floats) -> Floats:
-    """Not by BLAS, which would wake threads that then spin against ours."""
-    out = np.zeros((len(left), left.shape[1], right.shape[-1]), np.float32)
-    for number, target in enumerate(out):
-        parts = left[number], right[number] if right.ndim > 2 else right
-        first, second = (np.ascontiguousarray(part, np.float32) for part in parts)
-        _add_product(first, second, target)
-    return out
-
-
 _LIBRARY = SimpleNamespace(
-    matmul=_product,
+    matmul=matrices.product,
     linalg=np.linalg,
     **{
         name: getattr(np, name)

@@ -40,7 +40,7 @@ def _typical(steps: Floats) -> tuple[Floats, float]:
 def _of_rows(plane: Floats) -> float:
     if min(plane.shape) < _SMALLEST_SIDE:
         return 0.0
-    some = plane[: _COLUMNS * 2, :: -(-plane.shape[1] // _COLUMNS)]
+    some = plane[: _COLUMNS * 2, :: -(-plane.shape[1] // _COLUMNS)].copy()
     some = np.where(_is_level(some), np.nan, some)[:, : some.shape[1] // 4 * 4]
     with np.errstate(all="ignore"):
         steps = np.diff(some, axis=0).reshape(len(some) - 1, 4, -1)

@@ -130,8 +130,19 @@ def _bits(_: Any, lanes: Any) -> Any:
     return _LANES(_LANES), emit
 
 
+@intrinsic
+def _any_positive(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        positive = builder.fcmp_ordered(">", values[0], _VECTOR(None))
+        flags = builder.bitcast(positive, ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", flags, flags.type(0))
+
+    return types.boolean(_LANES), emit
+
+
 # Indices count from the start of the flattened array.
 load: Callable[[Any, int], Lanes] = _load
 repeat: Callable[[Any, int], Lanes] = _repeat  # one element, in every lane
 store: Callable[[Any, int, Lanes], None] = _store
 bits: Callable[[Lanes], Lanes] = _bits  # each float's bits, read as a whole number
+any_positive: Callable[[Lanes], bool] = _any_positive

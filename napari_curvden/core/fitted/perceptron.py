@@ -1,0 +1,54 @@
+"""The network at sixteen pixels. A layer reads one half of ``units`` and writes the other.
+
+A hidden unit that is zero at all sixteen is left out of the next layer, which changes no result.
+"""
+
+from napari_curvden.core.fitted.model import Model
+from napari_curvden.core.fitted.scratch import UNITS, put
+from napari_curvden.core.jit import inlined
+from napari_curvden.core.lanes import (
+    WIDTH,
+    Lanes,
+    any_positive,
+    at_least,
+    load,
+    repeat,
+    store,
+)
+from napari_curvden.core.types import Array, Floats
+
+
+@inlined
+def evaluate(model: Model, units: Floats, awake: Array) -> None:
+    """From the first half to the second. ``awake`` numbers the units that each layer is given."""
+    count = _hidden(model.first, units, awake, 0, model.first.shape[1] - 1)
+    count = _hidden(model.second, units, awake, 1, count)
+    for group in range(len(model.third)):
+        put(units, UNITS + 4 * group, _four(model.third, group, units, awake, 2, count))
+
+
+@inlined
+def _hidden(weights: Floats, units: Floats, awake: Array, layer: int, count: int) -> int:
+    kept = 0
+    for group in range(len(weights)):
+        for k, value in enumerate(_four(weights, group, units, awake, layer, count)):
+            store(units, (UNITS * (1 - layer) + kept) * WIDTH, at_least(value, 0.0))
+            awake[layer + 1, kept] = 4 * group + k
+            kept += any_positive(value)
+    return kept
+
+
+@inlined
+def _four(
+    weights: Floats, group: int, units: Floats, awake: Array, layer: int, count: int
+) -> tuple[Lanes, ...]:
+    """Four outputs, whose sums stay in registers."""
+    first, begin = 4 * group * weights.shape[1], layer % 2 * UNITS * WIDTH
+    at = first + 4 * (weights.shape[1] - 1)
+    a, b = repeat(weights, at), repeat(weights, at + 1)
+    c, d = repeat(weights, at + 2), repeat(weights, at + 3)
+    for k in range(count):
+        value, at = load(units, begin + k * WIDTH), first + 4 * (awake[layer, k] if layer else k)
+        a, b = a + value * repeat(weights, at), b + value * repeat(weights, at + 1)
+        c, d = c + value * repeat(weights, at + 2), d + value * repeat(weights, at + 3)
+    return a, b, c, d
