@@ -73,8 +73,8 @@ def _drawn(rng: Generator, batches: int) -> list[list[Example]]:
     ]
 
 
-def start(rng: Generator, batches: int) -> tuple[dict[str, Tensor], Iterator[float]]:
-    drawn = _drawn(rng, batches)
+def start(rng: Generator, batches: range) -> tuple[dict[str, Tensor], Iterator[float]]:
+    drawn = _drawn(rng, batches.stop)
     stacks = {
         name: torch.randn(1, inputs + 1, outputs) / inputs**0.5
         for name, (inputs, outputs) in network.SHAPES.items()

@@ -13,7 +13,7 @@ from flow import Weights
 
 _ROOT = Path(__file__).resolve().parents[1]
 _CORE = _ROOT / "napari_curvden/core"
-_BATCHES = {"lead": 50_000, "guided": 6_000, "volume": 5_000, "estimator": 24_000}
+_BATCHES = {"lead": 60_000, "guided": 6_000, "volume": 5_000, "estimator": 24_000}
 _REPORT_EVERY = 500
 
 
@@ -26,10 +26,9 @@ def _load(name: str) -> Weights:
         return Weights(**{key: torch.from_numpy(saved[key]) for key in saved})
 
 
-def _start(name: str, batches: int) -> tuple[dict[str, torch.Tensor], Iterator[float]]:
-    seed = list(_BATCHES).index(name)
-    torch.manual_seed(seed)
-    rng = np.random.default_rng(seed)
+def _start(
+    name: str, rng: np.random.Generator, batches: range
+) -> tuple[dict[str, torch.Tensor], Iterator[float]]:
     if name == "estimator":
         return estimator_fit.start(rng, batches)
     if name == "lead":
@@ -40,33 +39,46 @@ def _start(name: str, batches: int) -> tuple[dict[str, torch.Tensor], Iterator[f
     return weights._asdict(), losses
 
 
-def _fit(name: str) -> None:
-    weights, losses = _start(name, _BATCHES[name])
+def _fit(name: str, done_before: int) -> None:
+    seed = list(_BATCHES).index(name)
+    torch.manual_seed(seed)
+    rng = np.random.Generator(bits := np.random.PCG64(seed))
+    weights, losses = _start(name, rng, range(done_before, _BATCHES[name]))
+    if done_before:
+        bits.advance(done_before << 64)  # the same pictures, but new batches
+        with np.load(_path(name)) as saved:
+            for key, weight in weights.items():
+                weight.detach().copy_(torch.from_numpy(saved[key]))
     start, total = time.time(), 0.0
-    _path(name).parent.mkdir(exist_ok=True)
-    for done, loss in enumerate(losses, 1):
+    for done, loss in enumerate(losses, done_before + 1):
         total += loss
         if done % _REPORT_EVERY == 0:
-            print(
-                f"{name} {done}: {total / _REPORT_EVERY:.3f}, {time.time() - start:.0f} s",
-                flush=True,
-            )
-            total, arrays = 0.0, {k: a.detach().numpy() for k, a in weights.items()}
-            np.savez(_path(name), **arrays)
+            np.savez(_path(name), **{key: each.detach().numpy() for key, each in weights.items()})
+            seconds = time.time() - start
+            print(f"{name} {done}: {total / _REPORT_EVERY:.3f}, {seconds:.0f} s", flush=True)
+            total = 0.0
 
 
 def main() -> None:
     parts = [*_BATCHES, "reference"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument(
+        "--resume",
+        type=int,
+        default=0,
+        metavar="BATCHES",
+        help="carry on with the first part from its saved weights: the last count that it printed",
+    )
+    arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    for name in parser.parse_args().only:
+    for name in arguments.only:
         if name == "reference":
             flows = {flow: _load(flow) for flow in ("lead", "guided", "volume")}
             np.savez(_ROOT / "tests/core/fitted_reference.npz", **flow_fit.reference(flows))
         else:
-            _fit(name)
+            _fit(name, arguments.resume if name == arguments.only[0] else 0)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def _run(weights: Weights, crops: Crops, colouring: Colouring, guide: Any = None
 
 
 def _fit(
-    weights: Weights, next_batch: Callable[[], Batch], batches: int, rate: float
+    weights: Weights, next_batch: Callable[[], Batch], batches: range, rate: float
 ) -> Iterator[float]:
     side = stencils.SIDE
 
@@ -43,7 +43,7 @@ def _fit(
     return descend(weights, loss, batches, rate)
 
 
-def lead(rng: Generator, batches: int) -> tuple[Weights, Iterator[float]]:
+def lead(rng: Generator, batches: range) -> tuple[Weights, Iterator[float]]:
     pool = [pictures.grey_picture(rng) for _ in range(2400)]
     weights = flow.new_weights(_STEPS, False, _HIDDEN)
     return weights, _fit(
@@ -51,7 +51,7 @@ def lead(rng: Generator, batches: int) -> tuple[Weights, Iterator[float]]:
     )
 
 
-def guided(rng: Generator, batches: int, leading: Weights) -> tuple[Weights, Iterator[float]]:
+def guided(rng: Generator, batches: range, leading: Weights) -> tuple[Weights, Iterator[float]]:
     """Its guide is what the lead flow makes of the channels' mean."""
     pool = [pictures.channels(rng) for _ in range(800)]
     weights, ready = flow.from_lead(leading, _GUIDED_STEPS), list[Batch]()
@@ -68,7 +68,7 @@ def guided(rng: Generator, batches: int, leading: Weights) -> tuple[Weights, Ite
     return weights, _fit(weights, next_batch, batches, _PEAK_RATE / 1.5)
 
 
-def volume(rng: Generator, batches: int, leading: Weights) -> tuple[Weights, Iterator[float]]:
+def volume(rng: Generator, batches: range, leading: Weights) -> tuple[Weights, Iterator[float]]:
     """At each step, a plane's guide is the mean of its neighbours."""
     pool, weights = [pictures.volume(rng) for _ in range(260)], flow.from_lead(leading, _STEPS)
     guide = partial(flow.neighbours, depth=5, stacks=2)

@@ -37,15 +37,16 @@ class Soap:
 
 
 def descend(
-    weights: Sequence[torch.Tensor], loss: Callable[[], torch.Tensor], batches: int, rate: float
+    weights: Sequence[torch.Tensor], loss: Callable[[], torch.Tensor], batches: range, rate: float
 ) -> Iterator[float]:
     """Yields each batch's loss. The rate rises quickly to its peak, and then falls evenly."""
     optimiser = Soap([weight.requires_grad_() for weight in weights])
-    for number in range(batches):
+    for number in batches:
         value = loss()
         value.backward()
         if torch.nn.utils.clip_grad_norm_(weights, 1.0).isfinite():
-            optimiser.step(rate * min((number + 1) / 200, 1.005 - number / batches))
+            rising = (number - batches.start + 1) / 200
+            optimiser.step(rate * min(rising, 1) * (1.005 - number / batches.stop))
         for weight in weights:
             weight.grad = None
         yield value.item()
