@@ -48,6 +48,8 @@ def microscopy(folder):
     for name in dict.fromkeys(names):
         row(name, *scores[np.array(names) == name].mean(axis=0))
     row("mean", *scores.mean(axis=0))
+    leads = scores[:, 1] - scores[:, 2]
+    row("frames below their best blur; the least lead", int((leads < 0).sum()), leads.min())
 
 
 def photographs(folder):
