@@ -106,7 +106,7 @@ def _judged(found: Patches, whole: tuple[int, ...] | None) -> Law:
         return law
     knots = np.quantile(found.brightness, KNOTS)
     logs = np.einsum("nk,k->n", network.brightness_terms(knots, knots), of_brightness)
-    logs = checks.believed(logs, knots, both, verdict.precision[..., 0].sum(axis=0))
+    logs = checks.believed(logs, knots, both)
     reach = unit * np.array([found.values.min(), found.values.max()], float)
     return _following(law, knots, np.exp(logs) * factors.mean() * scale**2, reach)
 
