@@ -162,7 +162,7 @@ def _demosaicked(rng: Generator) -> Colour:
 
 def _haloed(rng: Generator, core: Colour) -> Colour:
     """With a share that spreads farther, as crosstalk and a camera's filters leave it."""
-    height, width = spread(rng, 0.2, 2.5), spread(rng, 1, 3)
+    height, width = spread(rng, 0.4, 8), spread(rng, 1, 2.6)
 
     def power(down: Floats, across: Floats) -> Floats:
         halo = np.exp(-4 * (np.pi * width) ** 2 * (down**2 + across**2))
@@ -183,6 +183,7 @@ _KINDS = {
     _interpolated: (0.11, 0.02),
     _sharpened: (0.06, 0.1),
 }
+_OF_CAMERAS = (_blurred, _demosaicked)
 
 
 def random_colour(rng: Generator, white_share: float) -> Colour:
@@ -191,7 +192,7 @@ def random_colour(rng: Generator, white_share: float) -> Colour:
         return WHITE
     kind = list(_KINDS)[rng.choice(len(_KINDS), p=[share for share, _ in _KINDS.values()])]
     first, way = kind(rng), rng.choice([1, -1])
-    if kind in (_blurred, _demosaicked) and first.correlation().min() > 0.3 and rng.random() < 0.5:
+    if kind in _OF_CAMERAS and first.correlation().min() > 0.25 and rng.random() < 0.6:
         first = _haloed(rng, first)
     size = float(np.mean(first.power(fft.fftfreq(_GRID)[:, None], fft.fftfreq(_GRID)[None])))
     floor = spread(rng, 0.002, _KINDS[kind][1]) * (rng.random() < 0.6)
