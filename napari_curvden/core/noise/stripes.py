@@ -73,8 +73,9 @@ def remove(plane: Floats, spreads: Pair) -> None:
             live = ~_is_level(rows)
             steps = np.diff(np.where(live, rows, np.nan), axis=0)
             typical = _typical(steps)[0].astype(float) / spread
-            typical -= np.median(typical)
-            typical[np.abs(typical) > _EDGE * 2**0.5] = 0
+            # The mean, not the median: offsets cancel in it, so it leaves no slope.
+            usual = np.abs(typical - np.median(typical)) <= _EDGE * 2**0.5
+            typical = np.where(usual, typical - typical[usual].mean(), 0)
             waves = fft.dct(np.append(0, np.cumsum(typical)), norm="ortho")[1:]
             squares = (2 * np.sin(np.pi / 2 * np.arange(1, len(rows)) / len(rows))) ** 2
             # The picture's share falls as the frequency squared. Take its likeliest size.
