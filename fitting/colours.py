@@ -67,6 +67,12 @@ def _band_filters() -> Floats:
     return np.asarray(filters / filters.sum(axis=(1, 2), keepdims=True))
 
 
+def _filtered(power: Response) -> Colour:
+    """By a camera, after the light was counted: so the picture went through the same filter."""
+    mean = power(np.zeros(1), np.zeros(1))
+    return Colour(power, lambda *f: np.sqrt(power(*f) / mean))
+
+
 def _blurred(rng: Generator) -> Colour:
     return _gaussian(rng, spread(rng, 0.2, 0.9))
 
@@ -157,7 +163,7 @@ def _demosaicked(rng: Generator) -> Colour:
         red = ((1 + one) * (1 + other)) ** 2 / 4
         return np.asarray(green * (1 + (one + other) / 2) ** 2 / 2 + (1 - green) * red)
 
-    return Colour(power)
+    return _filtered(power)
 
 
 def _haloed(rng: Generator, core: Colour) -> Colour:
@@ -168,20 +174,20 @@ def _haloed(rng: Generator, core: Colour) -> Colour:
         halo = np.exp(-4 * (np.pi * width) ** 2 * (down**2 + across**2))
         return np.asarray(core.power(down, across) * (1 + height * halo))
 
-    return core._replace(power=power)
+    return _filtered(power)
 
 
 # How often each kind is drawn, and the most white noise that may lie on top of it. A wide blur
 # under much white noise is left out: that is how a textured specimen looks.
 _KINDS = {
-    _blurred: (0.22, 0.6),
-    _smeared: (0.1, 0.01),
-    _demosaicked: (0.11, 0.05),
+    _blurred: (0.2, 0.6),
+    _smeared: (0.08, 0.01),
+    _demosaicked: (0.17, 0.05),
     _scanned: (0.12, 0.1),
-    _back_projected: (0.17, 0.1),
+    _back_projected: (0.16, 0.1),
     _zero_filled: (0.11, 0.03),
     _interpolated: (0.11, 0.02),
-    _sharpened: (0.06, 0.1),
+    _sharpened: (0.05, 0.1),
 }
 _OF_CAMERAS = (_blurred, _demosaicked)
 
@@ -196,7 +202,7 @@ def random_colour(rng: Generator, white_share: float) -> Colour:
         first = _haloed(rng, first)
     size = float(np.mean(first.power(fft.fftfreq(_GRID)[:, None], fft.fftfreq(_GRID)[None])))
     floor = spread(rng, 0.002, _KINDS[kind][1]) * (rng.random() < 0.6)
-    optics = first.optics if rng.random() < 0.8 else None
+    optics = first.optics if kind in _OF_CAMERAS or rng.random() < 0.8 else None
     return Colour(
         lambda *f: first.power(*f[::way]) + floor * size,
         optics and (lambda *f: optics(*f[::way])),

@@ -18,7 +18,7 @@ from napari_curvden.core.types import Floats
 
 _MARGIN = 6  # px around a crop, in which a blur of the picture can settle
 # How far off the estimate of each band is, as a logarithm. Coarse ones are the hardest.
-_DOUBT = np.array([0.04, 0.07, 0.12, 0.2] * 3 + [0.08])
+_DOUBT = np.array([0.04, 0.08, 0.16, 0.3] * 3 + [0.08])
 
 
 class Crops(NamedTuple):
