@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pictures
 from colours import WHITE, random_colour
-from exposures import random_exposure
+from exposures import Exposure, random_exposure
 from fields import fractal, hills, spread
 from numpy.random import Generator
 from pictures import Picture
@@ -19,6 +19,7 @@ from napari_curvden.core.types import Floats
 _PICTURES = {128: 1500, 256: 1500}
 _SCANS, _SCANNED = 50, 0.11  # for each side; and their share of the examples
 _SMALLEST_SCAN = 128
+_COUNTED = 0.2  # of the specimens
 
 
 class Example(NamedTuple):
@@ -136,6 +137,19 @@ def _exposed(rng: Generator, picture: Picture, side: int) -> _Spoilt:
     return _Spoilt(noisy * rng.choice([1, -1], p=[0.9, 0.1]), variance, spectrum)
 
 
+def _counted(rng: Generator, picture: Picture, side: int) -> _Spoilt:
+    """A confocal's background is empty: rare pulses on a baseline of one or two grey levels."""
+    clean = _piece(rng, picture, side)
+    clean = (clean - np.quantile(clean, spread(rng, 0.01, 0.6))).clip(0)
+    clean = ndimage.gaussian_filter(clean, 0.7) * spread(rng, 3, 200) + spread(rng, 1e-4, 0.1)
+    step = spread(rng, 0.05, 1)
+    exposure = Exposure((step * spread(rng, 0.05, 1.5)) ** 2, 1.0, rng.uniform(0, 0.5))
+    noisy = clean + exposure.noise(rng, clean, WHITE)
+    variance = exposure.variance(clean) + step**2 / 12
+    spectrum = np.append(WHITE.bands(), WHITE.correlation())
+    return _Spoilt(np.round(noisy / step + rng.random()) * step, variance, spectrum)
+
+
 def _scanned(rng: Generator, picture: Picture, made: Scan) -> _Spoilt:
     tissue = ndimage.gaussian_filter(_piece(rng, picture, len(made.body)), rng.uniform(0.4, 1.2))
     clean = made.body * (tissue * (rng.random() > 0.08) + spread(rng, 0.5, 8))
@@ -176,6 +190,8 @@ class Source:
             if side not in self._scans:
                 self._scans[side] = [scan(rng, side) for _ in range(_SCANS)]
             spoilt = _scanned(rng, picture, self._scans[side][rng.integers(_SCANS)])
+        elif picture.is_specimen and rng.random() < _COUNTED:
+            spoilt = _counted(rng, picture, side)
         else:
             spoilt = _exposed(rng, picture, side)
         return _surveyed(spoilt, wanted) or self.example(side, wanted)
