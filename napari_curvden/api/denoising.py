@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from napari_curvden.api.methods import METHOD, METHODS
 from napari_curvden.api.noise import NoiseModel, is_map, laws_of
 from napari_curvden.api.parameters import REMOVE_OUTLIERS, THREADS
-from napari_curvden.api.recipe import Companions, Recipe
+from napari_curvden.api.recipe import TOO_LARGE, Companions, Recipe
 from napari_curvden.api.settling import settle
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Spacing, describe
@@ -125,6 +125,8 @@ def denoise_and_tell(image: ArrayLike, method: str, **arguments: Any) -> tuple[A
     others = Companions(mask, guide, noise if is_map(noise) else None)
     remove_outliers = REMOVE_OUTLIERS.check(take("remove_outliers"))
     work = Work.start(THREADS.check(take("threads")), take("progress"))
+    if not is_lazy(array):  # before the estimate, so that the refusal comes at once
+        values.check_fits(array.size * dtype.itemsize, "The result", TOO_LARGE)
     recipe = settle(chosen, arguments, array, layout, noise, others, remove_outliers, work)
     _warn_of_rounding(recipe, dtype)
     if is_lazy(array):

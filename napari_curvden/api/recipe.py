@@ -21,6 +21,7 @@ from napari_curvden.core.work import Work
 
 # The largest tile, for blocks of two, three and four axes.
 _TILES = {2: (1152, 1152), 3: (40, 640, 640), 4: (30, 24, 384, 384)}
+TOO_LARGE = "Pass a Dask array, or use the curvden command."
 _WORKING_BYTES = 48  # for each sample of a block: the most that a method needs
 
 
@@ -142,9 +143,7 @@ class Recipe:
         spare = (
             _WORKING_BYTES * math.prod(map(min, shape, largest)) * (len(self.units) if joint else 1)
         )
-        out = values.allocate(
-            image.shape, dtype, "Pass a Dask array, or use the curvden command.", spare
-        )
+        out = values.allocate(image.shape, dtype, TOO_LARGE, spare)
         if layout.has_alpha:
             out[...] = values.cast(image, dtype)
 

@@ -13,7 +13,8 @@ from napari_curvden.core.types import Array, Bools, Floats
 
 _SIDE, _DEPTH = 512, 12
 _MOST, _VOXELS = 32, 1 << 22  # in all
-_LONGEST_SEARCH = 1 << 27  # voxels of a lazy image that are read in search of one that is not blank
+# How many voxels are read in search of a window that is not blank.
+_LONGEST_SEARCH, _LONGEST_LAZY_SEARCH = 1 << 31, 1 << 27
 _MOST_TO_SORT = 1 << 25
 Index = tuple[Any, ...]
 
@@ -76,7 +77,8 @@ def read_shown(
     """Blank windows are passed over. With ``pairs``, a series gives each window's next frame."""
     every = _Windows(image, layout, mask)
     first = batch = every.spread()
-    most = _LONGEST_SEARCH // (every.size * every.channels) + 1 if is_lazy(image) else every.count
+    longest = _LONGEST_LAZY_SEARCH if is_lazy(image) else _LONGEST_SEARCH
+    most = longest // (every.size * every.channels) + 1
     rest = (
         number for number in range(0, every.count, -(-every.count // most)) if number not in first
     )
