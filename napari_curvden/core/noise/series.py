@@ -91,7 +91,8 @@ def _is_flatter(changes: Patches, own: Patches) -> bool:
 def surest_energy(law: Law, like: Law) -> float:
     """In the fine band where a noise ``like`` this is strongest, and so is best measured."""
     fine = [0, 1, 4, 5, 8, 9]
-    band = fine[int(np.argmax(like.spectrum.bands[fine] - np.tile([0, 0.7], 3)))]
+    # The finest bands hold the least of the picture, and the diagonal ones least of all.
+    band = fine[int(np.argmax(like.spectrum.bands[fine] - [0.1, 0.8, 0.1, 0.8, 0, 0.7]))]
     return float(law.sigma**2 * np.exp(law.spectrum.bands[band]))
 
 
