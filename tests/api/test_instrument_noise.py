@@ -98,10 +98,11 @@ def test_padding_gets_no_stripes():
     assert np.abs(cd.denoise(image)[:, -8:]).max() < 2
 
 
-def test_a_quiet_body_in_noisy_air():
+@pytest.mark.parametrize(("seed", "times"), [(5, 8), (6, 8), (7, 4), (8, 16)])
+def test_a_quiet_body_in_noisy_air(seed, times):
     body = discs(SCENE.shape, [96 + 96j], 60, 0.5)
-    truth = body * (1000 + 150 * smooth_noise(body.shape, 1.2, 5))
-    image, inside = noisy(truth, 60 * (8 - 7 * body)), body > 0.99
+    truth = body * (1000 + 150 * smooth_noise(body.shape, 1.2, seed))
+    image, inside = noisy(truth, 60 * (times - (times - 1) * body)), body > 0.99
     assert error(cd.denoise(image)[inside], truth[inside]) < 45
 
 

@@ -18,6 +18,7 @@ _LEAST_COLOUR, _LEAST_SPREAD = 0.07, 0.06
 _EMPTIEST_BAND = np.log(0.003)
 _RINGS, _ENOUGH_FOR_RINGS = (0, 0.18, 0.28, 0.36, 0.42, 0.47), 200  # radii in sides; patches
 _SAME_KIND, _MISSED = 0.45, 0.2  # logarithms of energies
+_FALLING = 2.0  # the variance in the darkest parts over that in the brightest
 _RARE_NOISE = 0.002  # of the patches. With fewer that show any, the image is a drawing
 
 
@@ -41,9 +42,28 @@ _LIBRARY = SimpleNamespace(
 def estimate(found: Patches, whole: tuple[int, ...] | None = None) -> Law:
     """The noise may vary with place only if the patches lie in a plane of the ``whole`` shape."""
     law = _judged(found, whole)
+    if law.spectrum is not WHITE and law.variance[0] > _FALLING * law.variance[-1]:
+        law = _with_grain_of_the_dark(law, found)
     if whole is None or law.spectrum is WHITE or len(found.values) < _ENOUGH_FOR_RINGS:
         return law
     return _with_dome(law, found, whole)
+
+
+def _with_grain_of_the_dark(law: Law, found: Patches) -> Law:
+    """Corrected MRI is noisiest in the air, beside which a body's texture can pass for quiet noise.
+
+    So the dark parts are judged alone. If their noise is finer, the rest is judged by its finest.
+    """
+    expected = np.interp(found.brightness, law.brightness, law.variance)
+    middle = np.sqrt(expected.min() * expected.max())
+    dark = _judged(patches.chosen(found, expected > middle), None)
+    finer = dark.spectrum.bands[-1] - law.spectrum.bands[-1]
+    if not dark.sigma or finer < _SAME_KIND:
+        return law
+    in_the_dark = np.interp(law.brightness, dark.brightness, dark.variance)
+    variance = np.where(law.variance > middle, in_the_dark, law.variance * np.exp(-finer))
+    sigma = float(np.sqrt(np.interp(found.brightness, law.brightness, variance).mean()))
+    return law._replace(sigma=sigma, variance=variance, spectrum=dark.spectrum)
 
 
 def _with_dome(law: Law, found: Patches, whole: tuple[int, ...]) -> Law:
