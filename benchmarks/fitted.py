@@ -191,12 +191,13 @@ def speed(_):
         "TV": partial(denoise_tv_chambolle, image),
         "non-local means": partial(non_local_means, image * 1.0, 15),
     }
-    for name, seconds in (race(runs, 8) | race({"BM3D": partial(bm3d.bm3d, image, 25)}, 1)).items():
-        row(name, f"{seconds:.3f}")
+    times = race(runs, 16) | race({"BM3D": partial(bm3d.bm3d, image, 25)}, 2)
+    for name, seconds in times.items():
+        row(name, f"{seconds:.3f}", f"{seconds / times['ours']:.2f} times ours")
     large = partial(cd.denoise, np.tile(image, (4, 4)))
     row(
         "2048², two threads and one",
-        *race({n: partial(large, threads=n) for n in (2, 1)}, 2).values(),
+        *race({n: partial(large, threads=n) for n in (2, 1)}, 4).values(),
     )
     setup = "a = as_uint8(noisy(data.camera(), 25)); cd.denoise(a); a = np.tile(a, (16, 16))"
     seconds, before, peak = in_new_process(setup, "cd.denoise(a)")
