@@ -27,13 +27,19 @@ contributions:
       python_name: napari_curvden.widgets:InspectWidget
     - id: napari-curvden.read_lines
       title: Open lines with curvature
-      python_name: napari_curvden.layers.saving:reader
+      python_name: napari_curvden.layers.saved_lines:reader
     - id: napari-curvden.write_lines
       title: Save lines with curvature
       python_name: napari_curvden.layers.saving:write
     - id: napari-curvden.read_medical
-      title: Open NIfTI or DICOM
+      title: Open an image with its calibration
       python_name: napari_curvden.layers.reading:reader
+    - id: napari-curvden.write_images
+      title: Save an image with its calibration
+      python_name: napari_curvden.layers.writing:write_images
+    - id: napari-curvden.write_labels
+      title: Save labels with their calibration
+      python_name: napari_curvden.layers.writing:write_labels
     - id: napari-curvden.sample_retina
       title: Retinal vessels
       python_name: napari_curvden.samples:retina
@@ -80,11 +86,23 @@ contributions:
       display_name: Lines with curvature
       layer_types: ["shapes"]
       filename_extensions: [".curvlines", ".geojson"]
+    - command: napari-curvden.write_images
+      display_name: Calibrated image
+      layer_types: ["image+"]
+      filename_extensions: [".ome.tif", ".tif", ".ome.zarr", ".zarr", ".nii", ".nii.gz", ".gz"]
+    - command: napari-curvden.write_labels
+      display_name: Calibrated labels
+      layer_types: ["labels"]
+      filename_extensions: [".ome.tif", ".tif", ".ome.zarr", ".zarr", ".nii", ".nii.gz", ".gz"]
   readers:
     - command: napari-curvden.read_lines
       filename_patterns: ["*.curvlines"]
     - command: napari-curvden.read_medical
-      filename_patterns: ["*.nii", "*.nii.gz", "*.dcm"]
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.lsm", "*.svs", "*.zarr", "*.nii", "*.nii.gz",
+         "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.nrrd", "*.nhdr",
+         "*.dcm", "*.dicom", "*.ima", "*[0-9][0-9]"]  # scanners number their files
   sample_data:
     - command: napari-curvden.sample_retina
       key: retina

@@ -12,6 +12,7 @@ from skimage import data
 
 import napari_curvden as cd
 from napari_curvden.api.methods import METHODS
+from napari_curvden.arrays.geometry import Geometry
 from napari_curvden.io import files
 from napari_curvden.io.picture import Picture
 
@@ -29,7 +30,10 @@ def zarr():
     with tempfile.TemporaryDirectory() as folder:
         stack = da.concatenate([da.from_array(frames, (1, 1024, 1024))] * 30)
         files.write(
-            Path(folder, "a.ome.zarr"), Picture(stack, "TYX"), {}, partial(da.store, lock=False)
+            Path(folder, "a.ome.zarr"),
+            Picture(stack, Geometry("TYX")),
+            {},
+            partial(da.store, lock=False),
         )
         words = ["denoise", f"{folder}/a.ome.zarr", "-o", f"{folder}/b.ome.zarr", "--quiet"]
         seconds, _, peak = in_new_process(

@@ -69,7 +69,8 @@ def parser() -> argparse.ArgumentParser:
         add("--overwrite", action="store_true", help="replace results that exist; never an input")
         add("--axes", help="a letter for each axis, such as ZYX, if the file does not say")
         add("--spacing", type=numbers, help="such as 2,0.3,0.3: one for each spatial axis")
-        add("--series", type=int, default=0, help="which image of a file that holds several")
+        add("--unit", help="of --spacing, such as um; by default the file's")
+        add("--series", type=int, help="which image of a file that holds several")
         add("--threads", type=int, help="all cores by default")
         add("--scheduler", metavar="ADDRESS", help="of a Dask cluster that sees the same files")
         add("--quiet", action="store_true", help="print only errors")
@@ -93,7 +94,7 @@ def parser() -> argparse.ArgumentParser:
             add("--format", choices=[e[1:] for e in WRITABLE[:6]], help="of results in a folder")
         if name == "denoise":
             add("--noise", type=numbers, help="its standard deviation, or one for each channel")
-            add("--guide", type=Path, metavar="FILE", help="a clean image on the same grid")
+            add("--guide", type=Path, metavar="FILE", help="a clean image of the same place")
             add("--dtype", help="'same', or a type such as uint16; float by default")
         _add_parameters(
             command.add_argument_group("parameters"), reversed(PARAMETERS[name].values())

@@ -2,20 +2,22 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_curvden.io import files, outline_files
+from napari_curvden.io import files, folders, outline_files
+from napari_curvden.io.picture import Picture
 
 _LABEL_ENDS = ("", "_cp_masks", "_masks", "_labels")
 
 
 @dataclass(frozen=True)
 class Job:
-    sources: tuple[Path, ...]  # several for a DICOM series
+    sources: tuple[Path, ...]  # several for a DICOM series or a set of TIFFs
     target: Path
     name: Path = Path()  # of the input, within the folder that was given
+    note: str = ""
 
 
 def names_a_file(output: str) -> bool:
@@ -24,17 +26,26 @@ def names_a_file(output: str) -> bool:
     return ends_like_one and not output.endswith(("/", os.sep))
 
 
-def plan(inputs: Sequence[Path], output: str, command: str, ending: str | None) -> list[Job]:
-    target, found = Path(output), []
-    for given in dict.fromkeys(inputs):
-        if given.is_dir() and not files.is_zarr(given):
-            base = given if len(inputs) == 1 else given.parent
-            paths = list(_walk(given, target.resolve()))
-            if not paths:
-                raise ValueError(f"{given} holds no image files.")
-            found += [(group, group[0].relative_to(base)) for group in _with_series(paths)]
-        else:
-            found.append(((given,), Path(given.name)))
+def plan(
+    inputs: Sequence[Path], output: str, command: str, ending: str | None
+) -> tuple[list[Job], list[Path]]:
+    """And the files in the folders that are no images."""
+    target, passed_over = Path(output), list[Path]()
+    named = dict.fromkeys(path for path in inputs if not path.is_dir() or files.is_zarr(path))
+    found = [
+        Job(each.paths, target, Path(each.paths[0].name), each.note)
+        for each in _named(list(named), output)
+    ]
+    for given in (path for path in dict.fromkeys(inputs) if path not in named):
+        base, paths = given if len(inputs) == 1 else given.parent, list[Path]()
+        for path in folders.walk(given, target.resolve()):
+            (paths if folders.is_image(path) else passed_over).append(path)
+        if not paths:
+            raise ValueError(f"{given} holds no image files that can be read.")
+        found += [
+            Job(each.paths, target, each.paths[0].relative_to(base), each.note)
+            for each in folders.images_among(paths)
+        ]
     if names_a_file(output):
         allowed = {"lines": (".csv",), "outlines": outline_files.ENDINGS}.get(
             command, files.WRITABLE
@@ -43,15 +54,11 @@ def plan(inputs: Sequence[Path], output: str, command: str, ending: str | None) 
             raise ValueError(f"{len(found)} inputs need a folder as output, not the file {output}.")
         if not target.name.lower().endswith(allowed):
             raise ValueError(f"The output must end in {', '.join(allowed)}, or be a folder.")
-        return [Job(found[0][0], target, found[0][1])]
+        return found, passed_over
     jobs = []
-    for sources, name in found:
-        stem = name.name[: len(name.name) - len(files.ending_of(name))]
-        jobs.append(
-            Job(
-                sources, target / name.with_name(stem + (ending or _ending(sources, command))), name
-            )
-        )
+    for job in found:
+        name = files.stem_of(job.name) + (ending or _ending(job.sources, command))
+        jobs.append(replace(job, target=target / job.name.with_name(name)))
     # a.jpg and a.png would both give a.png: such results keep their source's full name.
     uses = Counter(str(job.target).lower() for job in jobs)
     for number, job in enumerate(jobs):
@@ -61,7 +68,14 @@ def plan(inputs: Sequence[Path], output: str, command: str, ending: str | None) 
     for clash, count in Counter(str(job.target).lower() for job in jobs).items():
         if count > 1:
             raise ValueError(f"{count} inputs would all be written to {clash}. Give their folders.")
-    return jobs
+    return jobs, passed_over
+
+
+def _named(paths: list[Path], output: str) -> list[folders.Image]:
+    """Files that are named one by one each have a result, unless that is to be one file."""
+    if len(paths) > 1 and names_a_file(output):
+        return folders.images_among(paths)
+    return [folders.Image((path,)) for path in paths]
 
 
 def labels_for(job: Job, given: Path) -> Path:
@@ -69,14 +83,15 @@ def labels_for(job: Job, given: Path) -> Path:
     if not given.is_dir() or files.is_zarr(given):
         return given
 
-    def stem(path: Path) -> str:
-        return path.name[: len(path.name) - len(files.ending_of(path))]
-
     folder, sources = given / job.name.parent, {path.resolve() for path in job.sources}
     images = [
         p for p in sorted(folder.glob("*")) if files.ending_of(p) and p.resolve() not in sources
     ]
-    found = [p for p in images if stem(p) in (stem(job.name) + end for end in _LABEL_ENDS)]
+    found = [
+        p
+        for p in images
+        if files.stem_of(p) in (files.stem_of(job.name) + end for end in _LABEL_ENDS)
+    ]
     if len(found) != 1:
         raise ValueError(
             f"{folder} must hold one file of labels named like it, but has {len(found)}"
@@ -86,44 +101,28 @@ def labels_for(job: Job, given: Path) -> Path:
 
 def _ending(sources: tuple[Path, ...], command: str) -> str:
     own = files.ending_of(sources[0])
+    kind = files.ENDINGS.get(own, "dicom")
     if command in ("lines", "outlines"):
         return ".csv"
-    if files.ENDINGS.get(own) == "photo":
+    if kind == "photo":
         return ".png" if command == "denoise" else ".tif"
     if own in files.WRITABLE:
         return own
-    return (
-        ".ome.zarr"
-        if sources[0].is_dir()
-        else ".tif"
-        if own == ".btf"
-        else ".nii.gz"
-        if len(sources) > 1
-        else ".tif"
-    )
+    if sources[0].is_dir():
+        return ".ome.zarr"
+    if kind == "nrrd" or (kind == "dicom" and len(sources) > 1):
+        return ".nii.gz"
+    return ".ome.tif" if kind in ("czi", "nd2", "lif") else ".tif"
 
 
-def _walk(folder: Path, output: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.name == "DICOMDIR" or path.resolve() == output:
-            continue
-        if not path.is_dir():
-            if files.ending_of(path) or _is_dicom(path):
-                yield path
-        elif files.is_zarr(path):
-            yield path
-        elif not path.is_symlink():
-            yield from _walk(path, output)
-
-
-def _is_dicom(path: Path) -> bool:
+def picture_of(path: Path) -> Picture:
+    """A guide or a segmentation: a file, or a folder that holds one image."""
     try:
-        return path.is_file() and files.format_of(path) == "dicom"
-    except OSError:
-        return False
-
-
-def _with_series(paths: list[Path]) -> list[tuple[Path, ...]]:
-    slices = dict.fromkeys(filter(_is_dicom, paths))
-    groups = files.module("dicom").series_among(list(slices)) if slices else []
-    return sorted([(path,) for path in paths if path not in slices] + list(map(tuple, groups)))
+        if not path.is_dir() or files.is_zarr(path):
+            return files.read([path.absolute()])
+        images = folders.images_among(list(filter(folders.is_image, folders.walk(path.absolute()))))
+        if len(images) != 1:
+            raise ValueError(f"it must hold one image, but has {len(images)}")
+        return files.read(images[0].paths)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error

@@ -13,24 +13,43 @@ from napari_curvden.api.denoising import denoise_and_tell
 from napari_curvden.api.differential import differential_curvature
 from napari_curvden.api.methods import METHOD
 from napari_curvden.api.planes import counted_levels
+from napari_curvden.arrays import units
+from napari_curvden.arrays.geometry import SPACE
 from napari_curvden.arrays.layout import describe
+from napari_curvden.arrays.lazy import is_lazy
+from napari_curvden.arrays.values import check_fits
+from napari_curvden.cli import batch
+from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
-from napari_curvden.io import files, tables
-from napari_curvden.io.picture import Picture
+from napari_curvden.io import alignment, tables
+from napari_curvden.io.picture import Channel, Picture
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_results import Outlines
 
 _ONE_BLOCK: dict[str, Any] = {"channels": "joint"}  # separate channels come one at a time
 
 
+def tell(*notes: str) -> None:
+    for note in filter(None, notes):
+        warnings.warn(note, stacklevel=1)
+
+
 def corrected(picture: Picture, options: Namespace) -> Picture:
     """With the axes and the spacing that the user gave."""
     layout = describe(picture.data.shape, options.axes or picture.axes, None, options.spacing)
-    sizes = {a: size for a, size in zip(layout.axes, layout.spacing, strict=True) if a in "ZYX"}
-    sizes = picture.sizes | (sizes if options.spacing else {})
-    return replace(
-        picture, axes=layout.axes, sizes={a: size for a, size in sizes.items() if a in layout.axes}
-    )
+    picture = picture.labelled(layout.axes)
+    if not options.spacing:
+        return picture
+    sizes = {a: size for a, size in zip(layout.axes, layout.spacing, strict=True) if a in SPACE}
+    unit = picture.geometry.unit if options.unit is None else units.named(options.unit)
+    return replace(picture, geometry=picture.geometry.resized(sizes, unit))
+
+
+def _lent(picture: Picture, path: Path, what: str, may_resample: bool) -> Array:
+    other = batch.picture_of(path)
+    values, notes = alignment.onto(picture, other, f"{what} {path}", may_resample)
+    tell(*notes)
+    return values
 
 
 def denoise(
@@ -41,9 +60,7 @@ def denoise(
     progress: Progress,
 ) -> tuple[Picture, dict[str, Any]]:
     dtype = options.dtype or ("same" if is_png or "S" in picture.axes else None)
-    guide = (
-        None if options.guide is None else files.read([options.guide]).ordered(picture.axes).data
-    )
+    guide = options.guide and _lent(picture, options.guide, "the guide", True)
     data, recipe = denoise_and_tell(
         picture.data,
         **{"method": METHOD.default} | parameters,
@@ -60,7 +77,7 @@ def denoise(
         "hot_pixels": recipe.replaced,
     }
     if recipe.replaced:
-        warnings.warn(f"hot pixels replaced: {recipe.replaced:,}", stacklevel=1)
+        tell(f"hot pixels replaced: {recipe.replaced:,}")
     return replace(picture, data=data), made | (
         {} if guide is None else {"guide": options.guide.name}
     )
@@ -76,26 +93,27 @@ def curvature(
     if is_png:
         raise ValueError("PNG cannot hold curvatures. Write TIFF instead")
     function: Any = differential_curvature if "kind" in parameters else curvature_map
+    if parameters.get("zoom", 1) % 1 and is_lazy(picture.data):
+        check_fits(
+            picture.data.nbytes, "With a --zoom that is no whole number, it", "Give a whole one."
+        )
+        picture = replace(picture, data=np.asarray(picture.data))
     data = function(picture.data, **parameters, **_geometry(picture, options, progress))
     axes = picture.axes
     if data.ndim < len(axes):
         axes = axes.replace("S" if "S" in axes else "C", "")
-    sizes, offsets, finer = dict(picture.sizes), dict(picture.offsets), np.eye(4)
-    for number, axis in enumerate("XY"):
-        step = picture.data.shape[picture.axes.index(axis)] / data.shape[axes.index(axis)]
-        if step != 1:
-            size = sizes.get(axis, 1.0)
-            sizes[axis], offsets[axis] = size * step, offsets.get(axis, 0.0) + size * (step - 1) / 2
-            finer[number, number], finer[number, 3] = step, (step - 1) / 2
+    steps = {axis: picture.length(axis) / data.shape[axes.index(axis)] for axis in "XY"}
+    extras = dict(picture.extras)
+    if "nifti" in extras:
+        extras["nifti"] = extras["nifti"].copy()
+        extras["nifti"].set_intent("none")
     result = Picture(
         data,
-        axes if "C" in axes else axes.replace("S", "C"),
-        sizes,
-        picture.units,
-        offsets,
-        picture.channel_names if "C" in axes else (),
-        None if picture.affine is None else picture.affine @ finer,
-        {name: value for name, value in picture.extras.items() if name != "omero"},
+        replace(
+            picture.geometry.regridded(steps), axes=axes if "C" in axes else axes.replace("S", "C")
+        ),
+        tuple(map(Channel, picture.channel_names * ("C" in axes))),
+        extras=extras | {"icc": None},
     )
     return result, parameters
 
@@ -109,7 +127,7 @@ def lines(
     progress: Progress,
 ) -> None:
     """Plane by plane, so that a stack need not fit in memory."""
-    layout = describe(picture.data.shape, picture.axes, None, picture.spacing)
+    layout = describe(picture.data.shape, picture.axes, None, picture.geometry.spacing)
     joint = parameters.get("channels", "joint") == "joint"
     blocks, outer = (
         layout.blocks(layout.without_alpha(picture.data), joint),
@@ -135,36 +153,37 @@ def lines(
             if not options.vertices:
                 table["parent"] += first * (table["parent"] >= 0)
             first += len(found)
-            labels: dict[str, Any] = {"file": name, "unit": picture.units.get("X", "pixel")}
+            labels: dict[str, Any] = {"file": name, "unit": picture.geometry.unit_name}
             for axis, at in zip(outer, index, strict=True):
                 labels[f"axis_{axis}"] = at
                 if picture.axes[axis] == "C" and at < len(picture.channel_names):
                     labels["channel"] = picture.channel_names[at]
-            tables.append(file, table.assign(**labels)[[*labels, *table]], header=done == 0)
+            table = table.assign(**labels)[[*labels, *table]]
+            tables.append(file, tables.with_indices(table, picture.axes), header=done == 0)
 
 
 def outlines(
     picture: Picture,
-    labels: Picture | None,
+    labels: Path | None,
     options: Namespace,
     parameters: dict[str, Any],
     progress: Progress,
 ) -> Outlines:
     start: dict[str, Any] = {"labels" if options.masks else "image": picture.data}
     if labels is not None:
-        start["labels"] = labels.ordered(picture.axes).data
+        start["labels"] = _lent(picture, labels, "the segmentation", False)
     found = measuring.outlines(**start, **parameters, **_geometry(picture, options, progress))
     doubtful = len({(line.plane, line.label) for line in found if line.note})
     if doubtful or not len(found):
         note = f"{doubtful} of its objects cannot be trusted; the table's notes say why"
-        warnings.warn(note if doubtful else "no object was found", stacklevel=1)
+        tell(note if doubtful else "no object was found")
     return found
 
 
 def _geometry(picture: Picture, options: Namespace, progress: Progress) -> dict[str, Any]:
     return {
         "axes": picture.axes,
-        "spacing": picture.spacing,
+        "spacing": picture.geometry.spacing,
         "threads": options.threads,
         "progress": progress,
     }

@@ -5,6 +5,7 @@ import sys
 import threading
 import warnings
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -20,11 +21,15 @@ from tqdm import tqdm
 from napari_curvden.api.methods import METHOD, METHODS
 from napari_curvden.api.parameters import THREADS
 from napari_curvden.api.version import __version__
+from napari_curvden.arrays import units
 from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.cli import arguments, batch, commands
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
 from napari_curvden.io import atomic, files, outline_files
+
+_DONE, _SKIPPED, _FAILED = "done", "skipped", "failed"
+_NAMED = 5  # of the files that were passed over
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -36,7 +41,7 @@ def main(words: Sequence[str] | None = None) -> int:
         try:
             _check(options, parameters)
             ending = f".{options.format}" if getattr(options, "format", None) else None
-            jobs = batch.plan(options.inputs, options.output, options.command, ending)
+            jobs, passed_over = batch.plan(options.inputs, options.output, options.command, ending)
             client = stack.enter_context(_scheduler(options))
         except (ValueError, TypeError, OSError) as error:
             _say(files.one_line(error))
@@ -53,13 +58,25 @@ def main(words: Sequence[str] | None = None) -> int:
             sources |= {path.resolve() for path in (options.labels, *options.labels.rglob("*"))}
             sources -= {options.labels.resolve()} if options.labels.is_dir() else set()
         try:
-            failed = sum(not _attempt(job, sources, options, parameters, client) for job in jobs)
+            ends = Counter(_attempt(job, sources, options, parameters, client) for job in jobs)
         except KeyboardInterrupt:
             _say("Stopped. The same command goes on from here.")
             return 130
-    if failed and len(jobs) > 1:
-        _say(f"{failed} of {len(jobs)} inputs failed.")
-    return int(failed > 0)
+    is_batch = len(jobs) > 1 or any(p.is_dir() and not files.is_zarr(p) for p in options.inputs)
+    if is_batch and (ends[_FAILED] or passed_over or not options.quiet):
+        _say(_summary(ends, passed_over))
+    return int(ends[_FAILED] > 0)
+
+
+def _summary(ends: Counter[str], passed_over: list[Path]) -> str:
+    names = [path.name for path in passed_over[:_NAMED]] + ["..."] * (len(passed_over) > _NAMED)
+    return (
+        f"{ends[_DONE]} done"
+        + f", {ends[_SKIPPED]} done before" * bool(ends[_SKIPPED])
+        + f", {len(passed_over)} passed over"
+        + f" as no images that it reads ({', '.join(names)})" * bool(names)
+        + f", {ends[_FAILED]} of {ends.total()} inputs failed."
+    )
 
 
 def _say(message: str) -> None:
@@ -68,6 +85,10 @@ def _say(message: str) -> None:
 
 def _check(options: Namespace, parameters: dict[str, Any]) -> None:
     THREADS.check(options.threads)
+    if options.unit is not None and not options.spacing:
+        raise ValueError("--unit is that of --spacing, and needs it.")
+    if not (units.is_blank(options.unit) or units.named(options.unit)):
+        raise ValueError(f"--unit must be one of length, such as um or mm, not {options.unit!r}.")
     if options.command == "denoise":
         own = {
             name: value
@@ -107,7 +128,7 @@ def _scheduler(options: Namespace) -> Iterator[Any]:
 
 def _attempt(
     job: batch.Job, sources: set[Path], options: Namespace, parameters: dict[str, Any], client: Any
-) -> bool:
+) -> str:
     source, target = job.sources[0], job.target.resolve()
     try:
         if (
@@ -123,25 +144,29 @@ def _attempt(
                 raise ValueError(f"{job.target} exists. Use --overwrite to replace it")
             if not options.quiet:
                 _say(f"{source}: {job.target} exists, so it is skipped")
-            return True
+            return _SKIPPED
         with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always", UserWarning)
             _process(replace(job, target=target), options, parameters, client)
     except Exception as error:  # whatever it is, the next file deserves its turn
         _say(f"{source}: {files.one_line(error)}")
-        return False
+        return _FAILED
     for note in dict.fromkeys(str(note.message) for note in notes if note.category is UserWarning):
         _say(f"{source}: {note.splitlines()[0]}")
-    return True
+    return _DONE
 
 
 def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], client: Any) -> None:
     name = job.sources[0].name
     picture = files.read([path.absolute() for path in job.sources], options.series)
-    if (count := picture.extras.get("series", 1)) > 1:
-        warnings.warn(
-            f"of its {count} images, this is number {options.series}; see --series", stacklevel=1
-        )
+    own, count = picture.series
+    is_named = options.axes is not None
+    notes = (note for note in picture.notes if not (is_named and "--axes" in note))
+    commands.tell(job.note, *notes)
+    if count > 1:
+        commands.tell(f"of its {count} images, this is number {own}; see --series")
     picture = commands.corrected(picture, options)
+    commands.tell(*files.doubts(picture))
     if client is not None and not is_lazy(picture.data) and not options.command.endswith("lines"):
         picture = replace(picture, data=da.from_array(picture.data, name=False))
     form = "{l_bar}{bar}| {elapsed}<{remaining}"
@@ -157,12 +182,10 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
             commands.lines(picture, options, parameters, name, draft, progress)
             return
         if options.command == "outlines":
-            labels = options.labels and files.read(
-                [batch.labels_for(job, options.labels).absolute()]
-            )
+            labels = options.labels and batch.labels_for(job, options.labels)
             found = commands.outlines(picture, labels, options, parameters, progress)
             made = {"command": "outlines", "source": name, "version": __version__, **parameters}
-            outline_files.write(draft, found, picture, made, options.vertices)
+            commands.tell(*outline_files.write(draft, found, picture, made, options.vertices))
             return
         is_png = files.ending_of(draft) == ".png"
         if is_png and options.command == "denoise" and options.dtype in (None, "same"):
@@ -175,7 +198,7 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
             for key, value in used.items()
         }
         made = {"command": options.command, "source": name, "version": __version__, **plain}
-        files.write(draft, result, made, partial(_store, client, progress))
+        commands.tell(*files.write(draft, result, made, partial(_store, client, progress)))
 
 
 def _store(client: Any, progress: Progress, data: Array, target: Any) -> None:

@@ -4,47 +4,66 @@ import importlib
 import shutil
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-from napari_curvden.io.loading import Store
+import dask.array as da
+import numpy as np
+
+from napari_curvden.arrays import units
+from napari_curvden.io import loading
 from napari_curvden.io.picture import Picture
+from napari_curvden.io.storing import Store, store_here
 
-# Each ending, with the module for it. Longer endings come first.
-ENDINGS = {
-    ".ome.tiff": "tiff",
-    ".ome.tif": "tiff",
-    ".ome.zarr": "ngff",
-    ".nii.gz": "nifti",
-    ".tiff": "tiff",
-    ".tif": "tiff",
-    ".btf": "tiff",
-    ".zarr": "ngff",
-    ".nii": "nifti",
-    ".dcm": "dicom",
-    ".dicom": "dicom",
-    ".ima": "dicom",
-    ".png": "photo",
-    ".jpg": "photo",
-    ".jpeg": "photo",
+
+class Format(NamedTuple):
+    name: str
+    endings: tuple[str, ...]
+    signatures: tuple[tuple[int, bytes], ...]  # each with its offset
+    extra: str = "io"
+
+
+_TIFF_ENDINGS = (".ome.tiff", ".ome.tif", ".tiff", ".tif", ".ome.btf", ".btf", ".lsm", ".svs")
+_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# By the module for each. DICOM comes before TIFF, since a slide may be both.
+FORMATS = {
+    "dicom": Format("DICOM", (".dcm", ".dicom", ".ima"), ((128, b"DICM"),)),
+    "tiff": Format("TIFF", _TIFF_ENDINGS, tuple((0, start) for start in _TIFF_STARTS)),
+    "ngff": Format("OME-Zarr", (".ome.zarr", ".zarr"), ()),
+    "nifti": Format("NIfTI", (".nii.gz", ".nii"), ((344, b"n+1"), (4, b"n+2"))),
+    "photo": Format(
+        "PNG or JPEG", (".png", ".jpg", ".jpeg"), ((0, b"\x89PNG"), (0, b"\xff\xd8\xff"))
+    ),
+    "czi": Format("CZI", (".czi",), ((0, b"ZISRAWFILE"),), "instruments"),
+    "nd2": Format("ND2", (".nd2",), ((0, b"\xda\xce\xbe\x0a"),), "instruments"),
+    "lif": Format("LIF", (".lif",), (), "instruments"),
+    "mrc": Format("MRC", (".mrc", ".mrcs"), ((208, b"MAP"),), "instruments"),
+    "nrrd": Format("NRRD", (".nrrd", ".nhdr"), ((0, b"NRRD000"),), "instruments"),
 }
+ENDINGS = {ending: kind for kind, each in FORMATS.items() for ending in each.endings}
 WRITABLE = (
-    ".tif",
-    ".ome.tif",
-    ".ome.zarr",
-    ".nii",
-    ".nii.gz",
-    ".png",
-    ".tiff",
-    ".ome.tiff",
-    ".zarr",
+    *(".tif", ".ome.tif", ".ome.zarr", ".nii", ".nii.gz", ".png"),
+    *(".tiff", ".ome.tiff", ".zarr"),
 )
-_NAMES = {"tiff": "TIFF", "nifti": "NIfTI", "dicom": "DICOM", "photo": "PNG or JPEG"}
+# Files of these kinds may lack a signature: the starts that they then may have.
+_UNSIGNED = {
+    "dicom": (b"\x02\0", b"\x08\0", b"\0\x08"),
+    "nifti": (b"\x1f\x8b",),
+    "nd2": (b"\0\0\0\x0cjP",),
+    "lif": (b"p\0\0\0",),
+    "mrc": (b"",),
+}
+_PACKAGES = {"PIL": "pillow", "nrrd": "pynrrd"}
 
 
 def ending_of(path: Path) -> str:
     return next((ending for ending in ENDINGS if path.name.lower().endswith(ending)), "")
+
+
+def stem_of(path: Path) -> str:
+    return path.name[: len(path.name) - len(ending_of(path))]
 
 
 def is_zarr(path: Path) -> bool:
@@ -57,49 +76,83 @@ def format_of(path: Path) -> str | None:
         return "ngff" if is_zarr(path) else None
     with path.open("rb") as file:
         start = file.read(352)
-    if start[128:132] == b"DICM":  # before TIFF, since a slide may be both
-        return "dicom"
-    if start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
-        return "tiff"
-    if start.startswith((b"\x89PNG", b"\xff\xd8\xff")):
-        return "photo"
-    zipped = start.startswith(b"\x1f\x8b") and ending_of(path) == ".nii.gz"
-    return "nifti" if zipped or start[344:347] == b"n+1" or start[4:7] == b"n+2" else None
+    for kind, each in FORMATS.items():
+        if any(start[at:].startswith(signature) for at, signature in each.signatures):
+            return kind
+    named = ENDINGS.get(ending_of(path), "")
+    return named if start and start.startswith(_UNSIGNED.get(named, ())) else None
 
 
-def module(name: str) -> ModuleType:
+def module(kind: str) -> ModuleType:
     try:
-        return importlib.import_module(f"napari_curvden.io.{name}")
+        return importlib.import_module(f"napari_curvden.io.{kind}")
     except ModuleNotFoundError as error:
+        package, wanted = str(error.name).split(".")[0], FORMATS[kind]
         raise ValueError(
-            f"this format needs {error.name}: install napari-curvden's io extra"
+            f"{wanted.name} needs the package {_PACKAGES.get(package, package)}. Install it, or "
+            f"napari-curvden's {wanted.extra} extra"
         ) from None
 
 
-def read(paths: Sequence[Path], series: int = 0) -> Picture:
-    """One file, or the slices of a DICOM series. Whatever is wrong is a ValueError of one line."""
-    path = paths[0]
+def read(paths: Sequence[Path], series: int | None = None, lazy: bool = False) -> Picture:
+    """One file, or several that make one image. Whatever is wrong is a ValueError of one line.
+
+    With ``lazy``, even a small image is left on disk where its format allows.
+    """
     try:
-        kind = format_of(path)
-        if kind is None:
-            empty = path.is_file() and path.stat().st_size == 0
-            raise ValueError(
-                "it is empty" if empty else "it is not TIFF, OME-Zarr, NIfTI, DICOM, PNG or JPEG"
-            )
+        kind = _known_format(paths[0])
         with warnings.catch_warnings(action="ignore"):  # on tags that do not concern us
-            picture: Picture = (
-                module(kind).read_series(paths)
-                if len(paths) > 1
-                else module(kind).read(path, series)
-            )
+            if kind == "dicom":
+                picture: Picture = module(kind).read(paths, series)
+            else:
+                picture = module(kind).read(paths[0], series)
+            if not picture.data.size:
+                raise ValueError(f"it holds no pixels: its shape is {picture.data.shape}")
+            picture = picture if lazy else _loaded(picture, kind)
     except Exception as error:  # each library has its own kinds for a damaged file
         raise ValueError(one_line(error)) from error
-    if ENDINGS.get(ending_of(path), kind) != kind:
-        warnings.warn(
-            f"despite its name, it is {_NAMES.get(kind, 'Zarr')}, and was read as that",
-            stacklevel=2,
-        )
+    if ENDINGS.get(ending_of(paths[0]), kind) != kind:
+        return picture.noting(f"despite its name, it is {FORMATS[kind].name}, and was read as that")
     return picture
+
+
+def _known_format(path: Path) -> str:
+    kind = format_of(path)
+    if kind is not None:
+        return kind
+    if path.is_file() and not path.stat().st_size:
+        raise ValueError("it is empty")
+    named = FORMATS.get(ENDINGS.get(ending_of(path), ""))
+    if named:
+        raise ValueError(f"it is not {named.name}, or its start is damaged")
+    raise ValueError(f"it is none of {', '.join(each.name for each in FORMATS.values())}")
+
+
+def _loaded(picture: Picture, kind: str) -> Picture:
+    """A large image stays on disk, but its two ends must be readable."""
+    data: Any = picture.data
+    if not isinstance(data, da.Array):
+        return picture
+    # OME-Zarr is made to be read in pieces.
+    if data.nbytes <= loading.LARGEST_EAGER / (16 if kind == "ngff" else 1):
+        return replace(picture, data=data.compute(scheduler="synchronous"), coarser=())
+    if np.prod(data.chunksize, dtype=float) * data.itemsize <= loading.LARGEST_EAGER:
+        for end in (0, -1):
+            data.blocks[(end,) * data.ndim].compute(scheduler="synchronous")
+    return picture
+
+
+def doubts(picture: Picture) -> list[str]:
+    """What is assumed of a picture's sizes, unless the user gives them."""
+    where, notes = picture.geometry, []
+    if picture.length("Z") > 1 and where.has_sizes and not where.has_depth:
+        size = f"{where.sizes['Z']:.4g} {units.symbol(where.unit_name)}"
+        notes.append(
+            f"it gives no distance between its planes. A pixel's width, {size}, is assumed"
+        )
+    if where.unit_name == units.UNKNOWN:
+        notes.append(f"its pixel size of {where.sizes['X']:.4g} has no unit")
+    return notes
 
 
 def one_line(error: BaseException) -> str:
@@ -108,17 +161,26 @@ def one_line(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory"
     text = " ".join(str(error).split())
-    ours = type(error) in (ValueError, TypeError) and text
-    return text if ours else f"it seems damaged or truncated ({type(error).__name__}: {text})"
+    text = f"it lacks {text}" if isinstance(error, KeyError) else text
+    trace = error.__traceback__
+    while trace is not None and trace.tb_next is not None:
+        trace = trace.tb_next
+    module = trace.tb_frame.f_globals.get("__name__", "") if trace else __name__
+    if type(error) in (ValueError, TypeError) and module.startswith("napari_curvden") and text:
+        return text
+    return f"it seems damaged or truncated ({text[:300] or type(error).__name__})"
 
 
-def write(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> None:
-    ending, needed = ending_of(path), picture.data.nbytes
+def write(
+    path: Path, picture: Picture, made: dict[str, Any], store: Store = store_here
+) -> list[str]:
+    """Returns notes on what the format cannot hold."""
+    kind, needed = ENDINGS[ending_of(path)], picture.data.nbytes
     free = shutil.disk_usage(path.parent).free
     # OME-Zarr is compressed, but by much less than this.
-    if needed > free * (4 if ENDINGS[ending] == "ngff" else 1):
+    if needed > free * (4 if kind == "ngff" else 1):
         raise ValueError(
             f"the result needs {needed / 1e9:,.1f} GB, but its disk has {free / 1e9:,.1f} free"
         )
-    options = {"tiff": [".ome" in ending], "nifti": [ending.endswith(".gz")]}
-    module(ENDINGS[ending]).write(path, picture, made, store, *options.get(ENDINGS[ending], []))
+    notes: list[str] = module(kind).write(path, picture, made, store)
+    return notes

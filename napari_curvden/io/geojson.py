@@ -4,7 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import shapely
+
 from napari_curvden.core.types import Floats
+
+Path = list[list[float]]
 
 
 def plane_of(axes: str, index: Mapping[int, int]) -> dict[str, int]:
@@ -16,8 +20,34 @@ def plane_of(axes: str, index: Mapping[int, int]) -> dict[str, int]:
     return plane
 
 
-def coordinates(vertices: Floats) -> list[list[float]]:
-    return list((vertices[:, ::-1] + 0.5).round(4).tolist())
+def x_first(vertices: Floats, axes: str) -> Floats:
+    return vertices if axes.index("X") < axes.index("Y") else vertices[:, ::-1]
+
+
+def coordinates(vertices: Floats, axes: str) -> Path:
+    return list((x_first(vertices, axes) + 0.5).round(4).tolist())
+
+
+def areas(pieces: Sequence[Sequence[Path]]) -> dict[str, Any]:
+    """Each piece is a ring and its holes. Rings that touch or cross make no valid polygon."""
+    rings = [ring for piece in pieces for ring in piece]
+    if min(map(len, rings)) > 3:
+        whole = shapely.MultiPolygon([(piece[0], piece[1:]) for piece in pieces])
+        if whole.is_valid:
+            return _geometry("Polygon", pieces)
+    return lines(rings)
+
+
+def lines(paths: Sequence[Path]) -> dict[str, Any]:
+    return _geometry("LineString", paths)
+
+
+def _geometry(kind: str, parts: Sequence[Any]) -> dict[str, Any]:
+    is_one = len(parts) == 1
+    return {
+        "type": kind if is_one else f"Multi{kind}",
+        "coordinates": parts[0] if is_one else parts,
+    }
 
 
 def feature(
@@ -27,7 +57,8 @@ def feature(
     measurements = {
         f"{column} {units.get(column, '')}".strip(): float(value)
         for column, value in row.items()
-        if not isinstance(value, str) and math.isfinite(value)
+        # A label too large for a float is only in the name.
+        if not isinstance(value, str) and math.isfinite(value) and float(value) == value
     }
     properties = {"objectType": "annotation", "name": name, "measurements": measurements}
     return {"type": "Feature", "geometry": geometry, "properties": properties}

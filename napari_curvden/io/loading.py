@@ -1,34 +1,81 @@
-"""What the formats share about sizes."""
+"""What the readers share: pixels that are read when asked for, and checks on a header's claims."""
 
 import math
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from napari_curvden.core.types import Array
 
-Store = Callable[[Array, Any], None]  # computes an array into a target that takes slices
 LARGEST_EAGER = 1 << 28  # bytes
 _MOST_COMPRESSION = 100_000
 _ALWAYS_PLAUSIBLE = 1 << 30
+_MOST_PLANES = 10**7
+_TILE = 2048
 
 
-def check_claim(claimed: float, size: int) -> None:
-    if claimed > max(_MOST_COMPRESSION * size, _ALWAYS_PLAUSIBLE):
+def check_claim(claimed: float, size: int, compression: float = _MOST_COMPRESSION) -> None:
+    """``compression`` is the most that the format can reach."""
+    if claimed > max(compression * size, _ALWAYS_PLAUSIBLE):
         raise ValueError(
             f"its header claims {claimed / 1e9:,.0f} GB of pixels in a file of {size:,} bytes. "
             "It is damaged: save or copy it again"
         )
 
 
-def loaded(source: Any, axes: str, whole: Callable[[], Array]) -> Array:
-    """A small image at once, a large one as a Dask array."""
-    if math.prod(source.shape) * source.dtype.itemsize <= LARGEST_EAGER:
-        return whole()
-    import dask.array as da
+def check_planes(count: float) -> None:
+    if not 0 < count <= _MOST_PLANES:
+        raise ValueError(f"its header claims {count:,.0f} planes. It is damaged: save it again")
 
-    chunks = [2048 if axis in "YX" else -1 if axis == "S" else 1 for axis in axes]
+
+def check_ends_within(end: int, size: int) -> None:
+    if end > size:
+        check_claim(end, size, 2)
+        raise ValueError("it is truncated: its pixels end after the file does")
+
+
+def lazily(source: Any, axes: str) -> Array:
+    """From anything with a shape, a dtype and slices. A small image is one piece."""
+    is_small = math.prod(source.shape) * source.dtype.itemsize <= LARGEST_EAGER
+    chunks = [-1 if is_small or axis == "S" else _TILE if axis in "YX" else 1 for axis in axes]
     meta = np.empty((0,) * len(axes), source.dtype)
     lazy: Array = da.from_array(source, tuple(chunks), name=False, meta=meta, fancy=False)
     return lazy
+
+
+def by_plane(
+    read: Callable[[tuple[int, ...]], Array],
+    outer: Sequence[int],
+    plane: Sequence[int],
+    dtype: np.dtype[Any],
+) -> Array:
+    """``read`` gives the plane at an index along the ``outer`` axes."""
+    check_planes(math.prod(outer))
+    lazy: Array = da.map_blocks(
+        _Planes(read, len(outer), tuple(plane), dtype),
+        chunks=(*((1,) * count for count in outer), *((side,) for side in plane)),
+        meta=np.empty((0,) * (len(outer) + len(plane)), dtype),
+        name=f"curvden-{uuid.uuid4().hex}",
+    )
+    return lazy
+
+
+@dataclass(frozen=True)
+class _Planes:
+    read: Callable[[tuple[int, ...]], Array]
+    outer: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __call__(self, block_id: Any = None) -> Array:
+        plane = self.read(tuple(map(int, block_id[: self.outer])))
+        return np.asarray(plane, self.dtype).reshape((1,) * self.outer + self.shape)
+
+
+def rescaled_type(stored: np.dtype[Any]) -> np.dtype[Any]:
+    """The smallest float that holds every stored number."""
+    return np.result_type(stored.newbyteorder("="), np.float32)

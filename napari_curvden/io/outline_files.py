@@ -13,7 +13,7 @@ import pandas as pd
 from skimage.measure import points_in_poly
 
 from napari_curvden.io import files, geojson, tables
-from napari_curvden.io.picture import Picture
+from napari_curvden.io.picture import Channel, Picture
 from napari_curvden.measuring.outline_measures import POWERS
 from napari_curvden.measuring.outline_results import Outline, Outlines, setup_of
 
@@ -22,13 +22,14 @@ ENDINGS = (".csv", ".geojson", ".zip", ".tif")
 
 def write(
     path: Path, found: Outlines, source: Picture, made: dict[str, Any], vertices: bool = False
-) -> None:
-    """By the path's ending. Of the ``source``, only the axes, sizes, units and names are used."""
-    ending, unit = path.suffix.lower(), source.units.get("X", "pixel")
+) -> list[str]:
+    """By the path's ending. The ``source`` lends its geometry and names. Returns notes."""
+    ending, unit = path.suffix.lower(), source.geometry.unit_name
     if ending == ".csv":
         table = _named(found.vertex_table() if vertices else found.table(), source)
         with path.open("w", encoding=tables.ENCODING, newline="") as file:
-            tables.append(file, table.assign(unit=unit, source=made["source"]), True)
+            table = table.assign(unit=unit, source=made["source"])
+            tables.append(file, tables.with_indices(table, source.axes), True)
     elif ending == ".geojson":
         path.write_text(json.dumps(_features(found, unit), allow_nan=False), "utf-8")
     elif ending == ".zip":
@@ -37,9 +38,10 @@ def write(
         setup = setup_of(found)
         axes = setup.layout.axes
         axes = "".join(axes[a] for a in sorted((*setup.outer_axes, *setup.layout.plane)))
-        names = source.channel_names if "C" in axes else ()
-        labels = replace(source, data=found.to_labels(), axes=axes, channel_names=names, extras={})
-        files.write(path, labels, made, lambda data, target: target.__setitem__(..., data))
+        names = tuple(map(Channel, source.channel_names * ("C" in axes)))
+        labels = Picture(found.to_labels(), replace(source.geometry, axes=axes), names)
+        return files.write(path, labels, made)
+    return []
 
 
 def _named(table: pd.DataFrame, source: Picture) -> pd.DataFrame:
@@ -60,18 +62,16 @@ def _features(found: Outlines, unit: str) -> dict[str, Any]:
     units = {name + end: words[power] for name, power in POWERS.items() for end in ("", "_error")}
     units |= {"mean_abs_curvature": words[-1], "blur": unit}
     lines, objects, features = list(found), defaultdict(list), []
+    axes = setup_of(found).layout.axes
     for line in lines:
         objects[line.plane, line.label].append(line)
     for line, row in zip(lines, found.table().to_dict("records"), strict=False):
         own = objects[line.plane, line.label]
-        kind, parts = (
-            ("Polygon", _polygons(own)) if row["closed"] else ("LineString", [*map(_path, own)])
-        )
-        geometry = {
-            "type": "Multi" * (len(parts) > 1) + kind,
-            "coordinates": parts if len(parts) > 1 else parts[0],
-            "plane": _plane(found, line),
-        }
+        if row["closed"]:
+            geometry = geojson.areas(_polygons(own, axes))
+        else:
+            geometry = geojson.lines([_path(each, axes) for each in own])
+        geometry["plane"] = _plane(found, line)
         features.append(geojson.feature(_name(line, row["note"]), geometry, row, units))
     return geojson.collection(features)
 
@@ -80,22 +80,22 @@ def _name(line: Outline, note: str = "") -> str:
     return f"object {line.label}" + f" ({note})" * bool(note)
 
 
-def _path(line: Outline) -> list[list[float]]:
+def _path(line: Outline, axes: str) -> geojson.Path:
     count = max(len(line.vertices) + line.closed, 2)
-    return geojson.coordinates(line.vertices[np.arange(count) % len(line.vertices)])
+    return geojson.coordinates(line.vertices[np.arange(count) % len(line.vertices)], axes)
 
 
-def _polygons(lines: Sequence[Outline]) -> list[Any]:
+def _polygons(lines: Sequence[Outline], axes: str) -> list[Any]:
     """A hole belongs to the smallest piece around it. Longer pieces come first."""
     pieces = [line for line in lines if not line.hole]
-    rings = [[_path(piece)] for piece in pieces]
+    rings = [[_path(piece, axes)] for piece in pieces]
     for hole in (line for line in lines if line.hole):
         around = [
             n
             for n, piece in enumerate(pieces)
             if points_in_poly(hole.vertices[:1], piece.vertices)[0]
         ]
-        rings[max(around, default=0)].append(_path(hole))
+        rings[max(around, default=0)].append(_path(hole, axes))
     return rings
 
 
@@ -110,7 +110,7 @@ def _write_rois(path: Path, found: Outlines) -> None:
             place = {name: at for name, at in plane.items() if at >= 0} if line.plane else {}
             name = f"{number:05}-{_name(line).replace(' ', '-')}" + "-hole" * line.hole
             # ImageJ counts an area from the corners of its pixels, and a line from their centres.
-            points = line.vertices[:, ::-1] + 0.5 * line.closed
+            points = geojson.x_first(line.vertices, setup_of(found).layout.axes) + 0.5 * line.closed
             roi = roifile.ImagejRoi.frompoints(points, name=name, **place)
             roi.roitype = roifile.ROI_TYPE.POLYGON if line.closed else roifile.ROI_TYPE.POLYLINE
             if len(line.plane) == 1:  # a plain stack has one number for its planes

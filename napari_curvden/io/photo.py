@@ -7,17 +7,22 @@ from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL import ImageOps, JpegImagePlugin, PngImagePlugin
+from PIL import JpegImagePlugin, PngImagePlugin
 
 from napari_curvden.arrays.values import check_fits
-from napari_curvden.io.loading import Store, check_claim
+from napari_curvden.core.types import Array
+from napari_curvden.io import record, stated, storing
+from napari_curvden.io.loading import check_claim
 from napari_curvden.io.picture import Picture
+from napari_curvden.io.storing import Store
 
 _HEADER_END = 33  # of a PNG file: its signature and its first chunk
 _DEPTH = 24  # where that gives the bits of a sample
+_ORIENTATION = 274  # of Exif
+_MOST_COMPRESSION = 8 * 1032  # deflated bits
 
 
-def read(path: Path, number: int) -> Picture:
+def read(path: Path, number: int | None) -> Picture:
     """Upright, as a viewer shows it. Palettes and CMYK become RGB."""
     with path.open("rb") as file:
         start = file.read(_HEADER_END)
@@ -25,21 +30,51 @@ def read(path: Path, number: int) -> Picture:
     # Opened by its class, Pillow leaves the limit on size to us.
     with (PngImagePlugin.PngImageFile if is_png else JpegImagePlugin.JpegImageFile)(path) as image:
         claimed = image.width * image.height * len(image.getbands())
-        check_claim(claimed, path.stat().st_size)
+        check_claim(claimed, path.stat().st_size, _MOST_COMPRESSION)
         check_fits(4 * claimed, "Its pixels", "Convert it to a tiled TIFF or OME-Zarr first.")
-        record, upright = image.info.get("curvden"), ImageOps.exif_transpose(image)
-        if is_png and start[_DEPTH] == 16:  # Pillow cuts colours to 8 bits
-            data = imagecodecs.png_decode(path.read_bytes())
-        elif upright.mode in ("1", "L", "LA", "RGB", "RGBA"):
-            data = (
-                np.asarray(upright).astype(np.uint8) != 0
-                if upright.mode == "1"
-                else np.asarray(upright)
+        turn, is_deep = image.getexif().get(_ORIENTATION, 1), is_png and start[_DEPTH] == 16
+        # Pillow cuts colours to 8 bits.
+        data = imagecodecs.png_decode(path.read_bytes()) if is_deep else _samples(image)
+        info: dict[Any, Any] = image.info
+        frames, mode = getattr(image, "n_frames", 1), image.mode
+    across, down = info.get("dpi") or info.get("aspect") or (None, None)
+    across, down = (down, across) if turn in (5, 6, 7, 8) else (across, down)
+    sizes, notes = stated.of_density(across, down, "inch" if "dpi" in info else None)
+    geometry = stated.geometry("YXS"[: data.ndim], sizes)[0]
+    extras = {} if mode == "CMYK" else {"icc": info.get("icc_profile"), "png": _colour_chunks(info)}
+    picture = Picture(
+        _upright(data, turn), geometry, is_rescaled=turn in range(2, 9), extras=extras
+    )
+    picture = picture.noting(
+        *notes, f"only the first of its {frames} frames is read" * (frames > 1)
+    )
+    return record.completed(picture, info.get("curvden"), holds_origin=False) or picture
+
+
+def _samples(image: Any) -> Array:
+    if image.mode == "1":
+        return np.asarray(np.asarray(image).astype(np.uint8) != 0)
+    if image.mode in ("L", "LA", "RGB", "RGBA"):
+        return np.asarray(image)
+    return np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
+
+
+def _upright(data: Array, orientation: int) -> Array:
+    data = data.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else data
+    return data[
+        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
+    ]
+
+
+def _colour_chunks(info: dict[Any, Any]) -> bytes:
+    """What says how the values look."""
+    chunks = _chunk(b"sRGB", bytes([info["srgb"]])) if "srgb" in info else b""
+    for kind, key in ((b"gAMA", "gamma"), (b"cHRM", "chromaticity")):
+        if key in info:
+            chunks += _chunk(
+                kind, np.round(np.multiply(info[key], 1e5)).reshape(-1).astype(">u4").tobytes()
             )
-        else:
-            data = np.asarray(upright.convert("RGBA" if upright.has_transparency_data else "RGB"))
-        profile = {"icc": image.info.get("icc_profile")} if upright.mode != "CMYK" else {}
-    return Picture(data, "YXS"[: data.ndim], extras=profile).completed(record)
+    return chunks
 
 
 def check(picture: Picture) -> None:
@@ -54,20 +89,18 @@ def check(picture: Picture) -> None:
         )
 
 
-def write(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> None:
+def write(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> list[str]:
     picture = picture.ordered("YXS")
     check(picture)
     data = np.asarray(picture.data)
-    data = (
-        255 * data.astype(np.uint8)
-        if data.dtype == bool
-        else data.astype(data.dtype.newbyteorder("="))
-    )
+    data = storing.native(data) * np.uint8(255 if data.dtype == bool else 1)
     encoded = imagecodecs.png_encode(np.ascontiguousarray(data))
-    notes = _chunk(b"tEXt", b"curvden\0" + picture.record(made).encode())
+    chunks = _chunk(b"tEXt", b"curvden\0" + record.text(picture, made).encode())
+    chunks += picture.extras.get("png", b"")
     if picture.extras.get("icc"):
-        notes += _chunk(b"iCCP", b"icc\0\0" + zlib.compress(picture.extras["icc"]))
-    path.write_bytes(encoded[:_HEADER_END] + notes + encoded[_HEADER_END:])
+        chunks += _chunk(b"iCCP", b"icc\0\0" + zlib.compress(picture.extras["icc"]))
+    path.write_bytes(encoded[:_HEADER_END] + chunks + encoded[_HEADER_END:])
+    return storing.lost(picture, "PNG", ())
 
 
 def _chunk(kind: bytes, content: bytes) -> bytes:

@@ -1,18 +1,34 @@
 """CSV that a spreadsheet reads as it was meant."""
 
 import re
+import unicodedata
 from typing import TextIO
 
 import pandas as pd
 
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_NOT_TEXT = re.compile(rf"[\W\d]|(true|false|{_MONTH}[\s./-]*\d[\d\s,./-]*)$", re.IGNORECASE)
+_MONTH = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|"
+    "oct(ober)?|nov(ember)?|dec(ember)?)"
+)
+_FORMULA = r"\s*[-+=@#]|[\t\r\n]"
+# Digits, with only what may stand among those of a number, a date or a time.
+_NUMBER = rf"(?=.*\d)([\d\s.,:/()$€£¥%-]|(?<=[\d.])(e[+-]?|t)(?=\d)|{_MONTH})*([ap]m?|z)?\s*$"
+_NOT_TEXT = re.compile(rf"{_FORMULA}|\s*(true|false)\s*$|{_NUMBER}", re.IGNORECASE)
 ENCODING = "utf-8-sig"  # without the mark, Excel misreads µ
 
 
 def as_text(name: str) -> str:
     """An apostrophe goes before what would turn into a formula, a number or a date."""
-    return f"'{name}" if _NOT_TEXT.match(name) else name
+    return f"'{name}" if _NOT_TEXT.match(unicodedata.normalize("NFKC", name)) else name
+
+
+def with_indices(table: pd.DataFrame, axes: str) -> pd.DataFrame:
+    """With columns that are named by axis, and so do not depend on the order of an array."""
+    plane = dict(zip((axis for axis in axes if axis in "YX"), ("row", "column"), strict=True))
+    sources = {axis: plane.get(axis, f"axis_{axes.find(axis)}") for axis in "XYZT"}
+    return table.assign(
+        **{f"{a.lower()}_index": table[own] for a, own in sources.items() if own in table}
+    )
 
 
 def append(file: TextIO, table: pd.DataFrame, header: bool) -> None:

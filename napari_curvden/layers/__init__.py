@@ -9,6 +9,7 @@ Each function that takes a source layer also takes these, to choose a region of 
 ``lazy``: whether a stack on disk gives a lazy result, as it does by default.
 """
 
+from napari_curvden.layers.calibrating import calibrate
 from napari_curvden.layers.images import demosaic, denoise, fill_missing, noise_map, residual
 from napari_curvden.layers.magnify import microscope
 from napari_curvden.layers.maps import curvature_map, differential_curvature
@@ -19,6 +20,7 @@ from napari_curvden.layers.saving import export
 from napari_curvden.layers.shapes import corners, curvature_vectors, level_lines
 
 __all__ = [
+    "calibrate",
     "command",
     "corners",
     "curvature_map",

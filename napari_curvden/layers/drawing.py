@@ -11,7 +11,8 @@ from napari.layers import Shapes
 from napari_curvden.api.lines import LevelLines
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.layers.colours import COLOURS, curvature_colours
-from napari_curvden.layers.source import METADATA_KEY, Source
+from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.source import Source
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Frame:
         sizes = [source.spacing[axis] / float(source.step[axis]) for axis in plane]
         axes = source.layout.axes[: source.layer.ndim]
         return Frame(
-            axes, plane, source.corner.tolist(), source.step.tolist(), sizes, str(source.unit)
+            axes, plane, source.corner.tolist(), source.step.tolist(), sizes, source.unit_name
         )
 
     @property
@@ -52,6 +53,13 @@ class Frame:
     def arc_lengths(self, path: Floats) -> Floats:
         steps = np.linalg.norm(np.diff(path[:, self.plane], axis=0) * self.pixel_size, axis=1)
         return np.concatenate([[0.0], np.cumsum(steps)])
+
+    def is_as_long(self, path: Floats, length: float) -> bool:
+        """But for the single precision that napari keeps its shapes in."""
+        rounding = 1e-6 * np.abs(path).max() * max(self.pixel_size) * len(path) ** 0.5
+        return bool(
+            abs(self.arc_lengths(np.asarray(path, float))[-1] - length) <= rounding + 1e-5 * length
+        )
 
 
 @dataclass(frozen=True)
@@ -88,8 +96,14 @@ class Drawing:
         paths: Sequence[Array], features: pd.DataFrame, metadata: dict[str, Any]
     ) -> "Drawing":
         """Shapes that were drawn later, or given other vertices, are left out."""
-        kept = [n for n, k in enumerate(features["curvature"]) if np.shape(k) == (len(paths[n]),)]
-        frame = Drawing.frame_of(metadata)
+        frame, measures = Drawing.frame_of(metadata), features[["curvature", "length"]].to_numpy()
+        # Outlines have a closer check of their own, and their length is not that of their path.
+        is_fitted = "curvature_error" in features
+        kept = [
+            number
+            for number, (path, (curvature, length)) in enumerate(zip(paths, measures, strict=False))
+            if np.shape(curvature) == (len(path),) and (is_fitted or frame.is_as_long(path, length))
+        ]
         return Drawing(
             [np.asarray(paths[n], float) for n in kept],
             features.iloc[kept].reset_index(drop=True),

@@ -14,7 +14,8 @@ from napari_curvden.arrays.values import check_fits, float_type
 from napari_curvden.core.types import Array
 from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.guide import resample
-from napari_curvden.layers.source import METADATA_KEY, Layers, Source, placement_of, sources_of
+from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.source import Layers, Source, sources_of
 
 _DISPLAY = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d")
 

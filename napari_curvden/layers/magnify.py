@@ -14,8 +14,9 @@ from napari_curvden.core.types import Array
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.images import like
 from napari_curvden.layers.maps import as_map
+from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.shapes import MAX_LINES, as_shapes, curvature_vectors, find_lines
-from napari_curvden.layers.source import METADATA_KEY, Box, Layers, Source
+from napari_curvden.layers.source import Box, Layers, Source
 
 ZOOM = Number(
     "zoom", 8, "Pixels of the result to one of the image, along each side.", 1, 32, whole=True

@@ -8,6 +8,7 @@ from napari.layers import Image
 
 from napari_curvden.api import curvature, differential
 from napari_curvden.core.types import Array
+from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.images import check_plane_fits
 from napari_curvden.layers.source import Layers, Source
@@ -27,6 +28,7 @@ def curvature_map(
     """
     source = Source(layer, arguments)
     check_plane_fits(source)
+    warn_of_unused(source.layer)
     record = source.record("curvature_map", levels=levels, colours=COLOURS.check(colours))
     data = curvature.curvature_map(
         source.data, levels, channels=source.channels, **source.arguments
@@ -44,6 +46,7 @@ def differential_curvature(
     """The same for :func:`napari_curvden.differential_curvature`. RGB is averaged to grey."""
     source = Source(layer, arguments)
     check_plane_fits(source)
+    warn_of_unused(source.layer)
     record = source.record("differential_curvature", kind=kind, colours=COLOURS.check(colours))
     if kind in differential.VOLUME_KINDS and "plane" in source.region:
         raise ValueError(f"{kind} needs the whole stack, not one plane.")

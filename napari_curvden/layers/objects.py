@@ -11,8 +11,10 @@ from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Progress
 from napari_curvden.layers import strokes
+from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.outline_drawing import shapes_of
-from napari_curvden.layers.source import METADATA_KEY, Box, Layers, Source, lies_on, placement_of
+from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.source import Box, Layers, Source, lies_on
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_edits import in_whole
 from napari_curvden.measuring.outline_results import Outlines
@@ -48,6 +50,7 @@ def outlines(
     options: dict[str, Any] = {"kind": kind, "smoothing": smoothing, "objects": objects}
     region = {"axes": axes, "plane": plane, "box": box, "resolution": resolution, "lazy": True}
     source = Source(layer, region | options | starts, KINDS)
+    warn_of_unused(source.layer)
     if starts and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
     if labels is not None:
@@ -74,7 +77,7 @@ def measure(source: Source, **options: Any) -> Outlines:
 
 def as_shapes(source: Source, found: Outlines) -> Shapes:
     record = source.record("outlines")[METADATA_KEY]
-    paths, arguments = shapes_of(found, record, str(source.unit), f"{source.name} outlines")
+    paths, arguments = shapes_of(found, record, source.unit_name, f"{source.name} outlines")
     return Shapes(paths, **arguments, **placement_of(source.layer))
 
 

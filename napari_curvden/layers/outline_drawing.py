@@ -11,7 +11,7 @@ from napari.utils.colormaps import Colormap, ensure_colormap
 
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.layers.drawing import Drawing, Frame
-from napari_curvden.layers.source import METADATA_KEY, placement_of
+from napari_curvden.layers.places import METADATA_KEY, placement_of, world_of
 from napari_curvden.measuring.outline_results import Outline, Outlines, setup_of
 
 OUTLINES, SHOWN = "outlines", "shown_outlines"  # keys of a layer's metadata
@@ -131,4 +131,5 @@ def vectors_of(metadata: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
 
 def labels_of(shapes: Shapes, found: Outlines) -> Labels:
     name = f"{shapes.metadata[METADATA_KEY]['source']} objects"
-    return Labels(found.to_labels(), name=name, metadata={METADATA_KEY: {}}, **placement_of(shapes))
+    metadata = {METADATA_KEY: {"world": world_of(shapes.metadata)}}
+    return Labels(found.to_labels(), name=name, metadata=metadata, **placement_of(shapes))

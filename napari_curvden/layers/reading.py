@@ -1,78 +1,169 @@
 """Files as calibrated layers."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
-from napari_curvden.core.types import Array
-from napari_curvden.io import files
+from napari_curvden.io import files, folders, storing
+from napari_curvden.io.picture import INVERTED, Channel, Picture
+from napari_curvden.layers import places
+from napari_curvden.layers.places import FILE_KEY
 
-LayerData = tuple[Array, dict[str, Any], str]
+LayerData = tuple[Any, dict[str, Any], str]
+Paths = str | Path | Sequence[str | Path]
 _COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
+_MOST_IMAGES, _MOST_CHANNELS = 32, 16  # beyond the second, channels go along a slider
+_LARGEST_PLANE = 4096**2  # a larger one is shown through its file's pyramid
 
 
-def read(path: str | Path) -> list[Image]:
-    """A layer for each channel of a file that the command reads, with its axes, sizes and units."""
-    try:
-        return [Image(data, **display) for data, display, _ in _layer_data(path)]
-    except ValueError as error:
-        raise ValueError(f"{Path(path).name}: {error}") from error
+def read(path: Paths, *, series: int | None = None) -> list[Image]:
+    """A layer for each channel of a file that the command reads, with its axes, sizes and units.
+
+    A folder, or a list of files, gives each DICOM series as a volume, and pictures of one shape as
+    a stack. ``series`` picks one of a file's several images. Each guess is told in a warning.
+    """
+    return [Image(data, **display) for data, display, _ in _layer_data(path, series, False)]
 
 
 def reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
-    """napari's hook, for the medical formats that it cannot open itself."""
-    return _layer_data if isinstance(path, str) else None
+    """napari's hook for File > Open."""
+    first = Path(path if isinstance(path, str) else path[0])
+    is_ours = first.is_dir() or folders.is_image(first) or not first.exists()
+    return (lambda paths: _layer_data(paths, None, True)) if is_ours else None
 
 
-def _layer_data(path: str | Path) -> list[LayerData]:
-    picture = files.read([Path(path).absolute()]).ordered("CTZYXS")
-    data, axes, name = picture.data, picture.axes, Path(path).name
-    name = name[: len(name) - len(files.ending_of(Path(path)))]
-    data = data.astype(np.uint8 if data.dtype == bool else data.dtype.newbyteorder("="), copy=False)
-    if axes.endswith("S") and data.shape[-1] == 2:  # napari has no grey with alpha
-        data = data[..., [0, 0, 0, 1]]
-    shown = axes.replace("C", "").replace("S", "")
-    display: dict[str, Any] = {
-        "rgb": "S" in axes,
-        "axis_labels": tuple(shown.lower()),
-        "scale": [picture.sizes.get(axis, 1.0) for axis in shown],
-        "translate": [picture.offsets.get(axis, 0.0) for axis in shown],
-        "units": tuple(picture.units.get(axis, "pixel") for axis in shown),
-    }
-    if picture.affine is not None and shown.endswith("ZYX"):
-        # Volumes from one scanner then lie on each other.
-        to_world, voxel = (
-            np.eye(len(shown) + 1),
-            np.diag([*np.reciprocal(display["scale"][-3:]), 1]),
-        )
-        to_world[-4:, -4:] = picture.affine[np.ix_([2, 1, 0, 3], [2, 1, 0, 3])] @ voxel
-        if (
-            np.count_nonzero(
-                to_world[-4:-1, -4:-1].round(4) - np.diag(np.diag(to_world)[-4:-1].round(4))
+def _layer_data(path: Paths, series: int | None, every_series: bool) -> list[LayerData]:
+    given = [Path(each).absolute() for each in ([path] if isinstance(path, str | Path) else path)]
+    if not given:
+        raise ValueError("The list of files is empty.")
+    found = list(_pictures(given, series, every_series))
+    if len(found) > _MOST_IMAGES:
+        _tell(given[0].name, [f"only {_MOST_IMAGES} of its {len(found)} images are opened"])
+    layers = []
+    for number, (name, paths, picture) in enumerate(found[:_MOST_IMAGES]):
+        layers += [
+            (data, shown | {"visible": not number}, "image")
+            for data, shown in _layers(name, paths, picture)
+        ]
+    return layers
+
+
+def _tell(name: str, notes: Sequence[str]) -> None:
+    for note in filter(None, notes):
+        warnings.warn(f"{name}: {note}.", stacklevel=1)
+
+
+def _read(paths: Sequence[Path], series: int | None, lazy: bool = False) -> Picture:
+    try:
+        return files.read(paths, series, lazy)
+    except ValueError as error:
+        raise ValueError(f"{paths[0].name}: {error}") from error
+
+
+def _pictures(
+    given: list[Path], series: int | None, every_series: bool
+) -> Iterator[tuple[str, tuple[Path, ...], Picture]]:
+    """Each with its name and what it was opened from."""
+    first = given[0].parent if given[0].name == "DICOMDIR" else given[0]
+    if len(given) > 1 or (first.is_dir() and not files.is_zarr(first)):
+        yield from _of_several(given if len(given) > 1 else [first], series)
+        return
+    picture, name = _read(given, series), files.stem_of(first)
+    own, count = picture.series
+    if count == 1 or not every_series:
+        told = f"of its {count} images, this is number {own}; see series="
+        yield name, (first,), picture.noting(told * (count > 1 and series is None))
+        return
+    yield (
+        f"{name} {own}",
+        (first,),
+        picture.noting(
+            f"it holds {count} images; layers.read opens any, by series=" * (count > _MOST_IMAGES)
+        ),
+    )
+    for number in [n for n in range(count) if n != own][: _MOST_IMAGES - 1]:
+        try:
+            yield f"{name} {number}", (first,), _read(given, number, lazy=True)
+        except ValueError as error:
+            warnings.warn(f"{error}.", stacklevel=1)
+
+
+def _of_several(
+    given: list[Path], series: int | None
+) -> Iterator[tuple[str, tuple[Path, ...], Picture]]:
+    folder = given[0] if len(given) == 1 else given[0].parent
+    paths = sorted(folders.walk(folder), key=folders.by_number) if len(given) == 1 else given
+    usable = dict.fromkeys(filter(folders.is_image, paths) if len(given) == 1 else paths)
+    place = {path: number for number, path in enumerate(usable)}
+    images = sorted(folders.images_among(list(usable)), key=lambda image: place[image.paths[0]])
+    found, errors = [], []
+    for image in images:
+        try:
+            found.append(
+                (image.paths, _read(image.paths, series, len(images) > 1).noting(image.note))
             )
-            == 0
-        ):
-            display |= {
-                "affine": to_world,
-                "translate": [0.0] * len(shown),
-            }  # napari cannot slice obliquely
-    if "C" not in axes:
-        return [(data, display | {"name": name}, "image")]
-    channels = np.moveaxis(data, axes.index("C"), 0)
-    names = picture.channel_names or tuple(map(str, range(len(channels))))
-    return [
-        (
-            channel,
-            display
-            | {
-                "name": f"{name} {label}",
-                "blending": "additive",
-                "colormap": _COLOURS[n % 6] if len(channels) > 1 else "gray",
-            },
-            "image",
-        )
-        for n, (channel, label) in enumerate(zip(channels, names, strict=False))
-    ]
+        except ValueError as error:
+            errors.append(str(error))
+    if not found:
+        raise ValueError(errors[0] if errors else f"{folder.name} holds no image files.")
+    left = [path.name for path in paths if path not in usable]
+    _tell(
+        folder.name,
+        [*errors, f"{len(left)} of its files are no images, such as {left[0]}" if left else ""],
+    )
+    is_plain = all(len(own) == 1 and not each.geometry.is_anatomical for own, each in found)
+    if len(found) == 1:
+        yield files.stem_of(folder), tuple(given), found[0][1]
+    elif is_plain and (stack := folders.stacked([picture for _, picture in found])):
+        yield folder.name, (), stack
+    else:
+        yield from ((files.stem_of(own[0]), own, picture) for own, picture in found)
+
+
+def _layers(
+    name: str, paths: tuple[Path, ...], picture: Picture
+) -> Iterator[tuple[Any, dict[str, Any]]]:
+    opened: dict[str, Any] = {"paths": paths, "series": picture.series, "axes": picture.axes}
+    opened |= {"value_unit": picture.value_unit, "extras": picture.extras}
+    is_split = picture.length("C") <= _MOST_CHANNELS
+    order = places.viewing_order(picture.geometry, picture.length("Z"))
+    picture = picture.ordered(f"CT{order}S")
+    shown = [axis for axis in picture.axes if axis != "S" and (axis != "C" or not is_split)]
+    shape = [n for axis, n in zip(picture.axes, picture.data.shape, strict=True) if axis in shown]
+    placed, world, notes = places.placement(replace(picture.geometry, axes="".join(shown)), shape)
+    _tell(name, notes := [*picture.notes, *files.doubts(picture), *notes])
+    is_large = picture.length("Y") * picture.length("X") > _LARGEST_PLANE
+    levels = list(map(storing.native, (picture.data, *picture.coarser * is_large)))
+    if picture.length("S") == 2:  # napari has no grey with alpha
+        levels = [level[..., [0, 0, 0, 1]] for level in levels]
+    channels = picture.each_channel if is_split else (Channel(),)
+    for number, channel in enumerate(channels):
+        own, display = levels, {"name": name, "rgb": "S" in picture.axes}
+        if is_split and "C" in picture.axes:
+            own = [level[(slice(None),) * picture.axes.index("C") + (number,)] for level in levels]
+            display |= {"name": f"{name} {channel.name or number}", "blending": "additive"}
+        if "S" not in picture.axes:
+            usual = _COLOURS[number % len(_COLOURS)] if len(channels) > 1 else "gray"
+            display |= {"colormap": _colormap(channel) or usual, "contrast_limits": channel.window}
+        metadata = {FILE_KEY: opened | {"world": world, "notes": notes, "channel": channel.name}}
+        yield own if len(own) > 1 else own[0], display | placed | {"metadata": metadata}
+
+
+def _colormap(channel: Channel) -> Any:
+    """One of napari's own, if it has the same."""
+    if not channel.colours or channel.colours == INVERTED:
+        return "gray_r" if channel.colours else None
+    colours = np.divide(channel.colours, 255)
+    for name in ("gray", *_COLOURS):
+        if channel.tint and np.allclose(AVAILABLE_COLORMAPS[name].colors[-1, :3], colours[-1]):
+            return name
+    name = (
+        f"#{bytes(channel.tint).hex()}" if channel.tint else f"table {hash(channel.colours) % 9999}"
+    )
+    return Colormap(colours, name=name)

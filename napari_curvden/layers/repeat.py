@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Layer, Shapes, Vectors
 
-from napari_curvden.layers.source import METADATA_KEY, Source, is_rgb, sources_of
+from napari_curvden.io import files
+from napari_curvden.layers.calibrating import header_of
+from napari_curvden.layers.places import FILE_KEY, METADATA_KEY
+from napari_curvden.layers.source import Source, sources_of
 
 _COMMANDS = {
     "denoise": "denoise",
@@ -47,13 +50,9 @@ def command(result: Layer) -> str:
     """The ``curvden`` command that gives the same values from the source's file."""
     record, sources = _record(result), sources_of(result)
     given = {name: value for name, value in record["parameters"].items() if value is not None}
-    if (
-        len(sources) != 1
-        or not sources[0].source.path
-        or sources[0].source.reader_plugin != "napari"
-    ):
+    if len(sources) != 1:
         raise ValueError(
-            "A command needs one layer that napari's own reader opened. Copy the Python call."
+            "A command needs one layer that was opened from a file. Copy the Python call."
         )
     source = Source(sources[0], {"axes": given["axes"]}, (Layer,))
     partial = (
@@ -69,16 +68,7 @@ def command(result: Layer) -> str:
             "The command works on whole files, and chooses no lines. Copy the Python call."
         )
     name = _COMMANDS[record["function"]]
-    path = Path(sources[0].source.path).absolute()
-    output = path.with_name(f"{path.stem}-{name}.{'csv' if name.endswith('lines') else 'tif'}")
-    words = ["curvden", name, str(path), "-o", str(output), f"--axes={source.layout.axes}"]
-    words.append("--spacing=" + ",".join(map(repr, source.spacing.values())))
-    if (
-        "C" in source.layout.axes
-        and not is_rgb(source.layer)
-        and not {"kind", "method"} & set(given)
-    ):
-        words.append("--channels=separate")
+    words = ["curvden", name, *_about_the_file(source, name, not {"kind", "method"} & set(given))]
     if name == "outlines" and isinstance(sources[0], Labels):
         words.append("--masks")
     for key, value in given.items():
@@ -92,6 +82,35 @@ def command(result: Layer) -> str:
         text = ",".join(repr(float(v)) for v in value) if isinstance(value, list) else str(value)
         words.append(flag if value is True else f"{flag}={text}")
     return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
+
+
+def _about_the_file(source: Source, name: str, draws_lines: bool) -> list[str]:
+    """The input and the output, and what the layer says of its axes, in the file's order."""
+    opened, axes = source.layer.metadata.get(FILE_KEY, {}), source.layout.axes
+    sizes, words = {axes[axis]: size for axis, size in source.spacing.items()}, []
+    if opened.get("paths"):
+        paths, renamed = opened["paths"], dict(zip(opened["world"].true.axes, axes, strict=False))
+        axes = "".join(renamed.get(axis, axis) for axis in opened["axes"])
+        words += [f"--series={opened['series'][0]}"] * (opened["series"][1] > 1)
+    else:
+        header = header_of(source.layer)
+        if header is None or source.layer.source.reader_plugin != "napari":
+            raise ValueError(
+                "A command needs one layer that was opened from a file. Copy the Python call."
+            )
+        if header.is_rescaled or header.shape != source.layout.shape:
+            raise ValueError(
+                "The command would read other values from the file than napari's own reader did. "
+                "Open it with Curvden, or copy the Python call."
+            )
+        paths = [Path(source.layer.source.path).absolute()]
+    is_scan = "world" in opened and opened["world"].true.is_anatomical
+    ending = ".csv" if name.endswith("lines") else ".nii.gz" if is_scan else ".tif"
+    output = paths[0].with_name(f"{files.stem_of(paths[0])}-{name}{ending}")
+    spacing = ",".join(repr(sizes[axis]) for axis in axes if axis in sizes)
+    words += [f"--axes={axes}", f"--spacing={spacing}", f"--unit={source.unit_name}"]
+    words += ["--channels=separate"] * (draws_lines and "C" in axes and "S" not in axes)
+    return [*map(str, paths), "-o", str(output), *words]
 
 
 def _for_powershell(word: str) -> str:

@@ -21,7 +21,8 @@ from napari_curvden.layers.outline_drawing import (
     path_of,
     vectors_of,
 )
-from napari_curvden.layers.source import METADATA_KEY, Source, lies_on
+from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.source import Source, lies_on
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_edits import as_hole, exchanged
 from napari_curvden.measuring.outline_results import Outlines, Placed, lines_of, setup_of

@@ -15,14 +15,17 @@ from napari_curvden.api.outlines import drawn_outlines, label_outlines
 from napari_curvden.api.parameters import Number
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.layers import strokes
+from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.drawing import Drawing, Frame
 from napari_curvden.layers.outline_drawing import holds_outlines, vectors_of
-from napari_curvden.layers.source import METADATA_KEY, Layers, Source, placement_of
+from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.source import Layers, Source
 
 MAX_LINES = Number(
     "max_lines", 2000, "Show at most this many: the longest and sharpest.", 1, 10_000, whole=True
 )
+SHOWN_LINES = "shown_lines"  # in the metadata: which were drawn, and so could be deleted
 KINDS = (Image, Labels, Shapes)
 _VERTICES_A_LINE = 50  # napari's time goes with the vertices, so they have a budget too
 _LEAST_VERTEX_BUDGET = 100_000
@@ -47,6 +50,7 @@ def level_lines(
     or are those of :func:`napari_curvden.level_lines` and :meth:`LevelLines.select`.
     """
     source = Source(layer, arguments, KINDS)
+    warn_of_unused(source.layer)
     made = {
         "outlines": outlines,
         "max_lines": MAX_LINES.check(max_lines),
@@ -106,7 +110,8 @@ def as_shapes(
         drawing.paths,
         name=f"{source.name} {kind}"
         + (f" ({shown:,} of {len(lines):,})" if shown < len(lines) else ""),
-        metadata=metadata | {"level_lines": lines},
+        metadata=metadata
+        | {"level_lines": lines, SHOWN_LINES: drawing.features["line"].to_numpy()},
         **drawing.layer_arguments(record),
         **placement_of(source.layer),
     )

@@ -1,7 +1,6 @@
 """The part of a layer to work on, and where its results belong."""
 
 import math
-import re
 import weakref
 from collections.abc import Collection, Sequence
 from functools import cached_property
@@ -12,15 +11,13 @@ from napari.layers import Image, Layer, Shapes
 from napari.utils.transforms import CompositeAffine
 
 from napari_curvden.api.version import __version__
-from napari_curvden.arrays import values
+from napari_curvden.arrays import units, values
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.types import Array
+from napari_curvden.layers.places import METADATA_KEY, axes_of, placement_of, world_of
 
-METADATA_KEY = "curvden"
 Layers: TypeAlias = Layer | Collection[Layer]
 Box: TypeAlias = Sequence[Sequence[int]]
-_LETTERS = {"x": "X", "y": "Y", "z": "Z", "depth": "Z", "t": "T", "time": "T"}
-_LETTERS |= {"c": "C", "ch": "C", "channel": "C", "channels": "C"}
 _REGION = ("axes", "plane", "box", "resolution", "lazy")
 
 
@@ -38,18 +35,7 @@ def pyramid(layer: Layer) -> Sequence[Array]:
 
 def guess_axes(layer: Layer, displayed: Sequence[int] | None = None) -> str:
     """From the layer's axis labels. The plane is the two ``displayed`` axes, if those are given."""
-    words = (re.split(r"[^a-z]", label.strip().lower())[0] for label in layer.axis_labels)
-    names = [_LETTERS.get(word, "Q") for word in words]
-    names = [name if names.count(name) == 1 else "Q" for name in names]
-    labelled = sorted(axis for axis, name in enumerate(names) if name in "YX")
-    plane = sorted(displayed or (labelled if len(labelled) == 2 else range(layer.ndim)[-2:]))
-    if plane != labelled:
-        displaced = "Z" if any(names[axis] == "Z" for axis in plane) else "Q"
-        for axis in labelled:
-            if axis not in plane:
-                names[axis], displaced = displaced, "Q"
-        names[plane[0]], names[plane[1]] = "YX"
-    return "".join(names) + "S" * is_rgb(layer)
+    return axes_of(layer.axis_labels, displayed) + "S" * is_rgb(layer)
 
 
 def lies_on(layer: Layer, other: Layer, shape: Sequence[int] | None = None) -> bool:
@@ -188,6 +174,12 @@ class Source:
         """The unit of lengths: that of the columns."""
         return self.layer.units[self.layout.plane[1]]
 
+    @property
+    def unit_name(self) -> str:
+        named = None if units.is_blank(self.unit) else units.named(str(self.unit)) or str(self.unit)
+        across = self.layout.axes.index("X")
+        return units.for_tables(named, self.spacing[across] / self.step[across])
+
     @cached_property
     def spacing(self) -> dict[int, float]:
         """The length in the world of a step along each spatial axis."""
@@ -245,6 +237,7 @@ class Source:
             "parameters": parameters | {name: layer.name for name, layer in others.items()},
             "source": self.name,
             "version": __version__,
+            "world": world_of(self.layer.metadata),
             # Weak, so that a result follows a renamed source and does not keep a deleted one alive.
             "layers": {
                 "source": [weakref.ref(member) for member in self.members],
@@ -252,14 +245,6 @@ class Source:
             },
         }
         return {METADATA_KEY: record}
-
-
-def placement_of(layer: Layer) -> dict[str, Any]:
-    names = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
-    return {
-        "affine": layer.affine.affine_matrix.copy(),
-        **{name: getattr(layer, name) for name in names},
-    }
 
 
 def sources_of(result: Layer, role: str = "source") -> list[Layer]:

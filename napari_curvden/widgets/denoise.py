@@ -13,7 +13,8 @@ from napari_curvden.api.methods import METHOD, METHODS
 from napari_curvden.api.noise import NoiseModel, estimate_noise, of_part
 from napari_curvden.api.parameters import ACROSS_TIME, REMOVE_OUTLIERS, Number
 from napari_curvden.arrays.layout import describe
-from napari_curvden.layers.source import METADATA_KEY, Source, pyramid, sources_of
+from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.source import Source, pyramid, sources_of
 from napari_curvden.widgets.compare import Comparison
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK

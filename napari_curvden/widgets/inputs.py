@@ -10,7 +10,9 @@ from napari.layers import Image, Layer, Shapes
 
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import fits
-from napari_curvden.layers.source import METADATA_KEY, guess_axes, pyramid
+from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.source import guess_axes, pyramid
+from napari_curvden.widgets.file_notice import FileNotice
 from napari_curvden.widgets.preview import is_preview
 
 THIS_PLANE, WHOLE_STACK = "this plane", "whole stack"
@@ -37,11 +39,13 @@ class Inputs:
         self.resolution = ComboBox(
             choices=self._resolutions, label="resolution", tooltip="Of a multiscale layer."
         )
+        self.notice = FileNotice()
         self._others: list[ComboBox] = []
         self.main = Container(widgets=[self.layer, self.extent, self.axes])
         self.more = Container(widgets=[self.resolution])
         self.main.margins = self.more.margins = (0, 0, 0, 0)
         self.layer.changed.connect(self._layer_changed)
+        self.notice.changed.connect(self._layer_changed)
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self._reset_choices)
@@ -147,6 +151,7 @@ class Inputs:
 
     def _layer_changed(self, event: object = None) -> None:
         members = self.members()
+        self.notice.follow(members)
         self.extent.visible = self.axes.visible = any(layer.ndim > 2 for layer in members)
         self.resolution.reset_choices()
         self.resolution.visible = len(self.resolution.choices) > 1

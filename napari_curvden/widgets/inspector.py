@@ -10,11 +10,12 @@ from napari.layers import Points, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel
 
+from napari_curvden.arrays.units import symbol
 from napari_curvden.layers.drawing import Drawing, is_measured
 from napari_curvden.widgets.exporting import ask_and_export
 from napari_curvden.widgets.marker import Marker
 from napari_curvden.widgets.panel import Scrolling
-from napari_curvden.widgets.plots import Plot, symbol, text_colour
+from napari_curvden.widgets.plots import Plot, text_colour
 from napari_curvden.widgets.runner import Runner
 
 _NEAR = 12  # pixels of the screen: how close a click must come

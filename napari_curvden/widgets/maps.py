@@ -22,7 +22,8 @@ from napari_curvden.api.parameters import (
     Choice,
 )
 from napari_curvden.layers.colours import COLOURS
-from napari_curvden.layers.source import METADATA_KEY
+from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.source import Source
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
 from napari_curvden.widgets.panel import Panel
@@ -61,7 +62,9 @@ class CurvatureMapWidget(Panel):
         data = results[0].data
         if isinstance(data, np.ndarray) and parameters.get("edges_only") and np.isnan(data).all():
             return "No edge stands above the noise. Untick edges only to see the whole map."
-        return f"Curvature per {results[0].units[-1]}{squared}."
+        return (
+            f"Curvature per {Source(self.inputs.members() or results[0], {}).unit_name}{squared}."
+        )
 
     def _show_parameters(self) -> None:
         kind = self.kind.value

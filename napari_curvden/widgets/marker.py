@@ -5,7 +5,7 @@ from napari.layers import Points, Shapes
 
 from napari_curvden.core.types import Floats
 from napari_curvden.layers.drawing import Drawing
-from napari_curvden.layers.source import METADATA_KEY, placement_of
+from napari_curvden.layers.places import METADATA_KEY, placement_of
 
 _LOOK = {"face_color": "transparent", "border_color": "lime", "border_width": 0.15}
 _SIZE = 16  # pixels of the screen

@@ -6,11 +6,12 @@ from napari.layers import Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
+from napari_curvden.arrays.units import symbol
 from napari_curvden.core.types import Floats
 from napari_curvden.layers.drawing import Drawing
 from napari_curvden.layers.outline_drawing import OUTLINES, Legend, path_of
 from napari_curvden.widgets.marker import Marker
-from napari_curvden.widgets.plots import Plot, symbol, text_colour
+from napari_curvden.widgets.plots import Plot, text_colour
 from napari_curvden.widgets.tables import LegendBar, ObjectTable
 
 

@@ -13,8 +13,9 @@ from napari_curvden import layers
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.layers import objects, revising
 from napari_curvden.layers.outline_drawing import LINK, OUTLINES, holds_outlines, labels_of
+from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.revising import Changes
-from napari_curvden.layers.source import METADATA_KEY, Source, sources_of
+from napari_curvden.layers.source import Source, sources_of
 from napari_curvden.measuring.outline_results import setup_of
 from napari_curvden.measuring.outlines import KIND, OBJECTS, SMOOTHING
 from napari_curvden.widgets.exporting import ask_and_export

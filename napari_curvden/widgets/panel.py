@@ -93,6 +93,7 @@ class Panel(Scrolling):
         )
         self.tools.addLayout(repeat)
         self.column.addWidget(self.inputs.main.native)
+        self.column.addWidget(self.inputs.notice)
         self.column.addWidget(self.main.native)
         self.column.addLayout(top)
         for part in (self.folded, self.runner, self.afterwards):

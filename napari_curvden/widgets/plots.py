@@ -11,15 +11,10 @@ from qtpy.QtWidgets import QWidget
 from napari_curvden.core.types import Floats
 
 _INK, _BAND = QColor(225, 95, 70), QColor(225, 95, 70, 80)
-_SYMBOLS = {"pixel": "px", "micrometer": "µm", "millimeter": "mm", "nanometer": "nm"}
 
 
 def short(value: float, digits: int = 3) -> str:
     return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e6 else f"{value:.{digits}g}"
-
-
-def symbol(unit: str) -> str:
-    return _SYMBOLS.get(unit, unit)
 
 
 def text_colour(theme: str) -> QColor:

@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, QTimer
 
 from napari_curvden.core.jit import is_compiling
 from napari_curvden.core.work import Progress
-from napari_curvden.layers.source import METADATA_KEY, placement_of
+from napari_curvden.layers.places import METADATA_KEY, placement_of
 from napari_curvden.widgets.job import Job
 from napari_curvden.widgets.runner import COMPILING
 

@@ -1,0 +1,113 @@
+"""Reading DICOM files, and telling which of them belong together."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_curvden.arrays.values import check_fits
+from napari_curvden.core.types import Array
+from napari_curvden.io import loading
+from napari_curvden.io.dicom import frames, values, volumes
+from napari_curvden.io.dicom.frames import Frame
+from napari_curvden.io.dicom.values import Decoder, Scale
+from napari_curvden.io.picture import Picture
+
+
+def series_among(paths: Iterable[Path]) -> list[tuple[tuple[Path, ...], str]]:
+    """The files of each volume, and a note. A file of several frames stands alone."""
+    found: list[tuple[tuple[Path, ...], str]] = []
+    singles: dict[Path, list[Frame]] = defaultdict(list)
+    for path in paths:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                first, *others = frames.of_file(path)
+        except Exception:  # reading it alone will tell what is wrong
+            found.append(((path,), ""))
+            continue
+        if others:
+            found.append(((path,), ""))
+        else:
+            singles[path.parent].append(first)
+    for in_folder in singles.values():
+        distinct, copies = _without_copies(in_folder)
+        for volume in volumes.among(distinct):
+            own = [frame.path for frame in volume.frames]
+            found.append(((*own, *(copy for path in own for copy in copies[path])), volume.note))
+    return found
+
+
+def _without_copies(given: Sequence[Frame]) -> tuple[list[Frame], dict[Path, list[Path]]]:
+    firsts: dict[object, Frame] = {}
+    copies = defaultdict(list)
+    for frame in given:
+        # Some programs give all their slices one UID.
+        key = frame.tags.get("SOPInstanceUID") or frame.path, frame.index, frame.height
+        first = firsts.setdefault(
+            (key, frame.kind, frame.instance, frame.round, frame.clocks), frame
+        )
+        if first is not frame and frame.height is not None:
+            copies[first.path].append(frame.path)
+        elif first is not frame:
+            firsts[frame] = frame
+    return list(firsts.values()), copies
+
+
+def read(paths: Sequence[Path], number: int | None) -> Picture:
+    given = [frame for path in paths for frame in frames.of_file(path)]
+    distinct = _without_copies(given)[0]
+    found, chosen = volumes.among(distinct), number or 0
+    if chosen not in range(len(found)):
+        raise ValueError(f"it holds {len(found)} images, so there is no series {number}")
+    volume = found[chosen]
+    first, (geometry, notes) = volume.frames[0].tags, volumes.geometry(volume)
+    check_fits(8 * first.header.Rows * first.header.Columns, "One frame", "It seems damaged.")
+    data, is_rescaled = _values(volume)
+    copied = f"{len(given) - len(distinct)} of its files are copies of others, and are left out"
+    return Picture(
+        data,
+        replace(geometry, axes=geometry.axes + "S" * (data.ndim - len(geometry.axes))),
+        (values.look_of(first),),
+        values.unit_of(first),
+        series=(chosen, len(found)),
+        is_rescaled=is_rescaled,
+    ).noting(volume.note, copied * (len(distinct) < len(given)), *notes, *values.notes_on(first))
+
+
+@dataclass(frozen=True)
+class _Planes:
+    sources: dict[tuple[int, ...], tuple[Path, int, Scale]]
+    decoder: Decoder
+    shape: tuple[int, ...]
+
+    def __call__(self, index: tuple[int, ...]) -> Array:
+        if index not in self.sources:
+            return np.full(self.shape, np.nan)
+        path, frame, scale = self.sources[index]
+        plane = self.decoder.stored(path, frame)
+        return plane if scale == Scale() else plane * scale.slope + scale.intercept
+
+
+def _values(volume: volumes.Volume) -> tuple[Array, bool]:
+    """And whether they are rescaled."""
+    grid, decoder = volume.grid.squeeze(), Decoder()
+    sources = {
+        index: (frame.path, frame.index, values.scale_of(frame.tags))
+        for index, frame in np.ndenumerate(grid)
+        if frame is not None
+    }
+    # Slices of one series may differ in their types.
+    typical = {
+        tuple(map(frame.tags.header.get, ("BitsAllocated", "PixelRepresentation"))): frame
+        for frame in volume.frames
+    }
+    planes = [decoder.stored(frame.path, frame.index) for frame in typical.values()]
+    dtype = np.result_type(*planes).newbyteorder("=")
+    is_rescaled = any(scale != Scale() for *_, scale in sources.values())
+    if is_rescaled or len(sources) < grid.size:
+        dtype = loading.rescaled_type(dtype)
+    shape = planes[0].shape
+    return loading.by_plane(_Planes(sources, decoder, shape), grid.shape, shape, dtype), is_rescaled

@@ -1,0 +1,6 @@
+"""TIFF: plain, ImageJ, OME, and that of some instruments."""
+
+from napari_curvden.io.tiff.reading import companions, read
+from napari_curvden.io.tiff.writing import write
+
+__all__ = ["companions", "read", "write"]
