@@ -74,6 +74,7 @@ def save_nd2(path, film, planned=None, width=None):
         f"a{c}": {"sDescription": name, "uiColor": colour, "uiCompCount": 1, "uiModalityMask": 1}
         for c, (name, colour) in enumerate((("GFP", 0x00FF00), ("RFP", 0x0000FF)))
     }
+    planes = {key: plane | {"pFluorescentProbe": {"m_sName": ""}} for key, plane in planes.items()}
     picture = {
         **{"dCalibration": 0.25, "bCalibrated": True, "dAspect": 1.0},
         **{"ePictureXAxis": 0, "ePictureYAxis": 0},

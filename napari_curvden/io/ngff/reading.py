@@ -8,6 +8,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import zarr
+from zarr.storage import LocalStore, WrapperStore
 
 from napari_curvden.arrays import units
 from napari_curvden.arrays.values import check_fits
@@ -19,8 +20,25 @@ _MOST_CHUNKS, _MOST_BYTES, _MOST_CUTS = 10**8, 1e15, 10**6
 _NEWEST = (0, 5)
 
 
+class _Checked(WrapperStore):
+    """Blosc trusts its header, and would read on beyond the end of a truncated chunk."""
+
+    def __init__(self, store: Any) -> None:
+        super().__init__(store)
+        self.packed: set[str] = set()  # the folders of the arrays that use it
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        found = await super().get(key, prototype, byte_range)
+        is_chunk = key[-1].isdecimal() and key.startswith(tuple(self.packed))
+        if is_chunk and found is not None and byte_range is None:
+            claimed = int.from_bytes(found[12:16].to_bytes(), "little")
+            if len(found) < max(claimed, 16):
+                raise ValueError(f"its chunk {key} is truncated")
+        return found
+
+
 def read(path: Path, number: int | None) -> Picture:
-    group: Any = zarr.open(path, mode="r")
+    group: Any = zarr.open(_Checked(LocalStore(path, read_only=True)), mode="r")
     images, chosen = _images(group), number or 0
     if chosen not in range(len(images)):
         raise ValueError(f"it holds {len(images)} images, so there is no series {number}")
@@ -88,6 +106,8 @@ def _lazily(array: Any) -> Array:
         raise ValueError(f"its header claims the shape {array.shape}. It is damaged: save it again")
     piece = math.prod(array.chunks) * array.dtype.itemsize
     check_fits(piece, f"One of its chunks of {array.chunks}", "Save it with smaller chunks.")
+    if not array.shards and any("Blosc" in type(each).__name__ for each in array.compressors[-1:]):
+        array.store.packed.add(f"{array.path}/")
     lazy: Array = da.from_zarr(array)
     return lazy
 

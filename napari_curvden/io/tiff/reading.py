@@ -33,7 +33,8 @@ def _refusing_damage() -> Iterator[None]:
     logger, thread = logging.getLogger("tifffile"), threading.get_ident()
 
     def collect(entry: logging.LogRecord) -> bool:
-        if entry.thread == thread:
+        # A run of Micro-Manager's that crashed lacks its closing blocks, but has its pixels.
+        if entry.thread == thread and entry.funcName != "read_micromanager_metadata":
             messages.append(entry.getMessage())
         return entry.thread != thread
 
