@@ -53,7 +53,10 @@ def completed(picture: Picture, record: object, holds_origin: bool = True) -> Pi
         where = _geometry(known)
         # Before version 2, no format but OME-Zarr and NIfTI was given the origin.
         holds_origin &= not is_first or any(picture.geometry.origin.values())
-        if not (_same_grid(picture, known) and _agrees(picture.geometry, where, holds_origin)):
+        agrees = _agrees(picture.geometry, where, holds_origin)
+        if not agrees and is_first and known["affine"] is None and picture.geometry.is_anatomical:
+            where, agrees = picture.geometry, True  # it left a NIfTI's affine to the header
+        if not (agrees and _same_grid(picture, known)):
             return None
         shown = document.get("shown", {})
         return replace(

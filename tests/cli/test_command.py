@@ -7,7 +7,6 @@ import sys
 import time
 from pathlib import Path
 
-import dask.array as da
 import imagecodecs
 import nibabel
 import numpy as np
@@ -18,12 +17,12 @@ import SimpleITK
 import tifffile
 import zarr
 from drawn import clouds, disc, noisy
+from filing import read, run
 from PIL import Image
 
 import napari_curvden as cd
-from napari_curvden.cli import main
-from napari_curvden.io import files, tables
-from napari_curvden.io.picture import Picture
+from napari_curvden.io import files, stated, tables
+from napari_curvden.io.picture import Channel, Picture
 
 PLANE = noisy(clouds((32, 40)), 10).clip(0, 255).astype(np.uint8)
 VOLUME = noisy(clouds((2, 5, 32, 40)), 10).clip(0).astype(np.uint16)
@@ -36,26 +35,13 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def run(line, *more):
-    return main([*line.split(), *map(str, more)])
-
-
-def read(name):
-    return files.read([Path(name).absolute()])
-
-
-def save(name, data, axes, **fields):
-    files.write(
-        Path(name).absolute(),
-        Picture(data, axes, **fields),
-        {},
-        lambda a, b: da.store(da.asarray(a), b),
-    )
+def save(name, data, axes, sizes=(), channels=()):
+    where = stated.geometry(axes, {axis: (size, "um") for axis, size in dict(sizes).items()})[0]
+    files.write(Path(name).absolute(), Picture(data, where, tuple(map(Channel, channels))), {})
 
 
 def save_volume(name):
-    units = dict.fromkeys("ZYX", "micrometer")
-    save(name, VOLUME, "CZYX", sizes=SIZES, units=units, channel_names=("=DAPI", "µ-actin"))
+    save(name, VOLUME, "CZYX", SIZES, ("=DAPI", "µ-actin"))
 
 
 def save_slice(path, pixels, height, series):
@@ -79,8 +65,8 @@ def test_pixels_and_calibration_survive_any_change_of_format(source, target, laz
     assert run("denoise --method perona_malik --iterations 0", source, "-o", target) == 0
     result = read(target).ordered("TCZYX")
     np.testing.assert_array_equal(np.asarray(result.data).squeeze(), VOLUME)
-    assert {axis: result.sizes[axis] for axis in "ZYX"} == pytest.approx(SIZES)
-    assert (result.units["X"], result.channel_names) == ("micrometer", ("=DAPI", "µ-actin"))
+    assert {axis: result.geometry.sizes[axis] for axis in "ZYX"} == pytest.approx(SIZES)
+    assert (result.geometry.unit, result.channel_names) == ("micrometer", ("=DAPI", "µ-actin"))
     assert sorted(os.listdir()) == sorted([source, target])
 
 
@@ -193,7 +179,7 @@ def test_misnamed_files_and_absurd_headers(capsys):
     assert "is not TIFF" in notes
     assert "despite its name, it is PNG" in photo
     assert "header claims 32,768 GB" in vast
-    assert summary == "curvden: 2 of 3 inputs failed."
+    assert summary == "curvden: 1 done, 0 passed over, 2 of 3 inputs failed."
     assert os.listdir("out") == ["photo.tif"]
 
 

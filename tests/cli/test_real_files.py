@@ -1,15 +1,20 @@
 """Files that other people and programs made."""
 
+import warnings
 from pathlib import Path
 
 import nibabel
 import numpy as np
+import pandas as pd
 import pytest
 import SimpleITK
 import tifffile
 import zarr
+from filing import opened, run
+from napari.components import ViewerModel
 from PIL import Image, ImageOps
 
+from napari_curvden import layers
 from napari_curvden.cli import main
 from napari_curvden.io import files
 
@@ -38,11 +43,13 @@ def test_shape_axes_and_calibration_survive(path, tmp_path):
     (output,) = tmp_path.iterdir()
     before, after = files.read([path]), files.read([output]).ordered(files.read([path]).axes)
     assert (after.axes, after.data.shape) == (before.axes, before.data.shape)
-    assert (after.units, after.channel_names) == (before.units, before.channel_names)
-    assert after.sizes == pytest.approx(before.sizes, rel=1e-5)
+    where = after.geometry
+    assert (where.unit, after.channel_names) == (before.geometry.unit, before.channel_names)
+    np.testing.assert_allclose(where.affine, before.geometry.affine, rtol=1e-5, atol=1e-6)
     for start, expected in KNOWN.items():
         if path.name.startswith(start):
-            assert (after.sizes["X"], after.sizes.get("Z", 0)) == pytest.approx(expected, rel=1e-3)
+            sizes = where.sizes["X"], where.sizes["Z"] * (where.has_depth and "Z" in after.axes)
+            assert sizes == pytest.approx(expected, rel=1e-3)
     if output.suffix == ".png":
         assert Image.open(output).size == ImageOps.exif_transpose(Image.open(path)).size
     elif output.suffix == ".gz":
@@ -58,3 +65,28 @@ def test_shape_axes_and_calibration_survive(path, tmp_path):
         if path.suffix == ".tif":
             with tifffile.TiffFile(path) as old, tifffile.TiffFile(output) as new:
                 assert old.series[0].sizes == new.series[0].sizes
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_the_viewer_the_console_and_the_command_measure_alike(path, tmp_path, plugins):
+    """The lines of one level, in one plane of the first channel."""
+    with warnings.catch_warnings(action="ignore"):
+        shown = ViewerModel().open(path, plugin="napari-curvden")[0]
+    picture, typed = files.read([path]), opened(path)[0][0]
+    index = [n // 2 * (a != "C") for a, n in zip(picture.axes, picture.data.shape, strict=True)]
+    plane = picture.data[
+        tuple(slice(None) if a in "YXS" else n for a, n in zip(picture.axes, index, strict=True))
+    ]
+    level = float(np.quantile(plane, 0.999)) - 0.3
+    words = f"lines --levels={level} --scale 1" + " --channels separate" * ("C" in picture.axes)
+    assert run(words, path, "-o", tmp_path / "command.csv") == 0
+    expected = pd.read_csv(tmp_path / "command.csv")
+    if "C" in picture.axes:
+        expected = expected[expected[f"axis_{picture.axes.index('C')}"] == 0]
+    assert len(expected)
+    for layer in (shown, typed):
+        shapes = layers.level_lines(layer, levels=[level], scale=1, max_lines=5, outlines=False)
+        layers.export(shapes, tmp_path / "layer.csv", overwrite=True)
+        found = pd.read_csv(tmp_path / "layer.csv")
+        assert set(found.unit) == set(expected.unit)
+        np.testing.assert_allclose(np.sort(found.length), np.sort(expected.length), rtol=1e-3)

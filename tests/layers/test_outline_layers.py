@@ -15,7 +15,7 @@ from objects import discs, photons
 
 import napari_curvden as cd
 from napari_curvden import layers
-from napari_curvden.layers.saving import reader
+from napari_curvden.layers.saved_lines import reader
 
 SHAPE = (80, 140)
 # A ring, a disc, and a disc that the border cuts.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from napari.layers import Shapes
 
-from napari_curvden.layers.saving import reader
+from napari_curvden.layers.saved_lines import reader
 
 SAVED = Path(__file__).with_name("version-1.curvlines")
 

@@ -12,7 +12,7 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_curvden import cli, layers
-from napari_curvden.layers.saving import reader
+from napari_curvden.layers.saved_lines import reader
 from napari_curvden.widgets import InspectWidget, MeasureWidget
 
 SHAPE, RADII = (70, 150), {35 + 25j: 16, 35 + 70j: 9, 35 + 115j: 22}
