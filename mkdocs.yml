@@ -4,6 +4,7 @@ nav:
   - index.md
   - tutorial.md
   - recipes.md
+  - files.md
   - noise.md
   - objects.md
   - widgets.md

@@ -101,7 +101,7 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.lsm", "*.svs", "*.zarr", "*.nii", "*.nii.gz",
-         "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.nrrd", "*.nhdr",
+         "*.png", "*.jpg", "*.jpeg", "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.nrrd", "*.nhdr",
          "*.dcm", "*.dicom", "*.ima", "*[0-9][0-9]"]  # scanners number their files
   sample_data:
     - command: napari-curvden.sample_retina

@@ -64,7 +64,9 @@ def test_shape_axes_and_calibration_survive(path, tmp_path):
             assert other.n_frames == np.prod(before.data.shape[:-2])
         if path.suffix == ".tif":
             with tifffile.TiffFile(path) as old, tifffile.TiffFile(output) as new:
-                assert old.series[0].sizes == new.series[0].sizes
+                sizes = old.series[0].sizes
+                assert sizes.pop("tile", 1) == len(new.series)  # positions become images
+                assert sizes == new.series[0].sizes
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
@@ -77,15 +79,16 @@ def test_the_viewer_the_console_and_the_command_measure_alike(path, tmp_path, pl
     plane = picture.data[
         tuple(slice(None) if a in "YXS" else n for a, n in zip(picture.axes, index, strict=True))
     ]
-    level = float(np.quantile(plane, 0.999)) - 0.3
-    words = f"lines --levels={level} --scale 1" + " --channels separate" * ("C" in picture.axes)
+    level = float(np.nanmean(plane) + np.nanstd(plane) / 2)
+    levels, text = (2, 2) if plane.ndim == 3 else ([level], level)
+    words = f"lines --levels={text} --scale 1" + " --channels separate" * ("C" in picture.axes)
     assert run(words, path, "-o", tmp_path / "command.csv") == 0
     expected = pd.read_csv(tmp_path / "command.csv")
     if "C" in picture.axes:
         expected = expected[expected[f"axis_{picture.axes.index('C')}"] == 0]
     assert len(expected)
     for layer in (shown, typed):
-        shapes = layers.level_lines(layer, levels=[level], scale=1, max_lines=5, outlines=False)
+        shapes = layers.level_lines(layer, levels=levels, scale=1, max_lines=5, outlines=False)
         layers.export(shapes, tmp_path / "layer.csv", overwrite=True)
         found = pd.read_csv(tmp_path / "layer.csv")
         assert set(found.unit) == set(expected.unit)

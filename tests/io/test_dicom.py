@@ -149,7 +149,9 @@ def test_each_file_of_a_mixed_folder_is_in_one_volume():
     assert sorted(path for each in images for path in each.paths) == sorted(Path("scan").iterdir())
     found, told = opened("scan")
     expected = [[0, 1, 2], [0, 2], [1, 3], [3, 4, 5], [9]]
-    assert sorted(np.ravel(np.asarray(layer.data)[..., 0, 0]).tolist() for layer in found) == expected
+    assert (
+        sorted(np.ravel(np.asarray(layer.data)[..., 0, 0]).tolist() for layer in found) == expected
+    )
     assert ("not evenly spaced" in told, "copies" in told) == (True, True)
 
 

@@ -20,7 +20,7 @@ from napari_curvden.io import files
 from napari_curvden.io.picture import Channel, Picture
 
 ENDINGS = (".tif", ".ome.tif", ".ome.zarr", ".nii", ".nii.gz")
-RELEASED = Path(__file__).parent / "record-1"
+KEPT = Path(__file__).parent  # never regenerate its folders
 
 
 def random_picture(rng):
@@ -145,15 +145,19 @@ def test_what_itk_writes():
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.ome.zarr", "a.nii"])
-def test_volumes_with_the_first_record_open_whole(name):
-    found = read(RELEASED / name).ordered("TCZYX")
+@pytest.mark.parametrize("version", [1, 2])
+def test_volumes_with_each_version_of_the_record_open_whole(name, version):
+    found = read(KEPT / f"record-{version}" / name).ordered("TCZYX")
     np.testing.assert_array_equal(found.data.ravel(), np.arange(120))
     affine = [[0, -0.5, 0, 10], [0.25, 0, 0, 20], [0, 0, 2, 30], [0, 0, 0, 1]]
     np.testing.assert_allclose(found.geometry.affine, affine, atol=1e-6)
     assert (found.geometry.unit, found.geometry.is_anatomical) == ("millimeter", True)
     assert (found.channel_names, found.notes) == (("CT", "PET"), ())
+    if version > 1:
+        first = found.channels[0]
+        assert (first.tint, first.window, found.value_unit) == ((0, 255, 0), (0, 50), "HU")
 
 
 def test_a_png_with_the_first_record_opens_whole():
-    (layer,), _ = opened(RELEASED / "a.png")
+    (layer,), _ = opened(KEPT / "record-1/a.png")
     assert (shown_at(layer, 6).tolist(), str(layer.units[0])) == ([3.25, 4.5], "micrometer")

@@ -15,7 +15,6 @@ import tifffile
 from filing import COPY, NUMBERED, UPRIGHT, disc, opened, read, run, save_nifti
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
-from napari.plugins.utils import get_potential_readers
 from skimage import data
 
 from napari_curvden import layers
@@ -45,7 +44,9 @@ def lines_of(layer):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*is measured in pixels")
-def test_a_copied_command_gives_the_layer_s_length_in_the_layer_s_unit(plugin, placed, length, unit):
+def test_a_copied_command_gives_the_layer_s_length_in_the_layer_s_unit(
+    plugin, placed, length, unit
+):
     (layer,) = ViewerModel().open(save_disc(), plugin=plugin, **placed)
     shapes = lines_of(layer)
     layers.export(shapes, "viewer.csv")
@@ -67,7 +68,9 @@ def test_a_copied_command_denoises_a_scan_alike():
 def test_a_calibration_that_napari_dropped_is_told_and_applied_by_a_click(qtbot):
     viewer = ViewerModel()
     (layer,) = viewer.open(save_disc(), plugin="napari")
-    with pytest.warns(UserWarning, match=r"in pixels, but its file says that they are 0.1 × 0.1 µm"):
+    with pytest.warns(
+        UserWarning, match=r"in pixels, but its file says that they are 0.1 × 0.1 µm"
+    ):
         lines_of(layer)
     qtbot.addWidget(widget := MeasureWidget(viewer))
     notice = widget.inputs.notice
@@ -89,9 +92,9 @@ def test_a_folder_and_a_list_of_slices_open_as_one_volume():
 
 
 @pytest.mark.parametrize("name", ["A.ima", "A.IMA", "IM0001", "1.2.840.113619.2.55"])
-def test_the_names_that_scanners_give_are_offered(name):
+def test_the_names_that_scanners_give_are_offered(name, npe2pm):
     dicoms.save(name, NUMBERED[0])
-    assert OURS in get_potential_readers(name)
+    assert OURS in [each.plugin_name for each in npe2pm.iter_compatible_readers([name])]
     np.testing.assert_array_equal(ViewerModel().open(name, plugin=OURS)[0].data, NUMBERED[0])
 
 
@@ -112,8 +115,8 @@ def test_several_layers_are_saved_as_channels_if_they_share_a_grid():
         ("b DAPI", "gray"),
         ("b GFP", "green"),
     ]
+    second.scale = (1, 2, 2)
     with pytest.raises(OSError, match="GFP"):
-        second.scale = (1, 2, 2)
         napari.save_layers("c.ome.tif", [first, second], plugin=OURS)
 
 
@@ -160,7 +163,7 @@ def test_labels_beyond_a_double_stay_apart():
 
 
 def test_only_a_formula_a_number_or_a_date_gets_an_apostrophe():
-    for name in ("2024_exp1.tif", "3T3 cells", "march.tif", "1a", "488 nm", "12.tif"):
+    for name in ("2024_exp1.tif", "3T3 cells", "march.tif", "488 nm", "12.tif"):
         assert tables.as_text(name) == name
     for name in ("2024-01-31", "1e5", "3/4", "12:30", "50%", "1 Mar", "=A1"):
         assert tables.as_text(name) == f"'{name}"

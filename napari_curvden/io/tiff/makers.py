@@ -29,14 +29,12 @@ def describe(file: Any, page: Any) -> Description:
 def _micromanager(summary: dict[str, Any], page: Any) -> Description:
     own = page.tags.valueof("MicroManagerMetadata")
     own = own if isinstance(own, dict) else {}
-    size = own.get("PixelSizeUm") or summary.get("PixelSize_um")
+    size = own.get("PixelSizeUm") or own.get("PixelSize_um") or summary.get("PixelSize_um")
     sizes = dict.fromkeys("XY", (size, "µm"))
     sizes["Z"] = abs(stated.number(summary.get("z-step_um")) or 0), "µm"
-    is_timed = (
-        not summary.get("CustomIntervals_ms")
-        and (stated.number(summary.get("Interval_ms")) or 0) > 1
-    )
-    sizes["T"] = summary.get("Interval_ms") if is_timed else None, "ms"
+    interval = stated.number(summary.get("Interval_ms", summary.get("WaitInterval"))) or 0
+    # A shorter one means "as fast as it can".
+    sizes["T"] = interval * (interval > 1 and not summary.get("CustomIntervals_ms")), "ms"
     is_single = int(summary.get("Positions") or 1) == 1
     origin = {axis: (own.get(f"{axis}PositionUm"), "µm") for axis in "XY" if is_single and size}
     names, packed = summary.get("ChNames") or (), summary.get("ChColors") or ()

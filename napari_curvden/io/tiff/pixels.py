@@ -13,6 +13,7 @@ import tifffile
 from napari_curvden.core.types import Array
 from napari_curvden.io.loading import check_claim, check_ends_within, lazily, rescaled_type
 from napari_curvden.io.raw import RawArray
+from napari_curvden.io.tiff.complaints import refusing_damage
 
 
 @dataclass
@@ -37,13 +38,13 @@ class _Encoded:
 
     def __getitem__(self, index: Any) -> Array:
         if np.broadcast_to(0, self.shape)[index].shape == self.shape:
-            with tifffile.TiffFile(self.path, omexml=self.xml) as file:
+            with refusing_damage(), tifffile.TiffFile(self.path, omexml=self.xml) as file:
                 return np.asarray(file.series[self.series].levels[self.level].asarray())
         import zarr
 
         with self._lock:  # finding the pages again for each piece would take long
             if self._opened is None:
-                with tifffile.TiffFile(self.path, omexml=self.xml) as file:
+                with refusing_damage(), tifffile.TiffFile(self.path, omexml=self.xml) as file:
                     store = file.series[self.series].aszarr(level=self.level)
                 self._opened = zarr.open_array(store, mode="r")
         return np.asarray(self._opened[index])

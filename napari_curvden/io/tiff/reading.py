@@ -1,7 +1,5 @@
 """Reading a TIFF."""
 
-import logging
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -18,40 +16,17 @@ from napari_curvden.io import record, stated
 from napari_curvden.io.loading import check_planes
 from napari_curvden.io.picture import INVERTED, Channel, Picture, colours_of
 from napari_curvden.io.tiff import imagej, makers, ome, pixels
+from napari_curvden.io.tiff.complaints import refusing_damage
 from napari_curvden.io.tiff.description import Description
 
 RECORD_TAG = 64123  # in the range that TIFF leaves for private use
-_DAMAGE = ("invalid page offset", "invalid offset", "corrupt", "failed to read", "is truncated")
-_ABSENT_FILE = "OME series failed to read"
 _ALPHA = (1, 2)  # of ExtraSamples; 0 is data
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    """tifffile only logs that a file is cut short, and goes on with what is there."""
-    messages: list[str] = []
-    logger, thread = logging.getLogger("tifffile"), threading.get_ident()
-
-    def collect(entry: logging.LogRecord) -> bool:
-        # A run of Micro-Manager's that crashed lacks its closing blocks, but has its pixels.
-        if entry.thread == thread and entry.funcName != "read_micromanager_metadata":
-            messages.append(entry.getMessage())
-        return entry.thread != thread
-
-    logger.addFilter(collect)
-    try:
-        yield
-    finally:
-        logger.removeFilter(collect)
-        for message in messages:
-            if any(sign in message for sign in _DAMAGE) and _ABSENT_FILE not in message:
-                raise ValueError(f"it is truncated or damaged ({message.split('> ')[-1]})")
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, str | None, list[Any]]]:
     """The file, its OME-XML if it has any, and the images in that."""
-    with _refusing_damage(), ExitStack() as stack:
+    with refusing_damage(), ExitStack() as stack:
         file, xml = stack.enter_context(tifffile.TiffFile(path)), None
         if file.is_mmstack:
             summary = file.micromanager_metadata.get("Summary", {})
