@@ -80,15 +80,18 @@ def test_the_viewer_the_console_and_the_command_measure_alike(path, tmp_path, pl
         tuple(slice(None) if a in "YXS" else n for a, n in zip(picture.axes, index, strict=True))
     ]
     level = float(np.nanmean(plane) + np.nanstd(plane) / 2)
-    levels, text = (2, 2) if plane.ndim == 3 else ([level], level)
+    levels, text = (2, 2) if picture.length("S") > 2 else ([level], level)
     words = f"lines --levels={text} --scale 1" + " --channels separate" * ("C" in picture.axes)
     assert run(words, path, "-o", tmp_path / "command.csv") == 0
     expected = pd.read_csv(tmp_path / "command.csv")
     if "C" in picture.axes:
         expected = expected[expected[f"axis_{picture.axes.index('C')}"] == 0]
     assert len(expected)
+    options = {"scale": 1, "max_lines": 5, "outlines": False}
+    if picture.length("S") == 2:  # napari shows grey with alpha as three equal colours
+        expected, options["channels"] = pd.concat([expected] * 3), "separate"
     for layer in (shown, typed):
-        shapes = layers.level_lines(layer, levels=levels, scale=1, max_lines=5, outlines=False)
+        shapes = layers.level_lines(layer, levels=levels, **options)
         layers.export(shapes, tmp_path / "layer.csv", overwrite=True)
         found = pd.read_csv(tmp_path / "layer.csv")
         assert set(found.unit) == set(expected.unit)
