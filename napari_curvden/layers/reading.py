@@ -137,18 +137,20 @@ def _layers(
     shown = [axis for axis in picture.axes if axis != "S" and (axis != "C" or not is_split)]
     shape = [n for axis, n in zip(picture.axes, picture.data.shape, strict=True) if axis in shown]
     placed, world, notes = places.placement(replace(picture.geometry, axes="".join(shown)), shape)
+    is_grey_with_alpha = picture.length("S") == 2  # which napari could show only as colour
+    notes = [*notes, *["its transparency is left out"] * is_grey_with_alpha]
     _tell(name, notes := [*picture.notes, *files.doubts(picture), *notes])
     is_large = picture.length("Y") * picture.length("X") > _LARGEST_PLANE
     levels = list(map(storing.native, (picture.data, *picture.coarser * is_large)))
-    if picture.length("S") == 2:  # napari has no grey with alpha
-        levels = [level[..., [0, 0, 0, 1]] for level in levels]
+    if is_grey_with_alpha:
+        levels = [level[..., 0] for level in levels]
     channels = picture.each_channel if is_split else (Channel(),)
     for number, channel in enumerate(channels):
-        own, display = levels, {"name": name, "rgb": "S" in picture.axes}
+        own, display = levels, {"name": name, "rgb": picture.length("S") > 2}
         if is_split and "C" in picture.axes:
             own = [level[(slice(None),) * picture.axes.index("C") + (number,)] for level in levels]
             display |= {"name": f"{name} {channel.name or number}", "blending": "additive"}
-        if "S" not in picture.axes:
+        if not display["rgb"]:
             usual = _COLOURS[number % len(_COLOURS)] if len(channels) > 1 else "gray"
             display |= {"colormap": _colormap(channel) or usual, "contrast_limits": channel.window}
         metadata = {FILE_KEY: opened | {"world": world, "notes": notes, "channel": channel.name}}

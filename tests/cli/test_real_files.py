@@ -87,11 +87,8 @@ def test_the_viewer_the_console_and_the_command_measure_alike(path, tmp_path, pl
     if "C" in picture.axes:
         expected = expected[expected[f"axis_{picture.axes.index('C')}"] == 0]
     assert len(expected)
-    options = {"scale": 1, "max_lines": 5, "outlines": False}
-    if picture.length("S") == 2:  # napari shows grey with alpha as three equal colours
-        expected, options["channels"] = pd.concat([expected] * 3), "separate"
     for layer in (shown, typed):
-        shapes = layers.level_lines(layer, levels=levels, **options)
+        shapes = layers.level_lines(layer, levels=levels, scale=1, max_lines=5, outlines=False)
         layers.export(shapes, tmp_path / "layer.csv", overwrite=True)
         found = pd.read_csv(tmp_path / "layer.csv")
         assert set(found.unit) == set(expected.unit)
