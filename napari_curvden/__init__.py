@@ -14,6 +14,8 @@ from napari_curvden.api.restore import demosaic, fill_missing
 from napari_curvden.api.version import __version__
 from napari_curvden.measuring.outline_results import Outline, Outlines
 from napari_curvden.measuring.outlines import outlines
+from napari_curvden.measuring.surface_results import Surface, Surfaces
+from napari_curvden.measuring.surfaces import surfaces
 
 __all__ = [
     "LevelLines",
@@ -21,6 +23,8 @@ __all__ = [
     "NoiseModel",
     "Outline",
     "Outlines",
+    "Surface",
+    "Surfaces",
     "__version__",
     "curvature_map",
     "demosaic",
@@ -31,4 +35,5 @@ __all__ = [
     "label_outlines",
     "level_lines",
     "outlines",
+    "surfaces",
 ]

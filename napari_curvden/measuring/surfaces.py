@@ -1,0 +1,176 @@
+"""``surfaces``: the objects of a volume, each as a mesh with its curvatures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_curvden.api import parameters
+from napari_curvden.api.parameters import Number
+from napari_curvden.arrays import values
+from napari_curvden.arrays.layout import Layout, Spacing, describe
+from napari_curvden.core.setting import in_pixels
+from napari_curvden.core.surfaces import pieces
+from napari_curvden.core.types import Array, Bools, Floats
+from napari_curvden.core.work import Progress, Work
+from napari_curvden.measuring import inputs
+from napari_curvden.measuring.inputs import Index
+from napari_curvden.measuring.outlines import CHANNELS, OBJECTS, SMOOTHING
+from napari_curvden.measuring.surface_results import Surface, Surfaces, of_solid
+
+LEVEL = Number(
+    "level", None, "Take the surface at this value, such as 300 for bone in CT.", -1e30, 1e30
+)
+_WORKING_BYTES = 32  # for each voxel
+_MOST_OBLONG = 50
+
+
+def surfaces(
+    image: ArrayLike | None = None,
+    *,
+    labels: ArrayLike | None = None,
+    level: float | None = None,
+    smoothing: float = SMOOTHING.default,
+    objects: str | None = None,
+    channels: str | None = None,
+    axes: str | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Surfaces:
+    """Find the objects of a volume, fit a surface to each, and measure it.
+
+    Parameters
+    ----------
+    image : array, optional
+        A stack, as it was recorded. With no ``axes``, its last three are Z, Y and X. Each volume
+        of a time-lapse is measured on its own, and read when its turn comes.
+    labels : array, optional
+        A segmentation to start from, as in :func:`outlines`. Without an image, it is measured.
+    level : float, optional
+        Take the surfaces at which the image has this value, and do not look for edges.
+    smoothing : float
+        Multiplies the width of the finest bends that may be kept.
+    spacing : float or sequence of float, optional
+        The voxel's size. Volumes, areas and curvatures are in its unit.
+    objects, channels, axes, channel_axis, mask, threads, progress
+        As in :func:`outlines`.
+
+    Examples
+    --------
+    >>> ball = np.linalg.norm(np.mgrid[-14:15, -14:15, -14:15], axis=0) < 10
+    >>> (surface,) = surfaces(labels=ball, spacing=0.5)
+    >>> round(float(1 / surface.mean_curvature.mean()))
+    5
+    """
+    level, smoothing = LEVEL.check(level), SMOOTHING.check(smoothing)
+    if image is None and (labels is None or level is not None):
+        raise TypeError("There is nothing to measure. Give an image, or labels and no level.")
+    if labels is not None and level is not None:
+        raise ValueError("Start from labels or from a level, not from both.")
+    stack = None if image is None else inputs.as_stack(image)
+    marks = None if labels is None else inputs.as_stack(labels, "labels")
+    shape = np.shape(stack if stack is not None else marks)
+    layout = _with_depth(shape, axes, channel_axis, spacing, may_be_rgb=stack is not None)
+    joint = (CHANNELS.check(channels) or ("joint" if "S" in layout.axes else "")) == "joint"
+    missing = values.as_mask(mask, layout)
+    sign, weights = {"bright": 1, "dark": -1, None: 0}[OBJECTS.check(objects)], np.ones(1)
+    if stack is not None:
+        weights = inputs.channel_weights(stack, layout, joint, missing)
+        if level is not None and len(weights) > 1:
+            raise ValueError("A level is that of one channel. Use channels='separate'.")
+        if not sign and marks is None and level is None:
+            sign = inputs.polarity(stack, layout, joint, missing, weights, False)
+    marks = None if marks is None else values.as_companion("labels", marks, layout)
+    request = _Request(layout, joint, stack, marks, missing, weights * (sign or 1), level, smoothing)
+    work = Work.start(parameters.THREADS.check(threads), progress)
+    found = Surfaces(request.measured(work), layout, joint)
+    work.finish()
+    return found
+
+
+def _with_depth(
+    shape: tuple[int, ...],
+    axes: str | None,
+    channel_axis: int | None,
+    spacing: Spacing,
+    may_be_rgb: bool,
+) -> Layout:
+    if axes is None and len(shape) > 2:
+        is_plain = channel_axis is None and (len(shape) == 3 or not may_be_rgb)
+        axes = describe(shape, None, channel_axis, None).axes
+        axes = "YX".rjust(len(shape), "Q") if is_plain else axes
+        axes = "Z".join(axes.rsplit("Q", 1))
+    layout = describe(shape, axes, channel_axis, spacing)
+    if "Z" not in layout.axes or layout.shape[layout.axes.index("Z")] < 2:
+        raise ValueError(
+            f"Surfaces need a stack of planes along Z, but this is {layout.axes} of {shape}. "
+            "Name the depth, as in axes='ZYX', or measure outlines."
+        )
+    sizes = [layout.spacing[axis] for axis in layout.spatial(True)]
+    if max(sizes) > _MOST_OBLONG * min(sizes):
+        raise ValueError(
+            f"spacing makes voxels over {_MOST_OBLONG} times as long as wide. Give all sides in "
+            "one unit, or measure outlines."
+        )
+    sides = [shape[axis] for axis in layout.spatial(True)]
+    size = _WORKING_BYTES * np.prod(sides, dtype=float)
+    values.check_fits(size, f"A volume of {tuple(sides)}", "Measure a part of it.")
+    return layout
+
+
+@dataclass(frozen=True)
+class _Request:
+    layout: Layout
+    joint: bool
+    image: Array | None
+    labels: Array | None
+    mask: Bools | None
+    weights: Floats  # of the channels, with the sign that makes objects bright
+    level: float | None
+    smoothing: float
+
+    def measured(self, work: Work) -> Iterator[Surface]:
+        layout = self.layout
+        indices = list(np.ndindex(*(layout.shape[a] for a in layout.outer_axes(self.joint, True))))
+        for index in indices:
+            yield from self._of_volume(index, work.part(1 / len(indices)))
+
+    def _block(self, array: Array, index: Index) -> Any:
+        return self.layout.blocks(self.layout.without_alpha(array), self.joint, True)[index]
+
+    def _of_volume(self, index: Index, work: Work) -> list[Surface]:
+        spacing = tuple(self.layout.spacing[axis] for axis in self.layout.spatial(True))
+        steps = np.array(in_pixels(spacing))
+        missing = None if self.mask is None else self._block(self.mask, index).any(axis=0)
+        image, names = None, None
+        if self.image is not None:
+            channels = np.asarray(self._block(self.image, index))
+            image = pieces.prepared(channels, self.weights, self.level, missing)
+        if self.labels is not None:
+            labels, names, missing = _compact(np.asarray(self._block(self.labels, index)[0]), missing)
+            source = pieces.Volume(labels, image, missing)
+        else:
+            assert image is not None
+            source = pieces.found_in(image, self.level is not None, steps, work.part(0.3))
+        measure = partial(pieces.measure, source, steps, self.smoothing)
+
+        def run(piece: pieces.Piece, work: Work) -> Surface | None:
+            solid = measure(piece, work)
+            label = piece.label if names is None else int(names[piece.label])
+            return solid and of_solid(solid, label, index, piece.corner, spacing)
+
+        found = work.part(0.7 if names is None else 1).map(run, pieces.of(source, steps))
+        return [surface for surface in found if surface is not None]
+
+
+def _compact(labels: Array, missing: Bools | None) -> tuple[Array, Array, Bools | None]:
+    """Small whole numbers, the label that each stands for, and where they are missing."""
+    compact, names = inputs.labels_of(labels, missing, None)
+    unknown: Bools = np.isnan(compact)
+    return np.nan_to_num(compact, copy=False).astype(np.int32), names, unknown if unknown.any() else None
