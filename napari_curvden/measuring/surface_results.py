@@ -22,6 +22,8 @@ _COLUMNS = {"closed": bool, **dict.fromkeys((*_MEASURES, "z", "y", "x", "bridged
 _COLUMNS |= {"note": str}
 _THINNEST = 1.2  # voxels: three times the volume over the area, which is a ball's radius
 _BLURRED = 2.5  # widths of the blur, likewise
+_UNSURE = 3.0  # times the usual error: such a vertex sets no extreme
+_RAGGED = 0.1  # per voxel: a usual error above this leaves no curvature to speak of
 _UNSEEN = 0.1  # of the area
 
 
@@ -81,6 +83,7 @@ def of_solid(
     said = {
         "too small or thin for a curvature": is_speck,
         "cut by the border": not closed,
+        "ragged: do not use its curvatures": not is_speck and np.median(surface.errors) > _RAGGED,
         "edge partly unseen": areas[~solid.shows].sum() > _UNSEEN * areas.sum(),
         "hardly wider than the blur": closed and not is_speck and radius < _BLURRED * blur,
     }
@@ -148,7 +151,9 @@ class Surfaces(Sequence[Surface]):
         areas, mean = mesh.areas(points), surface.mean_curvature
         area, volume = areas.sum(), mesh.volume(points) if surface.closed else np.nan
         shares = areas / area if area else np.full(len(areas), 1 / len(areas))
-        seen = mean if surface.bridged.all() else mean[~surface.bridged]
+        errors = surface.mean_curvature_error
+        sure = ~surface.bridged & (errors <= _UNSURE * np.median(errors))
+        seen = mean[sure] if sure.any() else mean
         return {
             "closed": surface.closed,
             "volume": volume,

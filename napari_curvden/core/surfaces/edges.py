@@ -39,6 +39,8 @@ def measured(
     profiles = ndimage.map_coordinates(image, at, order=1, mode="nearest")
     crowded = ndimage.map_coordinates(others, at[..., -6:], order=0, mode="nearest").any(axis=1)
     usable = np.isfinite(profiles).all(axis=1) & ~crowded
+    middle = np.moveaxis(at[..., 4:-4], 0, -1)  # of the step, which must lie in the image
+    usable &= ((middle > -0.5) & (middle < np.array(image.shape) - 0.5)).all(axis=(1, 2))
     outside, height, shift, spread = _SOLVER @ np.where(usable[:, None], profiles, 0).T
     if not height.any():
         return Edge(np.zeros(len(own)), np.ones(len(own)), np.zeros(len(own), bool), blur)

@@ -1,5 +1,7 @@
 """Rough labels for the bright objects of a volume."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 from skimage import segmentation
@@ -9,9 +11,12 @@ from napari_curvden.core.work import Work
 
 _BLURS = (1.5, 3.0)  # px. The second is for objects that do not show through the noise at the first
 _STEEP = 3.5  # times the usual slope. Noise alone gets there at one voxel in a million
-_ROUNDS = 3  # each finds dimmer objects than the one before
+_LEVELS = 20
 _SMALLEST = 4.0  # blurs: the side of a cube with the least volume
 _NECK = 0.8  # of the smaller body's radius: a narrower neck parts two objects
+# Blurs in px, and the share of white noise that each leaves in the step between two pixels.
+_LEVEL_BLURS = {0.0: 1.0, 0.7: 0.25, 1.0: 0.13, 1.5: 0.06}
+_CLEAN = 8.0  # times that noise: the step across a surface that does not fray
 _MOST_VOXELS = 2e6  # of a clump that is parted at full resolution
 
 
@@ -21,52 +26,71 @@ def objects(image: Floats, steps: Floats, work: Work) -> Ints:
         found = _bodies(image, steps, blur, work.part(0.4))
         if found.any():
             break
-    return _parted(found, steps, work)
+    return _parted(found, steps, (_SMALLEST * blur) ** 3 / 2 / steps.prod(), work)
 
 
-def _slopes(smooth: Floats, steps: Floats) -> Floats:
-    """Squared, at every other voxel of a plane."""
-    some = smooth[:, ::2, ::2]
-    sides = zip(range(3), steps * [1, 2, 2], strict=True)
-    return sum(
-        (np.square(np.gradient(some, np.float32(side), axis=axis)) for axis, side in sides),
-        np.zeros((), np.float32),
-    )
+def blur_for_level(image: Floats) -> float:
+    """The least that keeps noise from fraying the surface at which ``image`` is zero."""
+    planes = np.nan_to_num(image[:: len(image) // 12 + 1])
+    twists = np.abs(np.diff(np.diff(planes, axis=1), axis=2))
+    twists = twists[twists > 0]
+    noise = float(np.median(twists)) / 0.6745 / 2**0.5 if twists.size > planes.size / 4 else 0.0
+    for blur, noise_left in _LEVEL_BLURS.items():
+        smooth = ndimage.gaussian_filter(planes, (0, blur, blur))
+        rises = np.abs(np.diff(smooth))[(smooth[..., 1:] > 0) != (smooth[..., :-1] > 0)]
+        if not rises.size or np.median(rises) > _CLEAN * noise * noise_left:
+            break
+    return blur
 
 
 def _bodies(image: Floats, steps: Floats, blur: float, work: Work) -> Bools:
-    found = np.zeros(image.shape, bool)
-    if min(image.shape) < 3:
+    """Each body is cut out at a level of its own, which is chosen on a coarser grid."""
+    found, every = np.zeros(image.shape, bool), np.maximum(np.round(2 / steps), 1).astype(int)
+    if (image.shape <= every).any():
         return found
     smooth = ndimage.gaussian_filter(image, blur / steps)
-    slopes, values = _slopes(smooth, steps), smooth[:, ::2, ::2]
+    values = smooth[:: every[0], :: every[1], :: every[2]]
+    slopes = np.sqrt(sum(np.square(part) for part in np.gradient(values, *(steps * every))))
     # The darker half has the least texture.
-    usual = np.median(slopes[values <= np.median(values)])
-    least = max(_STEEP**2 * usual, 1e-6 * slopes.max())
-    free = np.ones(values.shape, bool)
-    for _ in work.steps(_ROUNDS):
-        steep = free & (slopes > least)
-        if steep.sum() < _SMALLEST**2:
-            break
-        # Kittler, Illingworth and Föglein (1985): the level at which the slopes lie.
-        level = np.average(values[steep], weights=slopes[steep])
-        pieces, count = ndimage.label(smooth > level)
-        small, numbers = pieces[:, ::2, ::2], np.arange(count + 1)
-        rim = np.where(ndimage.minimum_filter(small, 3) == 0, small, 0).ravel()
-        sizes = np.bincount(small.ravel(), minlength=count + 1) * 4 * steps.prod()
-        edged = np.bincount(rim, (slopes > least).ravel(), count + 1)
-        is_object = (sizes > (_SMALLEST * blur) ** 3 / 2) & (numbers > 0)
-        is_object &= edged > 0.5 * np.bincount(rim, minlength=count + 1)
-        is_object[small[found[:, ::2, ::2]]] = False
-        found |= is_object[pieces]
-        del pieces, small
-        reach = 2 * np.ceil(3 * blur / (steps * [1, 2, 2])).astype(int) + 1
-        free &= ~ndimage.maximum_filter(values > level, reach)
+    least = max(_STEEP * np.median(slopes[values <= np.median(values)]), 1e-3 * slopes.max())
+    smallest = (_SMALLEST * blur) ** 3 / 2 / (steps * every).prod()
+    cuts = _cuts(values, slopes, float(least), smallest, work)
+    cuts = np.where(np.isinf(cuts), ndimage.minimum_filter(cuts, 3), cuts)
+    rows, cols = (np.arange(n) // e for n, e in zip(image.shape[1:], every[1:], strict=True))
+    for z, plane in enumerate(smooth):
+        found[z] = plane > cuts[z // every[0]][np.ix_(rows, cols)]
     return found
 
 
-def _parted(found: Bools, steps: Floats, work: Work) -> Ints:
-    labels, count = ndimage.label(found)
+def _cuts(values: Floats, slopes: Floats, least: float, smallest: float, work: Work) -> Floats:
+    """The level of each voxel's body, or infinity.
+
+    From the top down, a piece replaces those within it if it is larger and steeper than they are
+    together. So a nucleus wins over its bright spots, and over the haze around it.
+    """
+    cuts, steep = np.full(values.shape, np.inf, np.float32), slopes > least
+    if steep.sum() < _SMALLEST**2:
+        return cuts
+    levels = np.quantile(values[steep], np.linspace(0.98, 0.02, _LEVELS))
+    anchors, scores = np.empty(0, int), np.empty(0)  # a voxel of each piece so far, and its best
+    for step in work.steps(_LEVELS):
+        above = values > levels[step]
+        pieces, count = ndimage.label(above)
+        rim, within = above & ~ndimage.binary_erosion(above, border_value=1), np.flatnonzero(above)
+        numbers, sums = pieces.ravel()[within], partial(np.bincount, minlength=count + 1)
+        sizes, around = sums(numbers), sums(pieces[rim]) + 1e-9
+        own = sizes * (sums(pieces[rim], slopes[rim]) / around) ** 2
+        own *= (sizes > smallest) & (sums(pieces[rim], steep[rim]) > around / 2)
+        theirs = sums(pieces.ravel()[anchors], scores)
+        cuts.ravel()[within[(own > theirs)[numbers]]] = levels[step]
+        anchors = np.zeros(count + 1, int)
+        anchors[numbers] = within
+        anchors, scores = anchors[1:], np.maximum(own, theirs)[1:]
+    return cuts
+
+
+def _parted(found: Bools, steps: Floats, smallest: float, work: Work) -> Ints:
+    labels, count = numbered(found, smallest)
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         work.advance()
         own = _filled(labels[box] == label)
@@ -74,6 +98,17 @@ def _parted(found: Bools, steps: Floats, work: Work) -> Ints:
         labels[box][own] = np.where(parts[own] > 1, parts[own] + count - 1, label)
         count += int(parts.max()) - 1
     return np.asarray(labels)
+
+
+def numbered(found: Bools, smallest: float, joins: Bools | None = None) -> tuple[Ints, int]:
+    """Its pieces that have enough voxels, and their count."""
+    labels, count = ndimage.label(found, joins)
+    sizes = sum(np.bincount(plane.ravel(), minlength=count + 1) for plane in labels)
+    kept = (sizes >= smallest) & (np.arange(count + 1) > 0)
+    numbers = (np.cumsum(kept) * kept).astype(np.int32)
+    for plane in labels:
+        plane[...] = numbers[plane]
+    return labels, int(kept.sum())
 
 
 def _filled(inside: Bools) -> Bools:

@@ -18,7 +18,7 @@ class Volume(NamedTuple):
     labels: Ints
     image: Floats | None  # NaN where it is missing
     missing: Bools | None  # of the labels
-    is_level: bool = False  # whether the surfaces lie where the image is zero
+    level_blur: float | None = None  # if the surfaces lie where the image is zero: its blur
 
 
 class Piece(NamedTuple):
@@ -48,10 +48,10 @@ def prepared(channels: Array, weights: Floats, level: float | None, missing: Boo
 
 def found_in(image: Floats, is_level: bool, steps: Floats, work: Work) -> Volume:
     if is_level:
-        labels = ndimage.label(image > 0, np.ones((3, 3, 3)))[0]
-        sizes = np.bincount(labels.ravel())
-        kept = (sizes >= _SPECK) & (np.arange(len(sizes)) > 0)
-        return Volume((np.cumsum(kept) * kept).astype(np.int32)[labels], image, None, True)
+        blur = finding.blur_for_level(image)
+        image = _blurred(image, blur / steps) if blur else image
+        labels = finding.numbered(image > 0, _SPECK, np.ones((3, 3, 3), bool))[0]
+        return Volume(labels, image, None, blur)
     missing = np.isnan(image)
     if missing.all():
         return Volume(np.zeros(image.shape, np.int32), image, None)
@@ -61,8 +61,15 @@ def found_in(image: Floats, is_level: bool, steps: Floats, work: Work) -> Volume
     return Volume(finding.objects(filled, steps, work), image, None)
 
 
+def _blurred(image: Floats, widths: Floats) -> Floats:
+    known = ~np.isnan(image)
+    smooth = ndimage.gaussian_filter(np.nan_to_num(image), widths)
+    # Only the sign and the place of zero matter, so the missing weight need not be made up.
+    return np.where(known, smooth, np.float32(np.nan))
+
+
 def of(volume: Volume, steps: Floats) -> list[Piece]:
-    is_fitted = volume.image is not None and not volume.is_level
+    is_fitted = volume.image is not None and volume.level_blur is None
     margins = np.ceil(_MARGIN + is_fitted * _MARGIN_IN_IMAGE / np.sqrt(steps)).astype(int).tolist()
     return [
         Piece(
@@ -83,8 +90,9 @@ def measure(
         missing = None if volume.missing is None else volume.missing[piece.box]
         return solid.of_mask(inside, missing, steps, smoother, work)
     image = volume.image[piece.box]
-    if not volume.is_level:
+    if volume.level_blur is None:
         return solid.of_image(image, inside, (labels > 0) & ~inside, steps, smoother, work)
     # Never quite zero, so that no two vertices fall on one voxel.
     field = np.nan_to_num(np.abs(image), nan=1).clip(1e-4 * np.abs(image[inside]).mean())
-    return solid.of_level(np.where(inside, field, -field), np.isnan(image), steps, smoother, work)
+    field[~inside] *= -1
+    return solid.of_level(field, np.isnan(image), volume.level_blur, steps, smoother, work)

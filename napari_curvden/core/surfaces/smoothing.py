@@ -15,6 +15,7 @@ _GROWTH, _MOST_WIDTHS = 2**0.5, 8
 # Times the noise's energy. Detail starts to count at the first if the next coarser detail did, and
 # else at the second.
 _CLEAR, _PLAIN = 1.8, 4.0
+_SHARPEST = 1.5  # per px: no voxels can show more curvature
 _WIDEST = 0.8  # of the object's length
 _UNSEEN = 2e-4  # px²: a smaller misfit to a mask is none
 
@@ -44,7 +45,10 @@ def roughly(sites: Floats, normals: Floats, seen: Evidence, radius: float, work:
 
 def _moved(sites: Floats, normals: Floats, found: Jets, radius: float) -> Smooth:
     heights = found.heights.clip(-radius / 2, radius / 2)[:, None]
-    return Smooth(sites + heights * normals, found.normals, found.shapes, np.sqrt(found.variances))
+    # On a speck, nothing holds the fit.
+    excess = np.maximum(np.linalg.norm(found.shapes, axis=(1, 2), keepdims=True) / _SHARPEST, 1)
+    errors = np.sqrt(found.variances).clip(0, _SHARPEST)
+    return Smooth(sites + heights * normals, found.normals, found.shapes / excess, errors)
 
 
 def smoothed(mesh: Mesh, rough: Smooth, seen: Evidence, finest: float, work: Work) -> Smooth:
@@ -75,7 +79,7 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: Evidence, finest: float, work: Wor
         doubt = doubt * (1 - share) + counted * (1 - share) ** 2 * pools[k].about(left_out)
         counted = share
         joined = Jets(*(a + ((b - a).T * share).T for a, b in zip(joined, fits[k], strict=True)))
-    joined = joined._replace(normals=unit(joined.normals), variances=joined.variances * noise / 3 + doubt)
+    joined = joined._replace(normals=unit(joined.normals), variances=joined.variances * noise / 3 + doubt / 2)
     surface = _moved(sites, normals, joined, finest)
     return _with_true_turning(mesh, surface, pools[min(3, len(pools) - 1)])
 

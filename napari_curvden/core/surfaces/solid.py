@@ -61,16 +61,17 @@ def of_mask(
 
 
 def of_level(
-    field: Floats, missing: Bools | None, steps: Floats, smoother: float, work: Work
+    field: Floats, missing: Bools | None, blur: float, steps: Floats, smoother: float, work: Work
 ) -> Solid | None:
-    """Where ``field`` is zero."""
+    """Where ``field`` is zero. ``blur`` is what it was smoothed by, whose pull is undone."""
     mesh, voxels = meshes.around(field, missing)
     if not mesh.count:
         return None
     seen = Evidence(voxels * steps, mesh.averaged(mesh.areas(voxels * steps), 1) + 1e-6)
     rough = _rough(mesh, seen.points, seen, _finest(steps, 1), work.part(0.1))
     surface = smoothing.smoothed(mesh, rough, seen, _finest(steps, smoother), work.part(0.9))
-    return Solid(mesh, surface, np.ones(mesh.count, bool))
+    outward = mesh.averaged(blur**2 * surface.mean, 4).clip(-blur, blur)
+    return Solid(mesh, _offset(surface, outward), np.ones(mesh.count, bool))
 
 
 def of_image(
