@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from napari_curvden.api.parameters import OBJECTS, THREADS, Choice, Number
 from napari_curvden.arrays import lazy, tiles, values, windows
 from napari_curvden.arrays.layout import Layout, Spacing, describe
-from napari_curvden.core.flows import differential
+from napari_curvden.core.flows import differential, level_blur
 from napari_curvden.core.flows.differential import PLANE_KINDS, VOLUME_KINDS
 from napari_curvden.core.lines.ladder import usual_range
 from napari_curvden.core.setting import in_pixels
@@ -18,7 +18,15 @@ from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
 
 KIND = Choice("kind", "level_line", "Whose curvature to map.", PLANE_KINDS + VOLUME_KINDS)
-BLUR = Number("blur", 1.0, "The Gaussian that smooths the image first.", 0, 100, "px")
+BLUR = Number(
+    "blur",
+    None,
+    "The Gaussian that smooths the image first. By default 1, but chosen for level surfaces.",
+    0,
+    100,
+    "px",
+)
+_WINDOW, _WINDOWS = (64, 96, 96), 3  # the voxels that a blur is chosen on; the places along an axis
 RELIEF = Number(
     "relief", 255.0, "How tall the image's range stands on its surface.", 1e-3, 1e6, "px"
 )
@@ -28,7 +36,7 @@ def differential_curvature(
     image: ArrayLike,
     kind: str = KIND.default,
     *,
-    blur: float = BLUR.default,
+    blur: float | None = BLUR.default,
     relief: float = RELIEF.default,
     objects: str = OBJECTS.default,
     axes: str | None = None,
@@ -48,8 +56,9 @@ def differential_curvature(
         of the surface whose height is the image. ``"level_surface_mean"``,
         ``"level_surface_gauss"``: of the level surface through a voxel; these need a ``Z`` axis.
         Level sets have no curvature where the image is flat: the map is NaN there.
-    blur : float
-        The standard deviation, in pixels, of the Gaussian that smooths the image first.
+    blur : float, optional
+        The standard deviation, in pixels, of the Gaussian that smooths the image first. It is 1
+        by default, but for level surfaces it is chosen to suit the noise and the voxels.
     relief : float
         For the surface: the height in pixels that the range of a channel's values stands for.
     image, objects, axes, channel_axis, spacing, mask, threads, progress
@@ -69,7 +78,9 @@ def differential_curvature(
     ranges = [usual_range(known) for known in windows.known_by_channel(array, layout)]
     sign = 1 if OBJECTS.check(objects) == "bright" else -1
     slopes = [RELIEF.check(relief) / (high - low or 1.0) for low, high in ranges]
-    job = _Mapping(layout, kind, BLUR.check(blur), sign, slopes)
+    if (blur := BLUR.check(blur)) is None:
+        blur = automatic_blur(array, layout) if volume else 1.0
+    job = _Mapping(layout, kind, blur, sign, slopes)
     array = layout.without_alpha(array)
     if lazy.is_lazy(array):
         sides, overlap = (dict(zip(job.spatial, each, strict=True)) for each in job.tiling)
@@ -77,6 +88,24 @@ def differential_curvature(
             job.of_chunk, array, [], layout, sides, overlap, values.float_type(array)
         )
     return job.of(array, Work.start(THREADS.check(threads), progress))
+
+
+def automatic_blur(image: Array, layout: Layout) -> float:
+    """From the window with the most contrast, among some in the middle volume's channels."""
+    blocks = layout.blocks(layout.without_alpha(image), True, True)
+    volume = blocks[tuple(size // 2 for size in blocks.shape[:-4])]
+    starts = (
+        np.linspace(0, size - side, _WINDOWS, dtype=int) if size > 2 * side else [max(size - side, 0) // 2]
+        for size, side in zip(volume.shape[1:], _WINDOW, strict=True)
+    )
+    parts = [
+        volume[(channel, *(slice(a, a + side) for a, side in zip(at, _WINDOW, strict=True)))]
+        for at in itertools.product(*starts)
+        for channel in range(len(volume))
+    ]
+    loaded = (values.read(part[None], np.dtype(float))[0][0] for part in lazy.fetch(parts))
+    steps = in_pixels(tuple(layout.spacing[axis] for axis in layout.spatial(True)))
+    return level_blur.chosen(max(loaded, key=np.std), steps)
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,8 @@ from napari_curvden.api import differential
 from napari_curvden.api import parameters as p
 from napari_curvden.api.methods import METHOD, METHODS
 from napari_curvden.api.version import __version__
-from napari_curvden.io.files import WRITABLE
-from napari_curvden.io.outline_files import ENDINGS
-from napari_curvden.measuring import outlines
+from napari_curvden.io import files, outline_files, surface_files
+from napari_curvden.measuring import outlines, surfaces
 
 _LINES = (p.LEVELS, p.SCALE, p.FLOW, p.GRID, p.OBJECTS, p.CHANNELS)
 PARAMETERS: dict[str, dict[str, p.Parameter]] = {
@@ -33,6 +32,7 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
         ),
         "lines": _LINES,
         "outlines": (outlines.KIND, outlines.SMOOTHING, outlines.OBJECTS, outlines.CHANNELS),
+        "surfaces": (surfaces.LEVEL, outlines.SMOOTHING, outlines.OBJECTS, outlines.CHANNELS),
     }.items()
 }
 _SUMMARIES = {
@@ -40,7 +40,10 @@ _SUMMARIES = {
     "curvature": "Map curvature: of smoothed level lines or, with --kind, by finite differences.",
     "lines": "Write a CSV table of smoothed level lines.",
     "outlines": "Measure objects: a table, or outlines for QuPath or ImageJ, or labels.",
+    "surfaces": "Measure the objects of a volume: a table, or meshes with their curvatures.",
 }
+# Of the commands that measure. The others write images.
+ENDINGS = {"lines": (".csv",), "outlines": outline_files.ENDINGS, "surfaces": surface_files.ENDINGS}
 
 
 def numbers(text: str) -> list[float]:
@@ -76,12 +79,12 @@ def parser() -> argparse.ArgumentParser:
         add("--quiet", action="store_true", help="print only errors")
         if name == "lines":
             add("--vertices", action="store_true", help="a row for each vertex, not each line")
-        elif name == "outlines":
+        elif name in ENDINGS:
             add("--vertices", action="store_true", help="a row for each vertex, not each object")
             add(
                 "--format",
-                choices=[e[1:] for e in ENDINGS],
-                help="of results in a folder; zip is ROIs",
+                choices=[e[1:] for e in ENDINGS[name]],
+                help="of results in a folder" + "; zip is ROIs" * (name == "outlines"),
             )
             start = command.add_mutually_exclusive_group().add_argument
             start(
@@ -91,7 +94,7 @@ def parser() -> argparse.ArgumentParser:
             )
             start("--masks", action="store_true", help="the inputs are segmentations, not images")
         else:
-            add("--format", choices=[e[1:] for e in WRITABLE[:6]], help="of results in a folder")
+            add("--format", choices=[e[1:] for e in files.WRITABLE[:6]], help="of results in a folder")
         if name == "denoise":
             add("--noise", type=numbers, help="its standard deviation, or one for each channel")
             add("--guide", type=Path, metavar="FILE", help="a clean image of the same place")

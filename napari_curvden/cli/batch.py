@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_curvden.io import files, folders, outline_files
+from napari_curvden.cli.arguments import ENDINGS
+from napari_curvden.io import files, folders
 from napari_curvden.io.picture import Picture
 
 _LABEL_ENDS = ("", "_cp_masks", "_masks", "_labels")
@@ -22,7 +23,7 @@ class Job:
 
 def names_a_file(output: str) -> bool:
     path = Path(output)
-    ends_like_one = bool(files.ending_of(path)) or path.suffix.lower() in outline_files.ENDINGS
+    ends_like_one = bool(files.ending_of(path)) or any(path.suffix.lower() in own for own in ENDINGS.values())
     return ends_like_one and not output.endswith(("/", os.sep))
 
 
@@ -47,9 +48,7 @@ def plan(
             for each in folders.images_among(paths)
         ]
     if names_a_file(output):
-        allowed = {"lines": (".csv",), "outlines": outline_files.ENDINGS}.get(
-            command, files.WRITABLE
-        )
+        allowed = ENDINGS.get(command, files.WRITABLE)
         if len(found) > 1:
             raise ValueError(f"{len(found)} inputs need a folder as output, not the file {output}.")
         if not target.name.lower().endswith(allowed):
@@ -102,7 +101,7 @@ def labels_for(job: Job, given: Path) -> Path:
 def _ending(sources: tuple[Path, ...], command: str) -> str:
     own = files.ending_of(sources[0])
     kind = files.ENDINGS.get(own, "dicom")
-    if command in ("lines", "outlines"):
+    if command in ENDINGS:
         return ".csv"
     if kind == "photo":
         return ".png" if command == "denoise" else ".tif"

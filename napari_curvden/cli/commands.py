@@ -10,11 +10,11 @@ import numpy as np
 
 from napari_curvden.api.curvature import curvature_map, level_lines
 from napari_curvden.api.denoising import denoise_and_tell
-from napari_curvden.api.differential import differential_curvature
+from napari_curvden.api.differential import VOLUME_KINDS, automatic_blur, differential_curvature
 from napari_curvden.api.methods import METHOD
 from napari_curvden.api.planes import counted_levels
 from napari_curvden.arrays import units
-from napari_curvden.arrays.geometry import SPACE
+from napari_curvden.arrays.geometry import SPACE, Geometry
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.arrays.values import check_fits
@@ -25,6 +25,8 @@ from napari_curvden.io import alignment, tables
 from napari_curvden.io.picture import Channel, Picture
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_results import Outlines
+from napari_curvden.measuring.surface_results import Surfaces
+from napari_curvden.measuring.surfaces import surfaces as measure_surfaces
 
 _ONE_BLOCK: dict[str, Any] = {"channels": "joint"}  # separate channels come one at a time
 
@@ -98,6 +100,9 @@ def curvature(
             picture.data.nbytes, "With a --zoom that is no whole number, it", "Give a whole one."
         )
         picture = replace(picture, data=np.asarray(picture.data))
+    if parameters.get("kind") in VOLUME_KINDS and "blur" not in parameters and "Z" in picture.axes:
+        layout = describe(picture.data.shape, picture.axes, None, picture.geometry.spacing)
+        parameters = parameters | {"blur": automatic_blur(picture.data, layout)}  # for the record
     data = function(picture.data, **parameters, **_geometry(picture, options, progress))
     axes = picture.axes
     if data.ndim < len(axes):
@@ -169,15 +174,37 @@ def outlines(
     parameters: dict[str, Any],
     progress: Progress,
 ) -> Outlines:
-    start: dict[str, Any] = {"labels" if options.masks else "image": picture.data}
-    if labels is not None:
-        start["labels"] = _lent(picture, labels, "the segmentation", False)
+    start = _start(picture, labels, options)
     found = measuring.outlines(**start, **parameters, **_geometry(picture, options, progress))
     doubtful = len({(line.plane, line.label) for line in found if line.note})
     if doubtful or not len(found):
         note = f"{doubtful} of its objects cannot be trusted; the table's notes say why"
         tell(note if doubtful else "no object was found")
     return found
+
+
+def surfaces(
+    picture: Picture,
+    labels: Path | None,
+    options: Namespace,
+    parameters: dict[str, Any],
+    progress: Progress,
+) -> tuple[Surfaces, Geometry]:
+    start = _start(picture, labels, options)
+    if "Z" not in picture.axes:
+        raise ValueError(f"its axes are {picture.axes}. If it is a volume, name its depth by --axes")
+    found = measure_surfaces(**start, **parameters, **_geometry(picture, options, progress))
+    noted = sum(bool(surface.note) for surface in found)
+    tell(f"{noted} of its objects have a note in the table" * bool(noted))
+    tell("no object was found" * (not found))
+    return found, picture.geometry
+
+
+def _start(picture: Picture, labels: Path | None, options: Namespace) -> dict[str, Any]:
+    start: dict[str, Any] = {"labels" if options.masks else "image": picture.data}
+    if labels is not None:
+        start["labels"] = _lent(picture, labels, "the segmentation", False)
+    return start
 
 
 def _geometry(picture: Picture, options: Namespace, progress: Progress) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.cli import arguments, batch, commands
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
-from napari_curvden.io import atomic, files, outline_files
+from napari_curvden.io import atomic, files, outline_files, surface_files
 
 _DONE, _SKIPPED, _FAILED = "done", "skipped", "failed"
 _NAMED = 5  # of the files that were passed over
@@ -100,7 +100,7 @@ def _check(options: Namespace, parameters: dict[str, Any]) -> None:
     for name, value in parameters.items():
         arguments.PARAMETERS[options.command][name].check(value)
         if (
-            options.command != "outlines"
+            options.command not in ("outlines", "surfaces")
             and name not in ("kind", "objects")
             and (name in ("blur", "relief")) != ("kind" in parameters)
         ):
@@ -167,7 +167,7 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
         commands.tell(f"of its {count} images, this is number {own}; see --series")
     picture = commands.corrected(picture, options)
     commands.tell(*files.doubts(picture))
-    if client is not None and not is_lazy(picture.data) and not options.command.endswith("lines"):
+    if client is not None and not is_lazy(picture.data) and options.command not in arguments.ENDINGS:
         picture = replace(picture, data=da.from_array(picture.data, name=False))
     form = "{l_bar}{bar}| {elapsed}<{remaining}"
     with (
@@ -181,8 +181,12 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
         if options.command == "lines":
             commands.lines(picture, options, parameters, name, draft, progress)
             return
+        labels = getattr(options, "labels", None) and batch.labels_for(job, options.labels)
+        if options.command == "surfaces":
+            solids, where = commands.surfaces(picture, labels, options, parameters, progress)
+            surface_files.write(draft, solids, where, name, options.vertices)
+            return
         if options.command == "outlines":
-            labels = options.labels and batch.labels_for(job, options.labels)
             found = commands.outlines(picture, labels, options, parameters, progress)
             made = {"command": "outlines", "source": name, "version": __version__, **parameters}
             commands.tell(*outline_files.write(draft, found, picture, made, options.vertices))

@@ -18,6 +18,7 @@ from napari_curvden.layers.reading import read
 from napari_curvden.layers.repeat import command, python_call
 from napari_curvden.layers.saving import export
 from napari_curvden.layers.shapes import corners, curvature_vectors, level_lines
+from napari_curvden.layers.solids import surfaces
 
 __all__ = [
     "calibrate",
@@ -37,4 +38,5 @@ __all__ = [
     "python_call",
     "read",
     "residual",
+    "surfaces",
 ]

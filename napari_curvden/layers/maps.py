@@ -7,10 +7,12 @@ import numpy as np
 from napari.layers import Image
 
 from napari_curvden.api import curvature, differential
+from napari_curvden.arrays.layout import describe
 from napari_curvden.core.types import Array
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.images import check_plane_fits
+from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.source import Layers, Source
 
 
@@ -53,6 +55,10 @@ def differential_curvature(
     image, arguments = source.layout.without_alpha(source.data), source.arguments
     if image.ndim > source.layer.ndim:
         image, arguments["axes"] = np.mean(image, axis=-1), source.layout.axes[:-1]
+    if kind in differential.VOLUME_KINDS and arguments.get("blur") is None and "Z" in source.layout.axes:
+        layout = describe(image.shape, arguments["axes"], None, arguments["spacing"])
+        arguments["blur"] = differential.automatic_blur(image, layout)
+        record[METADATA_KEY]["parameters"]["blur"] = arguments["blur"]
     data = differential.differential_curvature(image, kind, **arguments)
     return as_map(source, data, f"{kind.replace('_', ' ')} curvature", colours, record)
 

@@ -54,7 +54,7 @@ def outlines(
     if starts and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
     if labels is not None:
-        options["labels"] = _labels(labels, source)
+        options["labels"] = labels_on(labels, source)
     if near is not None or isinstance(source.layer, Shapes):
         options["near"] = _strokes(source.layer if near is None else near, source, kind)
     return as_shapes(source, measure(source, threads=threads, progress=progress, **options))
@@ -87,7 +87,7 @@ def in_part(points: Floats, source: Source) -> Floats:
     return np.asarray((points - source.corner[axes]) / source.step[axes])
 
 
-def _labels(labels: Labels, source: Source) -> Array:
+def labels_on(labels: Labels, source: Source) -> Array:
     if not isinstance(labels, Labels):
         raise TypeError(f"labels must be a napari Labels layer, not {type(labels).__name__}.")
     if not lies_on(labels, source.layer):

@@ -19,8 +19,9 @@ _COMMANDS = {
     "differential_curvature": "curvature",
     "level_lines": "lines",
     "outlines": "outlines",
+    "surfaces": "surfaces",
 }
-_ONLY_SHOWN = ("axes", "colours", "max_lines", "outlines")
+_ONLY_SHOWN = ("axes", "colours", "curvature", "max_lines", "outlines")
 
 
 def python_call(result: Layer) -> str:
@@ -69,7 +70,7 @@ def command(result: Layer) -> str:
         )
     name = _COMMANDS[record["function"]]
     words = ["curvden", name, *_about_the_file(source, name, not {"kind", "method"} & set(given))]
-    if name == "outlines" and isinstance(sources[0], Labels):
+    if name in ("outlines", "surfaces") and isinstance(sources[0], Labels):
         words.append("--masks")
     for key, value in given.items():
         value, flag = _plain(key, value), "--" + key.replace("_", "-")
@@ -105,7 +106,7 @@ def _about_the_file(source: Source, name: str, draws_lines: bool) -> list[str]:
             )
         paths = [Path(source.layer.source.path).absolute()]
     is_scan = "world" in opened and opened["world"].true.is_anatomical
-    ending = ".csv" if name.endswith("lines") else ".nii.gz" if is_scan else ".tif"
+    ending = ".csv" if name.endswith(("lines", "surfaces")) else ".nii.gz" if is_scan else ".tif"
     output = paths[0].with_name(f"{files.stem_of(paths[0])}-{name}{ending}")
     spacing = ",".join(repr(sizes[axis]) for axis in axes if axis in sizes)
     words += [f"--axes={axes}", f"--spacing={spacing}", f"--unit={source.unit_name}"]

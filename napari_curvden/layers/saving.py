@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Shapes
+from napari.layers import Shapes, Surface
 
 from napari_curvden.arrays import units
-from napari_curvden.io import atomic, geojson, outline_files, saved_outlines, tables
+from napari_curvden.io import atomic, geojson, outline_files, saved_outlines, surface_files, tables
 from napari_curvden.io.picture import Picture
 from napari_curvden.layers import places
 from napari_curvden.layers.drawing import Drawing
@@ -24,24 +24,28 @@ from napari_curvden.layers.saved_lines import (
     PLACEMENT,
 )
 from napari_curvden.layers.shapes import SHOWN_LINES
+from napari_curvden.layers.solids import SURFACES, holds_surfaces
 from napari_curvden.layers.writing import telling_why
 
 _KEPT = ("function", "parameters", "source", "version", "edge_width")
 
 
 def export(
-    shapes: Shapes, path: str | Path, *, vertices: bool = False, overwrite: bool = False
+    shapes: Shapes | Surface, path: str | Path, *, vertices: bool = False, overwrite: bool = False
 ) -> None:
     """Write measured lines as ``.csv``, ``.geojson`` or ``.curvlines``, by the path's ending.
 
     Outlines can also be written as ImageJ's ROIs, ``.zip``, or as labels, ``.tif``. Lines that were
     too many to show are included. With ``vertices``, the CSV table has a row for each vertex.
+    Surfaces are written as ``.csv``, or as meshes: ``.ply``, ``.vtk`` or ``.vtu``.
     """
-    Drawing.of_layer(shapes)
+    if not holds_surfaces(shapes):
+        Drawing.of_layer(shapes)
     if Path(path).exists() and not overwrite:
         raise ValueError(f"{path} exists. Pass overwrite=True to replace it.")
     data, attributes, _ = shapes.as_layer_data_tuple()
-    (_write_outlines if holds_outlines(shapes) else _write)(Path(path), data, attributes, vertices)
+    write_as = _write_outlines if holds_outlines(shapes) else _write
+    (_write_surfaces if holds_surfaces(shapes) else write_as)(Path(path), data, attributes, vertices)
 
 
 def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -65,6 +69,16 @@ def _write_outlines(path: Path, data: Any, attributes: dict[str, Any], vertices:
         else:
             made = {"command": "outlines", "source": record["source"], "version": record["version"]}
             outline_files.write(draft, found, _calibration(attributes), made, vertices)
+
+
+def _write_surfaces(path: Path, data: Any, attributes: dict[str, Any], vertices: bool) -> None:
+    metadata = attributes["metadata"]
+    record, world = metadata[METADATA_KEY], places.world_of(metadata)
+    if world is None:  # its axes may have had no labels
+        attributes = attributes | {"axis_labels": tuple(record["parameters"]["axes"])}
+    where = places.geometry_of(attributes, world).relabelled(record["parameters"]["axes"])
+    with atomic.whole(path, overwrite=True) as draft:
+        surface_files.write(draft, metadata[SURFACES], where, record["source"], vertices)
 
 
 def _calibration(attributes: dict[str, Any]) -> Picture:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -16,9 +17,9 @@ from napari_curvden.core.lines.curves import from_vertices
 from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.outlines import painting, polyline
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
-from napari_curvden.core.setting import in_pixels
-from napari_curvden.core.types import Array, Bools, Floats
-from napari_curvden.measuring import outline_measures
+from napari_curvden.core.setting import steps_of
+from napari_curvden.core.types import Array, Bools, Floats, Ints
+from napari_curvden.measuring import outline_measures, tracks
 from napari_curvden.measuring.inputs import Index
 
 Placed = tuple[Index, Fitted]  # a line and its plane
@@ -78,7 +79,7 @@ class Outlines(Sequence[Outline]):
     def __init__(self, lines: Iterable[Placed], setup: Setup) -> None:
         self._setup, self._layout = setup, setup.layout
         self._pixel = math.sqrt(math.prod(setup.layout.pixel_size))
-        self._steps = in_pixels(setup.layout.pixel_size)
+        self._steps = steps_of(setup.layout.pixel_size)
         self._objects: dict[tuple[Index, int], list[Fitted]] = defaultdict(list)
         for index, line in sorted(lines, key=_rank):
             self._objects[index, line.label].append(line)
@@ -184,6 +185,23 @@ class Outlines(Sequence[Outline]):
             planes[index] = raster.means()
         return out
 
+    def kymograph(
+        self, track: int, measure: str = tracks.MEASURE.default, *, interval: float = 1.0
+    ) -> Floats:
+        """A row for each frame of a track, and a column for each place along its outline.
+
+        A column follows one point from frame to frame. ``measure`` is ``"curvature"``; the outward
+        ``"speed"``, for frames that are ``interval`` apart; or the point's ``"row"`` or ``"column"``.
+        """
+        measure, interval = tracks.MEASURE.check(measure), tracks.INTERVAL.check(interval)
+        lines = [self._lines[row][1] for row in rows_of_track(self, track)]
+        return tracks.kymograph(lines, measure, self._pixel, self._steps, interval)
+
+    @cached_property
+    def _tracks(self) -> Ints:
+        time = self._setup.outer_axes.index(self._layout.axes.index("T"))
+        return tracks.numbers(self._lines[: len(self._objects)], time, self._setup.kind == FILAMENT)
+
     def _names(self, count: int, repeats: Array) -> pd.DataFrame:
         """The columns that say which line a row belongs to, for the first ``count``."""
         outer, lines = self._setup.outer_axes, self._lines[:count]
@@ -193,6 +211,9 @@ class Outlines(Sequence[Outline]):
             **{f"axis_{axis}": indices[:, i] for i, axis in enumerate(outer)},
             "label": np.array([line.label for _, line in lines] or np.empty(0, np.int64)),
         }
+        if "T" in self._layout.axes:
+            of_object = dict(zip(self._objects, self._tracks, strict=True))
+            columns["track"] = np.array([of_object[at, line.label] for at, line in lines], np.int64)
         return pd.DataFrame({name: np.repeat(column, repeats) for name, column in columns.items()})
 
 
@@ -202,6 +223,21 @@ def lines_of(found: Outlines) -> list[Placed]:
 
 def setup_of(found: Outlines) -> Setup:
     return found._setup
+
+
+def tracks_of(found: Outlines) -> Ints:
+    """For each row of the table."""
+    if "T" not in found._layout.axes:
+        raise ValueError("Tracks need a time axis. Name it, as in axes='TYX'.")
+    return found._tracks
+
+
+def rows_of_track(found: Outlines, track: int) -> Ints:
+    """In the order of time."""
+    every = tracks_of(found)
+    if isinstance(track, bool) or not isinstance(track, int | np.integer) or track not in every:
+        raise ValueError(f"track must be from 1 to {every.max(initial=0)}, not {track!r}.")
+    return np.flatnonzero(every == track)
 
 
 def _rank(placed: Placed) -> tuple[Any, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -19,6 +19,7 @@ CURVATURES = ("mean_curvature", "gauss_curvature", "max_curvature", "min_curvatu
 _MEASURES = ("volume", "area", "sphericity", "mean_curvature", "mean_abs_curvature")
 _MEASURES += ("min_curvature", "max_curvature", "total_gauss_curvature", "bending_energy")
 _COLUMNS = {"closed": bool, **dict.fromkeys((*_MEASURES, "z", "y", "x", "bridged"), float)}
+POWERS = {"volume": 3, "area": 2, **{name: -1 for name in _MEASURES[3:7]}}  # of the unit of length
 _COLUMNS |= {"note": str}
 _THINNEST = 1.2  # voxels: three times the volume over the area, which is a ball's radius
 _BLURRED = 2.5  # widths of the blur, likewise
@@ -71,6 +72,10 @@ class Surface:
         return f"<Surface: {facts}, {len(self.vertices)} vertices{'; ' * bool(self.note)}{self.note}>"
 
 
+def voxel_size(layout: Layout) -> tuple[float, ...]:
+    return tuple(layout.spacing[layout.axes.index(axis)] for axis in "ZYX")
+
+
 def of_solid(
     solid: Solid, label: int, index: Index, corner: Ints, spacing: tuple[float, ...]
 ) -> Surface:
@@ -106,9 +111,8 @@ class Surfaces(Sequence[Surface]):
     """Fitted surfaces, in the order of the table's rows. Made by ``surfaces``."""
 
     def __init__(self, surfaces: Iterable[Surface], layout: Layout, joint: bool) -> None:
-        self._surfaces, self._layout = list(surfaces), layout
-        self._outer_axes = layout.outer_axes(joint, True)
-        self._spacing = np.take(layout.spacing, layout.spatial(True))
+        self._surfaces, self._joint = list(surfaces), joint
+        self._outer_axes, self._spacing = layout.outer_axes(joint, True), voxel_size(layout)
 
     def __len__(self) -> int:
         return len(self._surfaces)
@@ -169,3 +173,17 @@ class Surfaces(Sequence[Surface]):
             "bridged": shares @ surface.bridged,
             "note": surface.note,
         }
+
+
+def in_whole(found: Surfaces, whole: Layout, corner: Floats, step: Floats) -> Surfaces:
+    """An index into the part, times ``step`` and plus ``corner``, is one into the whole."""
+    inner, outer = [whole.axes.index(axis) for axis in "ZYX"], list(found._outer_axes)
+    moved = (
+        replace(
+            each,
+            vertices=each.vertices * step[inner] + corner[inner],
+            index=tuple(np.rint(each.index * step[outer] + corner[outer]).astype(int).tolist()),
+        )
+        for each in found
+    )
+    return Surfaces(moved, whole, found._joint)

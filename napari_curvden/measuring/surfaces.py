@@ -19,7 +19,7 @@ from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs
 from napari_curvden.measuring.inputs import Index
 from napari_curvden.measuring.outlines import CHANNELS, OBJECTS, SMOOTHING
-from napari_curvden.measuring.surface_results import Surface, Surfaces, of_solid
+from napari_curvden.measuring.surface_results import Surface, Surfaces, of_solid, voxel_size
 
 LEVEL = Number(
     "level", None, "Take the surface at this value, such as 300 for bone in CT.", -1e30, 1e30
@@ -142,10 +142,13 @@ class _Request:
             yield from self._of_volume(index, work.part(1 / len(indices)))
 
     def _block(self, array: Array, index: Index) -> Any:
-        return self.layout.blocks(self.layout.without_alpha(array), self.joint, True)[index]
+        """As (channel, Z, Y, X)."""
+        block = self.layout.blocks(self.layout.without_alpha(array), self.joint, True)[index]
+        axes = self.layout.axes
+        return block.swapaxes(2, 3) if axes.index("X") < axes.index("Y") else block
 
     def _of_volume(self, index: Index, work: Work) -> list[Surface]:
-        spacing = tuple(self.layout.spacing[axis] for axis in self.layout.spatial(True))
+        spacing = voxel_size(self.layout)
         steps = np.array(in_pixels(spacing))
         missing = None if self.mask is None else self._block(self.mask, index).any(axis=0)
         image, names = None, None

@@ -94,6 +94,11 @@ class Inputs:
             raise ValueError(f"{layer.name} has no plane here. Move the slider onto it.")
         return region | {"plane": point[list(outer)].tolist()}
 
+    def whole(self) -> dict[str, Any]:
+        """The same for all planes."""
+        self.extent.value = WHOLE_STACK
+        return self.region()
+
     def in_view(self) -> dict[str, Any]:
         """The same for the visible part of the current plane, or its middle if that is large."""
         region, layer = self.region(one_plane=True), self.members()[0]

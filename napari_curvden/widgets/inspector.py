@@ -12,7 +12,9 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel
 
 from napari_curvden.arrays.units import symbol
 from napari_curvden.layers.drawing import Drawing, is_measured
+from napari_curvden.layers.kymographs import holds_tracks
 from napari_curvden.widgets.exporting import ask_and_export
+from napari_curvden.widgets.kymographs import KymographView
 from napari_curvden.widgets.marker import Marker
 from napari_curvden.widgets.panel import Scrolling
 from napari_curvden.widgets.plots import Plot, text_colour
@@ -33,11 +35,13 @@ class InspectWidget(Scrolling):
         self.facts = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.profile, self.histogram, self.runner = Plot(), Plot(bars=True), Runner("")
         self.runner.run_button.hide()
+        self.kymographs = KymographView(napari_viewer, self._marker, self.runner)
         self._inputs, row = Container(widgets=[self.layer]), QHBoxLayout()
         self._inputs.margins = (0, 0, 0, 0)
         for part in (
             self._inputs.native,
             self.facts,
+            self.kymographs,
             self.profile,
             self.histogram,
             QLabel("Export"),
@@ -94,7 +98,8 @@ class InspectWidget(Scrolling):
             self.layer.value = event.value
 
     def _follow_theme(self, event: object = None) -> None:
-        self.profile.text_colour = self.histogram.text_colour = text_colour(self.viewer.theme)
+        for plot in (self.profile, self.histogram, *self.kymographs.plots.values()):
+            plot.text_colour = text_colour(self.viewer.theme)
         self.update()
 
     def _show_all(self) -> None:
@@ -104,6 +109,7 @@ class InspectWidget(Scrolling):
         self.facts.setText(
             "Draw level lines first." if shapes is None else "Click a line in the image."
         )
+        self.kymographs.show_layer(shapes if holds_tracks(shapes) else None)
         for button in self.exports:
             button.setEnabled(shapes is not None)
         if shapes is None or not (drawing := Drawing.of_layer(shapes)).paths:
@@ -166,6 +172,8 @@ class InspectWidget(Scrolling):
             f"curvature (1/{unit})",
             row.get("curvature_error"),
         )
+        if holds_tracks(shapes):
+            self.kymographs.show_layer(shapes, int(row["track"]))
         self._point_at(int(np.linalg.norm(self._path - point, axis=1).argmin()))
 
     def _point_at(self, vertex: int) -> None:

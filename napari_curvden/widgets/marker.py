@@ -1,7 +1,8 @@
 """A ring in the image, at the place that the mouse points to in a plot."""
 
 import napari
-from napari.layers import Points, Shapes
+import numpy as np
+from napari.layers import Layer, Points, Shapes
 
 from napari_curvden.core.types import Floats
 from napari_curvden.layers.drawing import Drawing
@@ -37,6 +38,16 @@ class Marker:
         self.layer.size = (
             _SIZE / self._viewer.scene.camera.zoom / Drawing.frame_of(shapes.metadata).pixel
         )
+
+    def bring_into_view(self, layer: Layer, point: Floats) -> None:
+        dims, camera = self._viewer.dims, self._viewer.scene.camera
+        centre = np.array(layer.data_to_world(point))
+        centre = np.append(dims.point[: dims.ndim - len(centre)], centre)
+        dims.set_point(dims.not_displayed, centre[list(dims.not_displayed)])
+        shown = centre[list(dims.displayed)]
+        away = np.abs(shown - camera.center[-len(shown) :]) * camera.zoom
+        if dims.ndisplay == 3 or (away > 0.45 * np.array(self._viewer.canvas.size)).any():
+            camera.center = tuple(shown)
 
     def remove(self) -> None:
         layer, self.layer = self.layer, None

@@ -74,7 +74,7 @@ class ObjectView(QWidget):
         rows = self.table.selected
         self._plot(rows[0] if rows else None)
         if len(rows) == 1:
-            self._bring_into_view()
+            self.marker.bring_into_view(self.shapes, self._path.mean(axis=0))
         wanted, self._is_following = set(rows), True
         try:
             self._viewer.layers.selection.active = self.shapes
@@ -90,17 +90,6 @@ class ObjectView(QWidget):
             }
         finally:
             self._is_following = False
-
-    def _bring_into_view(self) -> None:
-        assert self.shapes is not None
-        dims, camera = self._viewer.dims, self._viewer.scene.camera
-        centre = np.array(self.shapes.data_to_world(self._path.mean(axis=0)))
-        centre = np.append(dims.point[: dims.ndim - len(centre)], centre)
-        dims.set_point(dims.not_displayed, centre[list(dims.not_displayed)])
-        shown = centre[list(dims.displayed)]
-        away = np.abs(shown - camera.center[-len(shown) :]) * camera.zoom
-        if dims.ndisplay == 2 and (away > 0.45 * np.array(self._viewer.canvas.size)).any():
-            camera.center = tuple(shown)
 
     def _plot(self, number: int | None) -> None:
         assert self.shapes is not None

@@ -10,18 +10,23 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QHBoxLayout, QMenu, QPushButton
 
 from napari_curvden import layers
+from napari_curvden.api.parameters import Choice
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.layers import objects, revising
 from napari_curvden.layers.outline_drawing import LINK, OUTLINES, holds_outlines, labels_of
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.revising import Changes
+from napari_curvden.layers.solids import SURFACES, holds_surfaces, with_depth
 from napari_curvden.layers.source import Source, sources_of
 from napari_curvden.measuring.outline_results import setup_of
 from napari_curvden.measuring.outlines import KIND, OBJECTS, SMOOTHING
+from napari_curvden.measuring.surfaces import LEVEL
+from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.exporting import ask_and_export
 from napari_curvden.widgets.lines import hide_if_slow
 from napari_curvden.widgets.object_view import ObjectView
 from napari_curvden.widgets.panel import Compute, Panel
+from napari_curvden.widgets.surface_view import SurfaceView
 
 _FILES = {
     "Table of objects (CSV)": ("objects.csv", False),
@@ -31,6 +36,12 @@ _FILES = {
     "Labels (TIFF)": ("labels.tif", False),
     "Outlines, to open here again": ("outlines.curvlines", False),
 }
+_IN = Choice(
+    "measure",
+    "outlines_in_planes",
+    "An outline in each plane, or a surface around each object of the volume.",
+    ("outlines_in_planes", "surfaces_in_3-D"),
+)
 _NOTHING = (
     "No object stands out from the noise. Check the kind, or say under More options whether the "
     "objects are bright or dark, or draw around one."
@@ -42,6 +53,11 @@ def _compute(members: list[Layer], lazy: bool = True, **settings: Any) -> list[L
     return [shapes, layers.curvature_vectors(shapes)] if shapes.nshapes else []
 
 
+def _compute_surfaces(members: list[Layer], lazy: bool = True, **settings: Any) -> list[Layer]:
+    surface = layers.surfaces(members, **settings)
+    return [surface] if surface.metadata[SURFACES] else []
+
+
 class MeasureWidget(Panel):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(
@@ -50,7 +66,9 @@ class MeasureWidget(Panel):
         self.start_from = self.inputs.other_layer(
             "start from", (Labels, Shapes), "A segmentation, or rough strokes, to fit to the image."
         )
-        self.inputs.main.append(self.start_from)
+        self.measure = control_for(_IN)
+        self.inputs.main.extend([self.measure, self.start_from])
+        self.surface_view = SurfaceView(self.viewer, self.runner)
         self.view, row = ObjectView(self.viewer), QHBoxLayout()
         self.draw = self.button(
             row,
@@ -67,6 +85,10 @@ class MeasureWidget(Panel):
         place = self.column.indexOf(self.afterwards)
         self.column.insertLayout(place, row)
         self.column.insertWidget(place + 1, self.view, 100)
+        self.column.insertWidget(place + 2, self.surface_view, 100)
+        self.surface_view.show_layer(None)
+        self.measure.changed.connect(self._follow_measure)
+        self.inputs.axes.changed.connect(self._offer_start)
         self._timer = QTimer(self, interval=150, singleShot=True)
         self._timer.timeout.connect(self._measure_changes)
         self.viewer.layers.selection.events.active.connect(self._layer_chosen)
@@ -77,16 +99,38 @@ class MeasureWidget(Panel):
 
     def settings(self) -> dict[str, Any]:
         start = self.start_from.value if self._image() else None
+        if self._is_in_depth and isinstance(start, Shapes):
+            raise ValueError("A surface can start from labels, but not from strokes.")
         named = {} if start is None else {"labels" if isinstance(start, Labels) else "near": start}
         return super().settings() | named
+
+    def region(self) -> dict[str, Any]:
+        return self.inputs.whole() if self._is_in_depth else super().region()
+
+    @property
+    def _is_in_depth(self) -> bool:
+        return bool(self.measure.value != _IN.default)
+
+    def _follow_measure(self) -> None:
+        deep = self._is_in_depth
+        self.compute = _compute_surfaces if deep else _compute
+        self.main.show_only((LEVEL if deep else KIND, SMOOTHING))
+        self.live.setChecked(False)
+        for part in (self.live, self.draw, self.add_labels, self.save):
+            part.setVisible(not deep)
+        self.view.setVisible(not deep and self.view.shapes is not None)
+        self.surface_view.setVisible(deep and self.surface_view.layer is not None)
+        self.inputs.extent.enabled = not deep
 
     def preview_with(self) -> Compute:
         return lambda members, **settings: _compute(members, **settings)[1:]
 
     def deliver(self, results: Sequence[Layer]) -> str:
-        for shapes in results[:1]:
-            if shapes.ndim > 2:
-                hide_if_slow(shapes)
+        for result in results[:1]:
+            if holds_surfaces(result):
+                self.viewer.dims.ndisplay = 3
+            elif result.ndim > 2:
+                hide_if_slow(result)
         message = super().deliver(results)
         if results:
             self.viewer.layers.selection.active = results[0]
@@ -98,6 +142,15 @@ class MeasureWidget(Panel):
                 _NOTHING
                 if self._image() and self.start_from.value is None
                 else "There is no object."
+            )
+        if holds_surfaces(results[0]):
+            notes = [surface.note for surface in results[0].metadata[SURFACES]]
+            cut = sum("border" in note for note in notes)
+            other = sum(note not in ("", "cut by the border") for note in notes)
+            return (
+                f"{len(notes):,} object{'s' * (len(notes) != 1)}."
+                + f" The border cuts {cut:,}." * bool(cut)
+                + f" {other:,} have other notes." * bool(other)
             )
         found = results[0].metadata[OUTLINES]
         table, dark = found.table(), "dark " * (setup_of(found).sign < 0)
@@ -124,15 +177,23 @@ class MeasureWidget(Panel):
 
     def _offer_start(self) -> None:
         self.start_from.visible = bool(self._image())
+        has_pixels = not any(isinstance(member, Shapes) for member in self.inputs.members())
+        self.measure.visible = offered = has_pixels and "Z" in with_depth(self.inputs.axes.value)
+        if not offered:
+            self.measure.value = _IN.default
 
     def _layer_chosen(self, event: Any) -> None:
         if holds_outlines(event.value) and event.value is not self.view.shapes:
             self._watch(event.value)
+        if holds_surfaces(event.value) and event.value is not self.surface_view.layer:
+            self.surface_view.show_layer(event.value)
 
     def _layer_removed(self, event: Any) -> None:
         super()._layer_removed(event)
         if event.value is self.view.shapes:
             self._watch(None)
+        if event.value is self.surface_view.layer:
+            self.surface_view.show_layer(None)
 
     def _watch(self, shapes: Shapes | None) -> None:
         if self.view.shapes is not None:

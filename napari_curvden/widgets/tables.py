@@ -18,15 +18,19 @@ from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
 from qtpy.QtWidgets import QAbstractItemView, QTableView, QWidget
 
 from napari_curvden.layers.outline_drawing import Legend
+from napari_curvden.measuring import surface_results
 from napari_curvden.measuring.outline_measures import POWERS
 from napari_curvden.widgets.plots import short
 
-_FIRST = ("label", "area", "mean_curvature", "circularity", "length")
+_FIRST = ("label", "track", "volume", "area", "mean_curvature", "circularity", "length")
+_POWERS = POWERS | surface_results.POWERS | {"blur": 1}
 _TIPS = {
     "circularity": "1 for a circle, and less for any other shape.",
-    "bending_energy": "The square of the curvature, summed along the outline.",
+    "sphericity": "1 for a ball, and less for any other shape.",
+    "track": "The same for one object in every frame.",
+    "bending_energy": "The square of the curvature, summed over the outline or the surface.",
     "touching": "The share of the outline at which another object touches, and no edge shows.",
-    "bridged": "The share of the outline at which no edge shows.",
+    "bridged": "The share of it at which no edge shows.",
     "blur": "The width of the blur across the edge, as a standard deviation.",
 }
 
@@ -40,8 +44,8 @@ class _Rows(QAbstractTableModel):
 
     def show(self, table: pd.DataFrame, unit: str) -> None:
         self.beginResetModel()
-        rest = [n for n in table if n not in (*_FIRST, "line") and not str(n).endswith("_error")]
-        self.table, self.names, self._unit = table, [*_FIRST, *map(str, rest)], unit
+        rest = [n for n in table if n not in (*_FIRST, "line", "surface") and not str(n).endswith("_error")]
+        self.table, self.names, self._unit = table, [*(n for n in _FIRST if n in table), *map(str, rest)], unit
         self.endResetModel()
 
     def rowCount(self, parent: Any = None) -> int:
@@ -61,7 +65,7 @@ class _Rows(QAbstractTableModel):
             return f"{value}{' *' * bool(self.table['note'].iat[row])}"
         if not isinstance(value, float):
             return str(value)
-        return with_error(value, self.table[f"{name}_error"].iat[row] if name in POWERS else np.nan)
+        return with_error(value, self.table[error].iat[row] if (error := f"{name}_error") in self.table else np.nan)
 
     def headerData(self, section: int, way: Qt.Orientation, role: int = 0) -> Any:
         if way != Qt.Orientation.Horizontal or section >= len(self.names):
@@ -69,8 +73,8 @@ class _Rows(QAbstractTableModel):
         name = self.names[section]
         if role == Qt.ItemDataRole.ToolTipRole:
             return _TIPS.get(name)
-        power = POWERS.get(name, {"blur": 1, "mean_abs_curvature": -1}.get(name, 0))
-        unit = {0: "", 1: f"\n{self._unit}", 2: f"\n{self._unit}²", -1: f"\n1/{self._unit}"}[power]
+        power = 0 if name == "bending_energy" and "volume" in self.table else _POWERS.get(name, 0)
+        unit = {0: "", 1: "\n{}", 2: "\n{}²", 3: "\n{}³", -1: "\n1/{}"}[power].format(self._unit)
         return name.replace("_", " ") + unit if role == Qt.ItemDataRole.DisplayRole else None
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:

@@ -82,9 +82,10 @@ def fit(sites: Floats, normals: Floats, seen: Evidence, cells: Cells, work: Work
     starts, others = cells.near.indptr.astype(np.int64), cells.near.indices.astype(np.int64)
 
     def run(start: int, stop: int) -> None:
-        own, scratch = slice(start, stop), np.empty((_TERMS + 2, _TERMS + 1))
+        own, system = slice(start, stop), np.empty((_TERMS + 1, _TERMS + 1))
+        terms = np.empty((_TERMS + 3, np.diff(starts).max()))
         _fit(
-            sites[own], frames[own], of[own], starts, others, pooled, cells.radius, scratch, found[own]
+            sites[own], frames[own], of[own], starts, others, pooled, cells.radius, terms, system, found[own]
         )
 
     work.split(run, len(sites), 40 * len(sites))
@@ -102,14 +103,35 @@ def _as_jets(found: Floats, frames: Floats, radius: float) -> Jets:
 
 
 @inlined
-def _set_terms(terms: Floats, x: float, y: float, z: float) -> None:
-    bent = 1 + z * z / (x * x + y * y + 1e-3)
-    terms[0], terms[1], terms[2] = 1.0, x, y
-    terms[3], terms[4], terms[5] = x * x * bent, x * y * bent, y * y * bent
-    terms[6], terms[7], terms[8], terms[9] = x * x * x, x * x * y, x * y * y, y * y * y
-    for k in range(4):
-        terms[10 + k] = x * terms[6 + k]
-    terms[14], terms[15] = y * terms[9], z
+def _set_terms(terms: Floats, count: int) -> None:
+    """For each point, from its x, y and z, which lie in the rows of their own terms."""
+    for n in range(count):
+        x, y, z = terms[1, n], terms[2, n], terms[_TERMS, n]
+        bent = 1 + z * z / (x * x + y * y + 1e-3)
+        terms[0, n], terms[3, n], terms[4, n], terms[5, n] = 1.0, x * x * bent, x * y * bent, y * y * bent
+        terms[6, n], terms[7, n], terms[8, n], terms[9, n] = x * x * x, x * x * y, x * y * y, y * y * y
+    for k in range(5):
+        lower, side, out = terms[6 + min(k, 3)], terms[1 + k // 4], terms[10 + k]
+        for n in range(count):
+            out[n] = side[n] * lower[n]
+
+
+@inlined
+def _set_system(system: Floats, terms: Floats, count: int) -> None:
+    """The upper triangle of the normal equations. The weights follow the terms."""
+    weights, weighted = terms[_TERMS + 1], terms[_TERMS + 2]
+    for row in range(_TERMS):
+        own = terms[row]
+        for n in range(count):
+            weighted[n] = weights[n] * own[n]
+        for col in range(row, _TERMS + 1):
+            total, other = 0.0, terms[col]
+            for n in range(count):
+                total += weighted[n] * other[n]
+            system[row, col] = total
+    total = system[0, 0] + 1e-9
+    for k in range(_TERMS):
+        system[k, k] += _RIDGES[k] * total
 
 
 @inlined
@@ -123,7 +145,7 @@ def _solve(system: Floats, spare: Floats, out: Floats) -> None:
         for row in range(k + 1, _TERMS):
             factor = system[k, row] / system[k, k]
             spare[row] -= factor * spare[k]
-            for col in range(_TERMS + 1):
+            for col in range(row, _TERMS + 1):
                 system[row, col] -= factor * system[k, col]
     for k in range(_TERMS - 1, -1, -1):
         rest = system[k, _TERMS]
@@ -144,12 +166,12 @@ def _fit(
     others: Ints,
     pooled: Floats,
     radius: float,
-    scratch: Floats,
+    terms: Floats,
+    system: Floats,
     out: Floats,
 ) -> None:
-    system, terms = scratch[:_TERMS], scratch[_TERMS]
     for n in range(len(sites)):
-        system[:] = 0
+        count = 0
         for other in others[starts[cell_of[n]] : starts[cell_of[n] + 1]]:
             x = y = z = facing = 0.0
             for k in range(3):
@@ -160,13 +182,9 @@ def _fit(
                 facing += pooled[other, 3 + k] * frames[n, 2, k]
             near, facing = 1 - x * x - y * y - z * z, min(3 * (facing - _STEEPEST), 1.0)
             if near > 0 and facing > 0:
-                weight = pooled[other, 6] * near * facing
-                _set_terms(terms, x, y, z)
-                for row in range(_TERMS):
-                    factor = weight * terms[row]
-                    for col in range(_TERMS + 1):
-                        system[row, col] += factor * terms[col]
-        total = system[0, 0] + 1e-9
-        for k in range(_TERMS):
-            system[k, k] += _RIDGES[k] * total
-        _solve(system, scratch[_TERMS + 1], out[n])
+                terms[1, count], terms[2, count], terms[_TERMS, count] = x, y, z
+                terms[_TERMS + 1, count] = pooled[other, 6] * near * facing
+                count += 1
+        _set_terms(terms, count)
+        _set_system(system, terms, count)
+        _solve(system, system[_TERMS], out[n])

@@ -73,3 +73,14 @@ def around(field: Floats, missing: Bools | None) -> tuple[Mesh, Floats]:
         used, numbers = np.unique(faces, return_inverse=True)
         vertices, faces = vertices[used], numbers.reshape(-1, 3)
     return Mesh(faces), vertices.astype(float)
+
+
+def thinned(vertices: Floats, faces: Ints, side: float) -> tuple[Ints, Ints]:
+    """One vertex of each cube of this side, and the faces among them. Rossignac and Borrel (1993)."""
+    if not side:
+        return np.arange(len(vertices)), faces
+    at = ((vertices - vertices.min(axis=0)) / side).astype(np.int64)
+    keys = np.ravel_multi_index(tuple(at.T), tuple(at.max(axis=0) + 1))
+    _, kept, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    faces = numbers[faces]
+    return kept, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]

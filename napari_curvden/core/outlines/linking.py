@@ -1,0 +1,92 @@
+"""Objects joined from frame to frame, and the points of their outlines too."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import fft
+
+from napari_curvden.core.types import Floats, Ints, Points
+
+_SHARED = 0.25  # of the smaller of two objects: more overlap than this joins them
+_GROWTH = 1.6  # an object whose area jumps by more has divided or merged
+_REACH = 2.5  # radii that an object may jump, if it then overlaps nothing
+_LINE_WIDTH = 4.0  # px: a filament overlaps as if it were this wide
+
+
+class Path(NamedTuple):
+    points: Points
+    closed: bool
+    curvature: Floats
+
+
+def region(path: Path, is_filament: bool) -> shapely.Geometry:
+    vertices = np.column_stack([path.points.real, path.points.imag])[:: len(path.points) // 64 + 1]
+    if is_filament or len(vertices) < 3:
+        return shapely.LineString(np.vstack([vertices, vertices[-1:]])).buffer(_LINE_WIDTH / 2)
+    filled = shapely.Polygon(vertices).buffer(0)
+    return filled if filled.area else shapely.MultiPoint(vertices).buffer(0.5)
+
+
+def predecessors(before: Sequence[shapely.Geometry], after: Sequence[shapely.Geometry]) -> Ints:
+    """For each of the later regions, the earlier one that it continues, or -1."""
+    old, new, found = np.array(before, object), np.array(after, object), np.full(len(after), -1)
+    if not (len(old) and len(new)):
+        return found
+    areas = shapely.area(old), shapely.area(new)
+    one, other = shapely.STRtree(new).query(old, "intersects")
+    shared = shapely.area(shapely.intersection(old[one], new[other]))
+    joined = shared > _SHARED * np.minimum(areas[0][one], areas[1][other])
+    one, other = one[joined], other[joined]
+    lost, come = np.setdiff1d(range(len(old)), one), np.setdiff1d(range(len(new)), other)
+    centres = shapely.centroid(old[lost]), shapely.centroid(new[come])
+    reach = _REACH * np.sqrt(areas[0][lost] / np.pi)
+    jumped, landed = shapely.STRtree(centres[1]).query(centres[0], "dwithin", reach)
+    one, other = np.append(one, lost[jumped]), np.append(other, come[landed])
+    alone = (np.bincount(one)[one] == 1) & (np.bincount(other)[other] == 1)
+    alone &= np.abs(np.log(areas[0][one] / areas[1][other])) < np.log(_GROWTH)
+    found[other[alone]] = one[alone]
+    return found
+
+
+def _even(path: Path, count: int, start: float = 0.0) -> Path:
+    """At even steps along it, from ``start`` steps on."""
+    points, curvature = (np.append(each, each[: path.closed]) for each in path[::2])
+    reached = np.append(0, np.abs(np.diff(points)).cumsum())
+    wanted = np.linspace(0, reached[-1], count, not path.closed)
+    if path.closed:
+        wanted = (wanted + start * reached[-1] / count) % (reached[-1] or 1)
+    return Path(np.interp(wanted, reached, points), path.closed, np.interp(wanted, reached, curvature))
+
+
+def _after(last: Path, path: Path) -> Path:
+    """With the points that have moved least, beside the drift of the whole."""
+    count = len(last.points)
+    even = _even(path, count)
+    if not path.closed:
+        back = Path(even.points[::-1], False, -even.curvature[::-1])
+        return min(even, back, key=lambda each: np.var(each.points - last.points))
+    old, new = (fft.fft(each.points - each.points.mean()) for each in (last, even))
+    likeness = fft.ifft(old.conj() * new).real
+    best = int(likeness.argmax())
+    left, top, right = likeness[np.arange(best - 1, best + 2) % count]
+    return _even(path, count, best + (right - left) / (2 * (2 * top - left - right) or 1))
+
+
+def followed(paths: Sequence[Path], count: int) -> list[Path]:
+    """Point k of each is the successor of point k of the one before. All are closed, or none."""
+    first = _even(paths[0], count)
+    if first.closed:  # from the top
+        first = _even(paths[0], count, float(first.points.real.argmin()))
+    found = [first]
+    for path in paths[1:]:
+        found.append(_after(found[-1], path))
+    return found
+
+
+def outward(path: Path) -> Points:
+    """Unit normals, to the side from which a positive curvature looks convex."""
+    points = path.points
+    along = np.roll(points, -1) - np.roll(points, 1) if path.closed else np.gradient(points)
+    return np.asarray(-1j * along / np.maximum(np.abs(along), 1e-12))

@@ -1,0 +1,45 @@
+"""Surfaces for other programs: tables, and meshes with their curvatures."""
+
+from pathlib import Path
+
+import numpy as np
+
+from napari_curvden.arrays.geometry import Geometry
+from napari_curvden.io import tables
+from napari_curvden.measuring.surface_results import CURVATURES, Surfaces
+
+ENDINGS = (".csv", ".ply", ".vtk", ".vtu")
+
+
+def write(path: Path, found: Surfaces, where: Geometry, source: str, vertices: bool) -> None:
+    """By the path's ending. A mesh lies at its place, as (x, y, z) in the geometry's unit."""
+    if path.suffix.lower() not in ENDINGS:
+        raise ValueError(f"{path.name} must end in {', '.join(ENDINGS)}.")
+    if path.suffix.lower() != ".csv":
+        _write_mesh(path, found, where)
+        return
+    table = found.vertex_table() if vertices else found.table()
+    with path.open("w", encoding=tables.ENCODING, newline="") as file:
+        tables.append(file, table.assign(unit=where.unit_name, source=source), True)
+
+
+def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
+    try:
+        import meshio
+    except ModuleNotFoundError:
+        raise ValueError("PLY and VTK need meshio: install napari-curvden's io extra.") from None
+    if not found:
+        raise ValueError("no object was found, so there is no mesh to write")
+    table = found.vertex_table()
+    points = table[["x", "y", "z"]].to_numpy() @ where.affine[:3, :3].T + where.affine[:3, 3]
+    starts = np.cumsum([0, *(len(each.vertices) for each in found)])
+    faces = np.concatenate([each.faces + at for each, at in zip(found, starts, strict=False)])
+    # Reversing the axes turns the faces inside out, and so does a mirrored grid.
+    faces = faces[:, :: -1 if np.linalg.det(where.affine) > 0 else 1].astype(np.int32)
+    # PLY has no integers of 64 bits, and a label may need them. The table gives each surface's.
+    values = {
+        str(name): column.to_numpy(np.float32 if "curvature" in str(name) else np.int32)
+        for name, column in table.items()
+        if name in (*CURVATURES, "mean_curvature_error", "surface") or str(name).startswith("axis_")
+    }
+    meshio.write(path, meshio.Mesh(points, [("triangle", faces)], values), path.suffix[1:].lower())

@@ -1,0 +1,35 @@
+"""A track's kymograph, in its layer's units of length and time."""
+
+import numpy as np
+from napari.layers import Shapes
+
+from napari_curvden.arrays import units
+from napari_curvden.io.kymographs import Kymograph
+from napari_curvden.layers.drawing import Drawing
+from napari_curvden.layers.outline_drawing import OUTLINES, holds_outlines
+from napari_curvden.measuring.outline_results import Outlines, rows_of_track, setup_of
+
+
+def holds_tracks(layer: object) -> bool:
+    found = layer.metadata[OUTLINES] if isinstance(layer, Shapes) and holds_outlines(layer) else None
+    return bool(found) and "T" in setup_of(found).layout.axes  # type: ignore[arg-type]
+
+
+def of_track(shapes: Shapes, track: int, measure: str) -> Kymograph:
+    found: Outlines = shapes.metadata[OUTLINES]
+    frame, rows = Drawing.frame_of(shapes.metadata), rows_of_track(found, track)
+    axis = frame.axes.index("T")
+    frames = np.array([found[row].plane[frame.outer_axes.index(axis)] for row in rows])
+    start, later = (shapes.data_to_world(np.eye(shapes.ndim)[axis] * t)[axis] for t in (0, 1))
+    interval, named = abs(later - start), units.named(str(shapes.units[axis]), units.TIME)
+    time_unit = units.symbol(named) if named else "frame" if interval == 1 else "unit of time"
+    length = units.symbol(frame.unit)
+    return Kymograph(
+        found.kymograph(track, measure, interval=interval),
+        np.stack([found.kymograph(track, side) for side in ("row", "column")], axis=-1),
+        frames,
+        start + frames * interval,
+        measure,
+        f"{length}/{time_unit}" if measure == "speed" else f"1/{length}",
+        time_unit,
+    )

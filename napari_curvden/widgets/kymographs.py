@@ -1,0 +1,140 @@
+"""A track's kymographs, which lead to their frame and place, and can be saved."""
+
+from functools import partial
+from pathlib import Path
+
+import napari
+import numpy as np
+from napari.layers import Shapes
+from napari.utils.colormaps import ensure_colormap
+from qtpy.QtCore import QRectF, Qt, Signal
+from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSpinBox, QVBoxLayout, QWidget
+
+from napari_curvden.io import atomic, kymographs
+from napari_curvden.io.kymographs import Kymograph
+from napari_curvden.layers.drawing import Drawing
+from napari_curvden.layers.kymographs import of_track
+from napari_curvden.layers.outline_drawing import OUTLINES
+from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.measuring.outline_results import rows_of_track, tracks_of
+from napari_curvden.widgets.exporting import ask_and_save
+from napari_curvden.widgets.marker import Marker
+from napari_curvden.widgets.plots import short
+from napari_curvden.widgets.runner import Runner
+
+_TITLES = {"curvature": "curvature", "speed": "outward speed"}
+
+
+class KymographPlot(QWidget):
+    """Time runs down, and the place along the outline to the right."""
+
+    clicked = Signal(int, int)
+
+    def __init__(self) -> None:
+        super().__init__(minimumHeight=150, toolTip="Click to go to that frame and place.")
+        self.shown: Kymograph | None = None
+        self._image, self._limit, self.text_colour = QImage(), 1.0, QColor("grey")
+
+    def show_values(self, shown: Kymograph) -> None:
+        sizes = np.abs(shown.values[np.isfinite(shown.values)])
+        self.shown, self._limit = shown, (float(np.quantile(sizes, 0.99)) if sizes.size else 0) or 1
+        shares = np.nan_to_num(shown.values / self._limit / 2 + 0.5).clip(0, 1)
+        colours = ensure_colormap("coolwarm").map(shares.ravel()).reshape(*shares.shape, 4)
+        pixels = (255 * colours * np.isfinite(shown.values)[..., None]).astype(np.uint8)
+        height, width = shares.shape
+        self._image = QImage(pixels.tobytes(), width, height, QImage.Format.Format_RGBA8888).copy()
+        self.update()
+
+    def frame(self) -> QRectF:
+        line, left = self.fontMetrics().height(), self.fontMetrics().horizontalAdvance("-0.0000")
+        return QRectF(self.rect()).adjusted(left, line + 4, -6, -line - 4)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        frame = self.frame()
+        if self.shown is not None and frame.contains(event.position()):
+            at, shape = event.position() - frame.topLeft(), np.array(self.shown.values.shape)
+            index = shape * [at.y() / frame.height(), at.x() / frame.width()]
+            self.clicked.emit(*np.minimum(index.astype(int), shape - 1).tolist())
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.shown is None:
+            return
+        frame, shown, align = self.frame(), self.shown, Qt.AlignmentFlag
+        left = QRectF(0, frame.top(), frame.left() - 4, frame.height())
+        title = f"{_TITLES[shown.name]}: red +{short(self._limit, 2)} {shown.unit}, blue −"
+        with QPainter(self) as painter:
+            painter.drawImage(frame, self._image)
+            painter.setPen(self.text_colour)
+            for area, where, text in (
+                (left, align.AlignRight | align.AlignTop, short(shown.times[0])),
+                (left, align.AlignRight | align.AlignVCenter, shown.time_unit),
+                (left, align.AlignRight | align.AlignBottom, short(shown.times[-1])),
+                (QRectF(self.rect()), align.AlignLeft | align.AlignTop, title),
+                (QRectF(self.rect()), align.AlignHCenter | align.AlignBottom, "along the outline"),
+            ):
+                painter.drawText(area, where, text)
+
+
+class KymographView(QWidget):
+    def __init__(self, viewer: "napari.Viewer", marker: Marker, runner: Runner) -> None:
+        super().__init__()
+        self._viewer, self._marker, self._runner = viewer, marker, runner
+        self._shapes: Shapes | None = None
+        self.track, self.save = QSpinBox(minimum=1, keyboardTracking=False), QPushButton("Save")
+        self.track.setToolTip("Or click an outline in the image.")
+        self.plots = {measure: KymographPlot() for measure in _TITLES}
+        self.save.setMenu(QMenu(self.save))
+        column, row = QVBoxLayout(self), QHBoxLayout()
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addLayout(row)
+        for part in (QLabel("track"), self.track, self.save):
+            row.addWidget(part)
+        for measure, plot in self.plots.items():
+            column.addWidget(plot)
+            plot.clicked.connect(self._go_to)
+            for kind, ending in (("CSV", ".csv"), ("TIFF", ".tif")):
+                action = partial(self._export, measure, ending)
+                self.save.menu().addAction(f"{_TITLES[measure].capitalize()} ({kind})", action)
+        self.track.valueChanged.connect(self._show_track)
+
+    def show_layer(self, shapes: Shapes | None, track: int | None = None) -> None:
+        """The longest track, unless one is named."""
+        self._shapes = None
+        self.setVisible(shapes is not None)
+        if shapes is not None:
+            tracks = tracks_of(shapes.metadata[OUTLINES])
+            self.track.setMaximum(int(tracks.max()))
+            self.track.setValue(track or int(np.bincount(tracks).argmax()))
+            self._shapes = shapes
+            self._show_track()
+
+    def _show_track(self) -> None:
+        for measure, plot in self.plots.items():
+            if self._shapes is not None:
+                plot.show_values(of_track(self._shapes, self.track.value(), measure))
+
+    def _go_to(self, row: int, place: int) -> None:
+        shapes, shown = self._shapes, self.plots["curvature"].shown
+        assert shapes is not None
+        assert shown is not None
+        found, vertex = shapes.metadata[OUTLINES], shown.points[row, place]
+        line = found[rows_of_track(found, self.track.value())[row]]
+        vertex = line.vertices[0] if np.isnan(vertex).any() else vertex
+        (point,) = Drawing.frame_of(shapes.metadata).place(vertex[None], line.plane)
+        self._marker.show(shapes, point)
+        self._marker.bring_into_view(shapes, point)
+
+    def _export(self, measure: str, ending: str) -> None:
+        shown, track = self.plots[measure].shown, self.track.value()
+        assert self._shapes is not None
+        record = self._shapes.metadata[METADATA_KEY]
+        made = {"command": "kymograph", "track": track, "measure": measure}
+        made |= {name: record[name] for name in ("source", "version")}
+
+        def save(path: str, overwrite: bool) -> None:
+            assert shown is not None
+            with atomic.whole(Path(path), overwrite) as draft:
+                kymographs.write(draft, shown, made)
+
+        ask_and_save(self, self._runner, f"track-{track}-{measure}{ending}", save)
