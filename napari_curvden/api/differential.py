@@ -95,7 +95,9 @@ def automatic_blur(image: Array, layout: Layout) -> float:
     blocks = layout.blocks(layout.without_alpha(image), True, True)
     volume = blocks[tuple(size // 2 for size in blocks.shape[:-4])]
     starts = (
-        np.linspace(0, size - side, _WINDOWS, dtype=int) if size > 2 * side else [max(size - side, 0) // 2]
+        np.linspace(0, size - side, _WINDOWS, dtype=int)
+        if size > 2 * side
+        else [max(size - side, 0) // 2]
         for size, side in zip(volume.shape[1:], _WINDOW, strict=True)
     )
     parts = [

@@ -94,7 +94,11 @@ def parser() -> argparse.ArgumentParser:
             )
             start("--masks", action="store_true", help="the inputs are segmentations, not images")
         else:
-            add("--format", choices=[e[1:] for e in files.WRITABLE[:6]], help="of results in a folder")
+            add(
+                "--format",
+                choices=[e[1:] for e in files.WRITABLE[:6]],
+                help="of results in a folder",
+            )
         if name == "denoise":
             add("--noise", type=numbers, help="its standard deviation, or one for each channel")
             add("--guide", type=Path, metavar="FILE", help="a clean image of the same place")

@@ -23,7 +23,9 @@ class Job:
 
 def names_a_file(output: str) -> bool:
     path = Path(output)
-    ends_like_one = bool(files.ending_of(path)) or any(path.suffix.lower() in own for own in ENDINGS.values())
+    ends_like_one = bool(files.ending_of(path)) or any(
+        path.suffix.lower() in own for own in ENDINGS.values()
+    )
     return ends_like_one and not output.endswith(("/", os.sep))
 
 

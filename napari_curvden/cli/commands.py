@@ -192,7 +192,9 @@ def surfaces(
 ) -> tuple[Surfaces, Geometry]:
     start = _start(picture, labels, options)
     if "Z" not in picture.axes:
-        raise ValueError(f"its axes are {picture.axes}. If it is a volume, name its depth by --axes")
+        raise ValueError(
+            f"its axes are {picture.axes}. If it is a volume, name its depth by --axes"
+        )
     found = measure_surfaces(**start, **parameters, **_geometry(picture, options, progress))
     noted = sum(bool(surface.note) for surface in found)
     tell(f"{noted} of its objects have a note in the table" * bool(noted))

@@ -167,7 +167,11 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
         commands.tell(f"of its {count} images, this is number {own}; see --series")
     picture = commands.corrected(picture, options)
     commands.tell(*files.doubts(picture))
-    if client is not None and not is_lazy(picture.data) and options.command not in arguments.ENDINGS:
+    if (
+        client is not None
+        and not is_lazy(picture.data)
+        and options.command not in arguments.ENDINGS
+    ):
         picture = replace(picture, data=da.from_array(picture.data, name=False))
     form = "{l_bar}{bar}| {elapsed}<{remaining}"
     with (

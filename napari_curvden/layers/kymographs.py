@@ -10,9 +10,9 @@ from napari_curvden.layers.outline_drawing import OUTLINES, holds_outlines
 from napari_curvden.measuring.outline_results import Outlines, rows_of_track, setup_of
 
 
-def holds_tracks(layer: object) -> bool:
-    found = layer.metadata[OUTLINES] if isinstance(layer, Shapes) and holds_outlines(layer) else None
-    return bool(found) and "T" in setup_of(found).layout.axes  # type: ignore[arg-type]
+def holds_tracks(shapes: Shapes | None) -> bool:
+    found = shapes.metadata[OUTLINES] if shapes is not None and holds_outlines(shapes) else None
+    return found is not None and len(found) > 0 and "T" in setup_of(found).layout.axes
 
 
 def of_track(shapes: Shapes, track: int, measure: str) -> Kymograph:

@@ -55,7 +55,11 @@ def differential_curvature(
     image, arguments = source.layout.without_alpha(source.data), source.arguments
     if image.ndim > source.layer.ndim:
         image, arguments["axes"] = np.mean(image, axis=-1), source.layout.axes[:-1]
-    if kind in differential.VOLUME_KINDS and arguments.get("blur") is None and "Z" in source.layout.axes:
+    if (
+        kind in differential.VOLUME_KINDS
+        and arguments.get("blur") is None
+        and "Z" in source.layout.axes
+    ):
         layout = describe(image.shape, arguments["axes"], None, arguments["spacing"])
         arguments["blur"] = differential.automatic_blur(image, layout)
         record[METADATA_KEY]["parameters"]["blur"] = arguments["blur"]

@@ -45,7 +45,9 @@ def export(
         raise ValueError(f"{path} exists. Pass overwrite=True to replace it.")
     data, attributes, _ = shapes.as_layer_data_tuple()
     write_as = _write_outlines if holds_outlines(shapes) else _write
-    (_write_surfaces if holds_surfaces(shapes) else write_as)(Path(path), data, attributes, vertices)
+    (_write_surfaces if holds_surfaces(shapes) else write_as)(
+        Path(path), data, attributes, vertices
+    )
 
 
 def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:

@@ -58,7 +58,9 @@ def surfaces(
     warn_of_unused(source.layer)
     if labels is not None:
         if not isinstance(source.layer, Image):
-            raise ValueError(f"{source.name} is no image, so there is nothing to fit the labels to.")
+            raise ValueError(
+                f"{source.name} is no image, so there is nothing to fit the labels to."
+            )
         options["labels"] = labels_on(labels, source)
     options["labels" if isinstance(source.layer, Labels) else "image"] = source.data
     layout, sizes = source.layout, list(source.spacing.values())
@@ -95,8 +97,8 @@ def in_layer(found: Surfaces, number: int, axes: str) -> Floats:
 def _as_layer(source: Source, found: Surfaces, curvature: str) -> Surface:
     axes, count = source.layout.axes[: source.layer.ndim], sum(len(s.vertices) for s in found)
     side = np.sqrt(1.3 * count / _MOST_VERTICES) * (count > _MOST_VERTICES)
-    points, faces = [np.empty((0, len(axes)))], [np.empty((0, 3), int)]
-    values, start = [np.empty((0, len(CURVATURES)))], 0
+    points: list[Floats] = [np.empty((0, len(axes)))]
+    faces, values, start = [np.empty((0, 3), int)], [np.empty((0, len(CURVATURES)))], 0
     for number, surface in enumerate(found):
         kept, own = thinned(surface.vertices, surface.faces, side)
         points.append(in_layer(found, number, axes)[kept])

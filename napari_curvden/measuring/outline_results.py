@@ -191,7 +191,7 @@ class Outlines(Sequence[Outline]):
         """A row for each frame of a track, and a column for each place along its outline.
 
         A column follows one point from frame to frame. ``measure`` is ``"curvature"``; the outward
-        ``"speed"``, for frames that are ``interval`` apart; or the point's ``"row"`` or ``"column"``.
+        ``"speed"``, for frames ``interval`` apart; or the point's ``"row"`` or ``"column"``.
         """
         measure, interval = tracks.MEASURE.check(measure), tracks.INTERVAL.check(interval)
         lines = [self._lines[row][1] for row in rows_of_track(self, track)]

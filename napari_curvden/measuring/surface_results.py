@@ -16,11 +16,15 @@ from napari_curvden.core.types import Bools, Floats, Ints
 from napari_curvden.measuring.inputs import Index
 
 CURVATURES = ("mean_curvature", "gauss_curvature", "max_curvature", "min_curvature")
-_MEASURES = ("volume", "area", "sphericity", "mean_curvature", "mean_abs_curvature")
-_MEASURES += ("min_curvature", "max_curvature", "total_gauss_curvature", "bending_energy")
-_COLUMNS = {"closed": bool, **dict.fromkeys((*_MEASURES, "z", "y", "x", "bridged"), float)}
-POWERS = {"volume": 3, "area": 2, **{name: -1 for name in _MEASURES[3:7]}}  # of the unit of length
-_COLUMNS |= {"note": str}
+# The measures, each with its power of the unit of length.
+POWERS = {
+    "volume": 3,
+    "area": 2,
+    "sphericity": 0,
+    **dict.fromkeys(("mean_curvature", "mean_abs_curvature", "min_curvature", "max_curvature"), -1),
+    **dict.fromkeys(("total_gauss_curvature", "bending_energy", "z", "y", "x", "bridged"), 0),
+}
+_COLUMNS: dict[str, Any] = {"closed": bool, **dict.fromkeys(POWERS, float), "note": str}
 _THINNEST = 1.2  # voxels: three times the volume over the area, which is a ball's radius
 _BLURRED = 2.5  # widths of the blur, likewise
 _UNSURE = 3.0  # times the usual error: such a vertex sets no extreme
@@ -69,7 +73,9 @@ class Surface:
 
     def __repr__(self) -> str:
         facts = f"label {self.label}, {'closed' if self.closed else 'open'}"
-        return f"<Surface: {facts}, {len(self.vertices)} vertices{'; ' * bool(self.note)}{self.note}>"
+        return (
+            f"<Surface: {facts}, {len(self.vertices)} vertices{'; ' * bool(self.note)}{self.note}>"
+        )
 
 
 def voxel_size(layout: Layout) -> tuple[float, ...]:

@@ -75,11 +75,12 @@ def surfaces(
         raise ValueError("Start from labels or from a level, not from both.")
     stack = None if image is None else inputs.as_stack(image)
     marks = None if labels is None else inputs.as_stack(labels, "labels")
-    shape = np.shape(stack if stack is not None else marks)
+    shape = next(each.shape for each in (stack, marks) if each is not None)
     layout = _with_depth(shape, axes, channel_axis, spacing, may_be_rgb=stack is not None)
     joint = (CHANNELS.check(channels) or ("joint" if "S" in layout.axes else "")) == "joint"
     missing = values.as_mask(mask, layout)
-    sign, weights = {"bright": 1, "dark": -1, None: 0}[OBJECTS.check(objects)], np.ones(1)
+    sign = {"bright": 1, "dark": -1, None: 0}[OBJECTS.check(objects)]
+    weights: Floats = np.ones(1)
     if stack is not None:
         weights = inputs.channel_weights(stack, layout, joint, missing)
         if level is not None and len(weights) > 1:
@@ -87,7 +88,9 @@ def surfaces(
         if not sign and marks is None and level is None:
             sign = inputs.polarity(stack, layout, joint, missing, weights, False)
     marks = None if marks is None else values.as_companion("labels", marks, layout)
-    request = _Request(layout, joint, stack, marks, missing, weights * (sign or 1), level, smoothing)
+    request = _Request(
+        layout, joint, stack, marks, missing, weights * (sign or 1), level, smoothing
+    )
     work = Work.start(parameters.THREADS.check(threads), progress)
     found = Surfaces(request.measured(work), layout, joint)
     work.finish()
@@ -156,7 +159,9 @@ class _Request:
             channels = np.asarray(self._block(self.image, index))
             image = pieces.prepared(channels, self.weights, self.level, missing)
         if self.labels is not None:
-            labels, names, missing = _compact(np.asarray(self._block(self.labels, index)[0]), missing)
+            labels, names, missing = _compact(
+                np.asarray(self._block(self.labels, index)[0]), missing
+            )
             source = pieces.Volume(labels, image, missing)
         else:
             assert image is not None
@@ -176,4 +181,8 @@ def _compact(labels: Array, missing: Bools | None) -> tuple[Array, Array, Bools 
     """Small whole numbers, the label that each stands for, and where they are missing."""
     compact, names = inputs.labels_of(labels, missing, None)
     unknown: Bools = np.isnan(compact)
-    return np.nan_to_num(compact, copy=False).astype(np.int32), names, unknown if unknown.any() else None
+    return (
+        np.nan_to_num(compact, copy=False).astype(np.int32),
+        names,
+        unknown if unknown.any() else None,
+    )

@@ -41,7 +41,7 @@ def kymograph(
 ) -> Floats:
     """Of one track's outlines. Those that are open where most are closed, or closed, give NaN."""
     closed = np.array([line.closed for line in lines])
-    frames = np.flatnonzero(closed == (closed.mean() >= 0.5))
+    frames = np.flatnonzero(closed == (closed.mean() >= 0.5)).tolist()
     length = np.median([polyline.length(lines[t].points, lines[t].closed) for t in frames])
     count = int(np.clip(round(length), _FEWEST_PLACES, _MOST_PLACES))
     paths = linking.followed([_path(lines[t]) for t in frames], count)

@@ -98,8 +98,9 @@ class InspectWidget(Scrolling):
             self.layer.value = event.value
 
     def _follow_theme(self, event: object = None) -> None:
-        for plot in (self.profile, self.histogram, *self.kymographs.plots.values()):
-            plot.text_colour = text_colour(self.viewer.theme)
+        self.profile.text_colour = self.histogram.text_colour = text_colour(self.viewer.theme)
+        for plot in self.kymographs.plots.values():
+            plot.text_colour = self.profile.text_colour
         self.update()
 
     def _show_all(self) -> None:

@@ -64,7 +64,11 @@ class CurvatureMapWidget(Panel):
             return "No edge stands above the noise. Untick edges only to see the whole map."
         return (
             f"Curvature per {Source(self.inputs.members() or results[0], {}).unit_name}{squared}."
-            + (f" The blur was {parameters['blur']:g} px." if parameters.get("kind") in VOLUME_KINDS else "")
+            + (
+                f" The blur was {parameters['blur']:g} px."
+                if parameters.get("kind") in VOLUME_KINDS
+                else ""
+            )
         )
 
     def _show_parameters(self) -> None:

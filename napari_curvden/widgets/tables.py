@@ -23,7 +23,7 @@ from napari_curvden.measuring.outline_measures import POWERS
 from napari_curvden.widgets.plots import short
 
 _FIRST = ("label", "track", "volume", "area", "mean_curvature", "circularity", "length")
-_POWERS = POWERS | surface_results.POWERS | {"blur": 1}
+_OUTLINE_POWERS = POWERS | {"blur": 1, "mean_abs_curvature": -1}
 _TIPS = {
     "circularity": "1 for a circle, and less for any other shape.",
     "sphericity": "1 for a ball, and less for any other shape.",
@@ -44,8 +44,16 @@ class _Rows(QAbstractTableModel):
 
     def show(self, table: pd.DataFrame, unit: str) -> None:
         self.beginResetModel()
-        rest = [n for n in table if n not in (*_FIRST, "line", "surface") and not str(n).endswith("_error")]
-        self.table, self.names, self._unit = table, [*(n for n in _FIRST if n in table), *map(str, rest)], unit
+        rest = [
+            n
+            for n in table
+            if n not in (*_FIRST, "line", "surface") and not str(n).endswith("_error")
+        ]
+        self.table, self.names, self._unit = (
+            table,
+            [*(n for n in _FIRST if n in table), *map(str, rest)],
+            unit,
+        )
         self.endResetModel()
 
     def rowCount(self, parent: Any = None) -> int:
@@ -65,7 +73,10 @@ class _Rows(QAbstractTableModel):
             return f"{value}{' *' * bool(self.table['note'].iat[row])}"
         if not isinstance(value, float):
             return str(value)
-        return with_error(value, self.table[error].iat[row] if (error := f"{name}_error") in self.table else np.nan)
+        return with_error(
+            value,
+            self.table[error].iat[row] if (error := f"{name}_error") in self.table else np.nan,
+        )
 
     def headerData(self, section: int, way: Qt.Orientation, role: int = 0) -> Any:
         if way != Qt.Orientation.Horizontal or section >= len(self.names):
@@ -73,7 +84,7 @@ class _Rows(QAbstractTableModel):
         name = self.names[section]
         if role == Qt.ItemDataRole.ToolTipRole:
             return _TIPS.get(name)
-        power = 0 if name == "bending_energy" and "volume" in self.table else _POWERS.get(name, 0)
+        power = (surface_results.POWERS if "volume" in self.table else _OUTLINE_POWERS).get(name, 0)
         unit = {0: "", 1: "\n{}", 2: "\n{}²", 3: "\n{}³", -1: "\n1/{}"}[power].format(self._unit)
         return name.replace("_", " ") + unit if role == Qt.ItemDataRole.DisplayRole else None
 

@@ -1,7 +1,7 @@
 """Objects joined from frame to frame, and the points of their outlines too."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -57,7 +57,8 @@ def _even(path: Path, count: int, start: float = 0.0) -> Path:
     wanted = np.linspace(0, reached[-1], count, not path.closed)
     if path.closed:
         wanted = (wanted + start * reached[-1] / count) % (reached[-1] or 1)
-    return Path(np.interp(wanted, reached, points), path.closed, np.interp(wanted, reached, curvature))
+    even: Any = [np.interp(wanted, reached, each) for each in (points, curvature)]
+    return Path(even[0], path.closed, even[1])
 
 
 def _after(last: Path, path: Path) -> Path:

@@ -130,7 +130,9 @@ def _bodies_of(inside: Bools, steps: Floats) -> Ints:
     basins = _merged(basins, depth, count, float((steps * every).max()))[basins]
     if (every > 1).any():
         basins = np.where(small, basins, ndimage.maximum_filter(basins, 3))
-        basins = basins[np.ix_(*(np.arange(n) // e for n, e in zip(inside.shape, every, strict=True)))]
+        basins = basins[
+            np.ix_(*(np.arange(n) // e for n, e in zip(inside.shape, every, strict=True)))
+        ]
     return np.asarray(np.maximum(basins, 1) * inside)
 
 

@@ -57,7 +57,7 @@ class Cells:
 
     def sums(self, values: Floats) -> Floats:
         if values.ndim == 1:
-            return np.bincount(self.of_vertex, values)
+            return np.asarray(np.bincount(self.of_vertex, values), float)
         return np.column_stack([self.sums(column) for column in values.T])
 
     def means(self, values: Floats, weights: Floats) -> Floats:
@@ -85,7 +85,16 @@ def fit(sites: Floats, normals: Floats, seen: Evidence, cells: Cells, work: Work
         own, system = slice(start, stop), np.empty((_TERMS + 1, _TERMS + 1))
         terms = np.empty((_TERMS + 3, np.diff(starts).max()))
         _fit(
-            sites[own], frames[own], of[own], starts, others, pooled, cells.radius, terms, system, found[own]
+            sites[own],
+            frames[own],
+            of[own],
+            starts,
+            others,
+            pooled,
+            cells.radius,
+            terms,
+            system,
+            found[own],
         )
 
     work.split(run, len(sites), 40 * len(sites))
@@ -108,8 +117,18 @@ def _set_terms(terms: Floats, count: int) -> None:
     for n in range(count):
         x, y, z = terms[1, n], terms[2, n], terms[_TERMS, n]
         bent = 1 + z * z / (x * x + y * y + 1e-3)
-        terms[0, n], terms[3, n], terms[4, n], terms[5, n] = 1.0, x * x * bent, x * y * bent, y * y * bent
-        terms[6, n], terms[7, n], terms[8, n], terms[9, n] = x * x * x, x * x * y, x * y * y, y * y * y
+        terms[0, n], terms[3, n], terms[4, n], terms[5, n] = (
+            1.0,
+            x * x * bent,
+            x * y * bent,
+            y * y * bent,
+        )
+        terms[6, n], terms[7, n], terms[8, n], terms[9, n] = (
+            x * x * x,
+            x * x * y,
+            x * y * y,
+            y * y * y,
+        )
     for k in range(5):
         lower, side, out = terms[6 + min(k, 3)], terms[1 + k // 4], terms[10 + k]
         for n in range(count):

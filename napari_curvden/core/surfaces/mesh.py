@@ -76,7 +76,7 @@ def around(field: Floats, missing: Bools | None) -> tuple[Mesh, Floats]:
 
 
 def thinned(vertices: Floats, faces: Ints, side: float) -> tuple[Ints, Ints]:
-    """One vertex of each cube of this side, and the faces among them. Rossignac and Borrel (1993)."""
+    """One vertex of each cube of this side, and the faces among them."""
     if not side:
         return np.arange(len(vertices)), faces
     at = ((vertices - vertices.min(axis=0)) / side).astype(np.int64)

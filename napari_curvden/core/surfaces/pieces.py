@@ -30,7 +30,9 @@ class Piece(NamedTuple):
         return np.array([side.start for side in self.box])
 
 
-def prepared(channels: Array, weights: Floats, level: float | None, missing: Bools | None) -> Floats:
+def prepared(
+    channels: Array, weights: Floats, level: float | None, missing: Bools | None
+) -> Floats:
     """In single precision, whatever the offset and the unit. A ``level`` becomes zero."""
     some = channels[:, :: channels.shape[1] // 16 + 1, ::3, ::3].astype(float)
     some = some[np.isfinite(some)]
@@ -74,7 +76,9 @@ def of(volume: Volume, steps: Floats) -> list[Piece]:
     return [
         Piece(
             label,
-            tuple(slice(max(s.start - m, 0), s.stop + m) for s, m in zip(box, margins, strict=True)),
+            tuple(
+                slice(max(s.start - m, 0), s.stop + m) for s, m in zip(box, margins, strict=True)
+            ),
         )
         for label, box in enumerate(ndimage.find_objects(volume.labels), 1)
         if box is not None

@@ -1,4 +1,4 @@
-"""Fits of many widths, joined: at each place, finer detail counts as far as it exceeds the noise."""
+"""Fits of many widths, joined: finer detail counts as far as it exceeds the noise."""
 
 import itertools
 from typing import NamedTuple
@@ -62,7 +62,8 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: Evidence, finest: float, work: Wor
         fits.append(jets.fit(sites, normals, seen, pools[-1], work.part(1 / len(radii))))
     # Little of the difference between the finest fits is shape.
     noise = max(np.median(_apart(*pair)) for pair in itertools.pairwise(fits[:3])) + 1e-12
-    joined, counted, doubt = fits[-1], np.ones(len(sites)), np.zeros(len(sites))
+    joined, doubt = fits[-1], np.zeros(len(sites))
+    counted: Floats = np.ones(len(sites))
     for k in reversed(range(len(fits) - 1)):
         clearness = pools[k].about(_apart(fits[k], joined)) / noise + 1e-9
         share = np.maximum(counted * (1 - _CLEAR / clearness), 1 - _PLAIN / clearness).clip(0)
@@ -79,7 +80,9 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: Evidence, finest: float, work: Wor
         doubt = doubt * (1 - share) + counted * (1 - share) ** 2 * pools[k].about(left_out)
         counted = share
         joined = Jets(*(a + ((b - a).T * share).T for a, b in zip(joined, fits[k], strict=True)))
-    joined = joined._replace(normals=unit(joined.normals), variances=joined.variances * noise / 3 + doubt / 2)
+    joined = joined._replace(
+        normals=unit(joined.normals), variances=joined.variances * noise / 3 + doubt / 2
+    )
     surface = _moved(sites, normals, joined, finest)
     return _with_true_turning(mesh, surface, pools[min(3, len(pools) - 1)])
 
@@ -96,7 +99,9 @@ def _with_true_turning(mesh: Mesh, surface: Smooth, cells: Cells) -> Smooth:
     surface = surface._replace(shapes=round_part + factor[:, None, None] * (shapes - round_part))
     # Where both curvatures are equal, only their size can change.
     is_round = surface.gauss > mean**2 / 2
-    sizes = np.sqrt(np.divide(wanted, surface.gauss, np.ones(len(mean)), where=is_round).clip(0.8, 1.2))
+    sizes = np.sqrt(
+        np.divide(wanted, surface.gauss, np.ones(len(mean)), where=is_round).clip(0.8, 1.2)
+    )
     return surface._replace(shapes=sizes[:, None, None] * surface.shapes)
 
 

@@ -39,7 +39,9 @@ def _of_voxels(
 ) -> tuple[Mesh, Smooth, Evidence] | None:
     # Smoothed for evener faces, but every voxel stays on its side.
     field = ndimage.gaussian_filter(inside - np.float32(0.5), steps**-0.5, mode="nearest")
-    mesh, voxels = meshes.around(np.where(inside, field.clip(0.02), field.clip(None, -0.02)), missing)
+    mesh, voxels = meshes.around(
+        np.where(inside, field.clip(0.02), field.clip(None, -0.02)), missing
+    )
     if not mesh.count:
         return None
     between = voxels % 1 > 0

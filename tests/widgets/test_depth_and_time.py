@@ -1,0 +1,108 @@
+import shlex
+
+import meshio
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from bodies import ball, bumpy_film, recorded
+from filing import UPRIGHT, run, save_nifti
+from napari.layers import Image, Labels
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+
+from napari_curvden import layers
+from napari_curvden.widgets import InspectWidget, MeasureWidget
+
+BALL = ball((20, 40, 44), (19, 18, 24), 12, (2, 1, 1))
+PLACED = {"scale": (1, 0.5, 0.5), "translate": (3, 4, 5), "units": ("um",) * 3}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *given: (given[2], ""))
+
+
+def signed_volume(mesh):
+    return np.linalg.det(mesh.points[mesh.cells_dict["triangle"]].astype(float)).sum() / 6
+
+
+def test_a_volume_is_measured_in_3d(viewer, dock, press, finish):
+    image = viewer.add_image(recorded(BALL), **PLACED)
+    widget = dock(MeasureWidget)
+    widget.measure.value = "surfaces_in_3-D"
+    assert press(widget) == "1 object."
+    (surface,), view = widget.results, widget.surface_view
+    assert (viewer.dims.ndisplay, surface.colorbar.visible, surface.units) == (3, True, image.units)
+    places = np.array([surface.data_to_world(vertex) for vertex in surface.vertices[::50]])
+    np.testing.assert_allclose(np.linalg.norm(places - [12.5, 13, 17], axis=1), 6, atol=0.15)
+    assert np.median(surface.vertex_values) == pytest.approx(1 / 6, rel=0.03)
+    view.colours.curvature.value = "gauss"
+    assert np.median(surface.vertex_values) == pytest.approx(1 / 36, rel=0.06)
+    assert view.table.rows.headerData(1, Qt.Orientation.Horizontal) == "volume\nµm³"
+    view.table.selectRow(0)
+    assert viewer.scene.camera.center == pytest.approx((12.5, 13, 17), abs=0.3)
+    for action in view.save.menu().actions():
+        action.trigger()
+        assert finish(widget).startswith("Saved")
+    (row,) = pd.read_csv("objects.csv").itertuples()
+    assert (row.volume, row.unit) == (pytest.approx(904.8, rel=0.02), "micrometer")
+    for mesh in map(meshio.read, ("surfaces.ply", "surfaces.vtk")):
+        assert signed_volume(mesh) == pytest.approx(row.volume, rel=1e-4)
+        assert mesh.points.mean(axis=0) == pytest.approx([17, 13, 12.5], abs=0.3)
+        assert np.median(mesh.point_data["mean_curvature"]) == pytest.approx(1 / 6, rel=0.03)
+    scope = {"viewer": viewer}
+    exec(layers.python_call(surface), scope)
+    np.testing.assert_array_equal(scope["result"].vertex_values, surface.vertex_values)
+    viewer.layers.selection.active = viewer.add_image(BALL[0])
+    assert (widget.measure.visible, widget.measure.value) == (False, "outlines_in_planes")
+
+
+def test_the_command_writes_the_viewer_s_mesh_at_the_scanner_s_place():
+    depth = ball((24, 28, 32), (33, 35, 30), 21, (3, 2.5, 2))
+    (layer,) = layers.read(save_nifti("a.nii", depth.astype("f4"), UPRIGHT))
+    surface = layers.surfaces(layer, level=0)
+    layers.export(surface, "viewer.vtu")
+    words = shlex.split(layers.command(surface))[1:]
+    assert run("", *words) == run("", *words, "-o", "command.vtu") == 0
+    volume = 4 / 3 * np.pi * 21**3
+    assert pd.read_csv("a-surfaces.csv").volume.item() == pytest.approx(volume, rel=0.01)
+    for mesh in map(meshio.read, ("viewer.vtu", "command.vtu")):
+        assert signed_volume(mesh) == pytest.approx(volume, rel=0.01)
+        np.testing.assert_allclose(np.linalg.norm(mesh.points - [10, 5, 45], axis=1), 21, atol=0.1)
+
+
+def test_a_large_mesh_is_thinned_for_the_viewer_only(monkeypatch):
+    monkeypatch.setattr("napari_curvden.layers.solids._MOST_VERTICES", 600)
+    film = np.stack([BALL > 3, BALL > 0]).astype(np.uint8)
+    surface = layers.surfaces(Labels(film, name="cells", scale=(1, 2, 1, 1)))
+    assert surface.name == "cells surfaces (thinned)"
+    assert len(surface.vertices) <= 600 < len(surface.metadata["surfaces"].vertex_table())
+    assert set(surface.vertices[:, 0]) == {0, 1}
+    assert surface.faces.max() == len(surface.vertices) - 1
+
+
+def test_kymographs_lead_to_their_frame_and_are_saved(viewer, dock, qtbot, finish):
+    placed = {"scale": (5, 0.2, 0.2), "units": ("s", "um", "um"), "axis_labels": tuple("tyx")}
+    shapes = viewer.add_layer(layers.outlines(viewer.add_layer(Image(bumpy_film(8), **placed))))
+    widget = dock(InspectWidget)
+    plot = widget.kymographs.plots["speed"]
+    expected = shapes.metadata["outlines"].kymograph(1, "speed") / 5
+    np.testing.assert_allclose(plot.shown.values, expected)
+    assert (plot.shown.unit, plot.shown.times[-1]) == ("µm/s", 35)
+    qtbot.waitExposed(widget)
+    qtbot.mouseClick(
+        plot,
+        Qt.MouseButton.LeftButton,
+        pos=plot.frame().toRect().adjusted(2, 2, -2, -2).bottomLeft(),
+    )
+    assert viewer.dims.point[0] == 35
+    np.testing.assert_allclose(widget.marker.data[0], [7, *plot.shown.points[7, 0]], atol=3)
+    for action in widget.kymographs.save.menu().actions()[2:]:
+        action.trigger()
+        assert finish(widget).startswith("Saved")
+    np.testing.assert_allclose(tifffile.imread("track-1-speed.tif"), expected, atol=1e-6)
+    table = pd.read_csv("track-1-speed.csv")
+    np.testing.assert_allclose(table.pivot(index="time", columns="place", values="speed"), expected)
+    assert set(table.unit) == {"µm/s"}
