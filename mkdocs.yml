@@ -7,6 +7,8 @@ nav:
   - files.md
   - noise.md
   - objects.md
+  - surfaces.md
+  - time.md
   - widgets.md
   - command.md
   - python.md

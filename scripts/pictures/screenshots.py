@@ -1,5 +1,6 @@
 """Follows the tutorial in a window of 1366×768, and takes the manual's screenshots."""
 
+import sys
 from pathlib import Path
 
 import napari
@@ -8,7 +9,13 @@ from qtpy.QtTest import QTest
 
 from napari_curvden import demo
 
-FOLDER = Path(__file__).resolve().parents[2] / "docs" / "pictures"
+ROOT = Path(__file__).resolve().parents[2]
+sys.path.insert(0, str(ROOT / "tests"))
+import bodies  # noqa: E402
+
+FOLDER = ROOT / "docs" / "pictures"
+IN_MICRONS = {"scale": (0.25,) * 3, "units": ("um",) * 3}
+IN_TIME = {"scale": (5, 0.2, 0.2), "units": ("s", "um", "um"), "axis_labels": tuple("tyx")}
 
 
 def new_viewer(theme):
@@ -54,6 +61,21 @@ viewer = new_viewer("dark")
 viewer.open_sample("napari-curvden", "nuclei")
 measure("nuclei", 2)
 shoot("objects")
+viewer.close()
+
+viewer = new_viewer("dark")
+viewer.add_image(bodies.nuclei()[0][:96, :128, :128], name="nuclei", visible=False, **IN_MICRONS)
+widget = open_widget("Measure objects")
+widget.measure.value = "surfaces_in_3-D"
+finish(widget, widget.runner.run_button)
+shoot("surfaces")
+viewer.close()
+
+viewer = new_viewer("dark")
+viewer.add_image(bodies.bumpy_film(), name="cell", **IN_TIME)
+measure("cell", 0)
+open_widget("Inspect and export lines")
+shoot("kymographs")
 viewer.close()
 
 viewer = new_viewer("dark")
