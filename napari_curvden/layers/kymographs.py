@@ -15,6 +15,13 @@ def holds_tracks(shapes: Shapes | None) -> bool:
     return found is not None and len(found) > 0 and "T" in setup_of(found).layout.axes
 
 
+def count_frames(shapes: Shapes) -> int:
+    """Those that hold an outline."""
+    frame = Drawing.frame_of(shapes.metadata)
+    time = frame.outer_axes.index(frame.axes.index("T"))
+    return len({outline.plane[time] for outline in shapes.metadata[OUTLINES]})
+
+
 def of_track(shapes: Shapes, track: int, measure: str) -> Kymograph:
     found: Outlines = shapes.metadata[OUTLINES]
     frame, rows = Drawing.frame_of(shapes.metadata), rows_of_track(found, track)

@@ -125,6 +125,9 @@ def colour_by(layer: Surface, curvature: str) -> None:
     """Zero is grey, and so is what has no curvature."""
     values = np.nan_to_num(layer.features[f"{CURVATURE.check(curvature)}_curvature"].to_numpy())
     limit = 1.5 * usual_size(values) or 1.0
+    # napari labels only round numbers on a colour bar.
+    round_ones = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(limit))
+    limit = 1.05 * float(round_ones[np.abs(np.log(round_ones / limit)).argmin()])
     layer.vertex_values = values
     layer.contrast_limits_range, layer.contrast_limits = (-10 * limit, 10 * limit), (-limit, limit)
     layer.metadata[METADATA_KEY]["parameters"]["curvature"] = curvature

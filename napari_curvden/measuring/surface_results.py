@@ -95,6 +95,7 @@ def of_solid(
         "too small or thin for a curvature": is_speck,
         "cut by the border": not closed,
         "ragged: do not use its curvatures": not is_speck and np.median(surface.errors) > _RAGGED,
+        "too fine in places": not is_speck and areas[solid.too_fine].sum() > _UNSEEN * areas.sum(),
         "edge partly unseen": areas[~solid.shows].sum() > _UNSEEN * areas.sum(),
         "hardly wider than the blur": closed and not is_speck and radius < _BLURRED * blur,
     }

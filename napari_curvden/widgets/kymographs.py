@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSpinBox, QV
 from napari_curvden.io import atomic, kymographs
 from napari_curvden.io.kymographs import Kymograph
 from napari_curvden.layers.drawing import Drawing
-from napari_curvden.layers.kymographs import of_track
+from napari_curvden.layers.kymographs import count_frames, of_track
 from napari_curvden.layers.outline_drawing import OUTLINES
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.measuring.outline_results import rows_of_track, tracks_of
@@ -24,6 +24,7 @@ from napari_curvden.widgets.plots import short
 from napari_curvden.widgets.runner import Runner
 
 _TITLES = {"curvature": "curvature", "speed": "outward speed"}
+_ONE_FRAME = "For kymographs, set planes to the whole stack in Measure objects."
 
 
 class KymographPlot(QWidget):
@@ -88,7 +89,9 @@ class KymographView(QWidget):
         column, row = QVBoxLayout(self), QHBoxLayout()
         column.setContentsMargins(0, 0, 0, 0)
         column.addLayout(row)
-        for part in (QLabel("track"), self.track, self.save):
+        self._label, self.hint = QLabel("track"), QLabel(_ONE_FRAME, wordWrap=True)
+        column.addWidget(self.hint)
+        for part in (self._label, self.track, self.save):
             row.addWidget(part)
         for measure, plot in self.plots.items():
             column.addWidget(plot)
@@ -101,8 +104,12 @@ class KymographView(QWidget):
     def show_layer(self, shapes: Shapes | None, track: int | None = None) -> None:
         """The longest track, unless one is named."""
         self._shapes = None
+        is_film = shapes is not None and count_frames(shapes) > 1
         self.setVisible(shapes is not None)
-        if shapes is not None:
+        self.hint.setVisible(not is_film)
+        for part in (self._label, self.track, self.save, *self.plots.values()):
+            part.setVisible(is_film)
+        if shapes is not None and is_film:
             tracks = tracks_of(shapes.metadata[OUTLINES])
             self.track.setMaximum(int(tracks.max()))
             self.track.setValue(track or int(np.bincount(tracks).argmax()))

@@ -150,7 +150,7 @@ class MeasureWidget(Panel):
             return (
                 f"{len(notes):,} object{'s' * (len(notes) != 1)}."
                 + f" The border cuts {cut:,}." * bool(cut)
-                + f" {other:,} have other notes." * bool(other)
+                + f" See the notes of {other:,}." * bool(other)
             )
         found = results[0].metadata[OUTLINES]
         table, dark = found.table(), "dark " * (setup_of(found).sign < 0)

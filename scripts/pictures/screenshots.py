@@ -73,7 +73,9 @@ viewer.close()
 
 viewer = new_viewer("dark")
 viewer.add_image(bodies.bumpy_film(), name="cell", **IN_TIME)
-measure("cell", 0)
+widget = open_widget("Measure objects")
+widget.inputs.extent.value = "whole stack"
+finish(widget, widget.runner.run_button)
 open_widget("Inspect and export lines")
 shoot("kymographs")
 viewer.close()

@@ -140,3 +140,14 @@ def test_the_voxel_map_chooses_its_blur(depth):
     for image in (recorded(BALL)[::depth], BALL[::depth] > 0):
         assert error(cd.differential_curvature(image, **options)[near], 1 / 14) < 0.15
         assert error(cd.differential_curvature(image, blur=1, **options)[near], 1 / 14) > 0.3
+
+
+@pytest.mark.parametrize("start", ["labels", "level"])
+def test_a_thread_stays_on_its_voxels_and_is_named(start):
+    depth = np.full((40, 40, 60), -1.0)
+    depth[18:20, 18:20, 5:55] = depth[18:20, 5:35, 30:32] = depth[5:35, 18:20, 12:14] = 1
+    given = {"labels": depth > 0} if start == "labels" else {"image": depth, "level": 0}
+    (surface,) = cd.surfaces(**given)
+    assert "too fine" in surface.note
+    gaps = np.linalg.norm(surface.vertices[:, None] - np.argwhere(depth > 0), axis=2).min(axis=1)
+    assert gaps.max() < 1.5

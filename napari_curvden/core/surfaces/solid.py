@@ -15,6 +15,8 @@ from napari_curvden.core.work import Work
 
 _FINEST = 4.5  # px: the least radius that holds enough points for a fit, with equal voxels
 _ROUNDS = 3
+_ASKEW = 0.6  # a cosine: faces that turn farther from the fitted normal have folded
+_STRAY = 1.2  # voxels from a mask's or a level's own surface
 _FARTHEST = 3.0  # widths of the blur that the image may move a surface from where it started
 
 
@@ -22,6 +24,7 @@ class Solid(NamedTuple):
     mesh: Mesh
     surface: Smooth
     shows: Bools  # for each vertex: whether an edge was seen there
+    too_fine: Bools  # and whether the shape there is finer than a fit can follow
     blur: Floats | None = None  # the variance along each axis, if it was fitted to an image
 
 
@@ -59,7 +62,7 @@ def of_mask(
     if start is None:
         return None
     surface = smoothing.smoothed(*start, _finest(steps, smoother), work.part(0.9))
-    return Solid(start[0], surface, np.ones(start[0].count, bool))
+    return _untangled(start[0], surface, start[2].points, steps)
 
 
 def of_level(
@@ -73,7 +76,7 @@ def of_level(
     rough = _rough(mesh, seen.points, seen, _finest(steps, 1), work.part(0.1))
     surface = smoothing.smoothed(mesh, rough, seen, _finest(steps, smoother), work.part(0.9))
     outward = mesh.averaged(blur**2 * surface.mean, 4).clip(-blur, blur)
-    return Solid(mesh, _offset(surface, outward), np.ones(mesh.count, bool))
+    return _untangled(mesh, _offset(surface, outward), seen.points, steps * (1 + blur))
 
 
 def of_image(
@@ -83,7 +86,7 @@ def of_image(
     start = _of_voxels(inside, np.isnan(image), steps, work.part(0.1))
     if start is None:
         return None
-    mesh, first, _ = start
+    mesh, first, voxels = start
     near, blur = first, np.square(1.5 * np.sqrt(steps))
     for left in reversed(range(_ROUNDS + 1)):
         edge = edges.measured(image, others, steps, mesh, near, blur)
@@ -96,7 +99,22 @@ def of_image(
             near = smoothing.roughly(near.points, near.normals, seen, radius, work.part(0.1))
     surface = smoothing.smoothed(mesh, near, seen, _finest(steps, smoother), work.part(0.6))
     outward = mesh.averaged(edges.pull(surface, blur) * edge.shows, 4)
-    return Solid(mesh, _offset(surface, outward.clip(-limit / 3, limit / 3)), edge.shows, blur)
+    surface = _offset(surface, outward.clip(-limit / 3, limit / 3))
+    return _untangled(mesh, surface, voxels.points, np.inf)._replace(shows=edge.shows, blur=blur)
+
+
+def _untangled(mesh: Mesh, surface: Smooth, start: Floats, leeway: Floats | float) -> Solid:
+    """A fit fails on threads and thin plates. There, the vertices go back to where they started."""
+    facing = meshes.unit(mesh.averaged(mesh.area_vectors(surface.points), 1))
+    failed = (facing * surface.normals).sum(axis=1) < _ASKEW
+    failed |= np.linalg.norm((surface.points - start) / leeway, axis=1) > _STRAY
+    share = mesh.averaged((8 * mesh.averaged(1.0 * failed, 3)).clip(0, 1), 2)
+    start = 2 * mesh.averaged(start, 1) - mesh.averaged(start, 2)  # evener, and hardly smaller
+    surface = surface._replace(
+        points=surface.points + share[:, None] * (start - surface.points),
+        errors=np.maximum(surface.errors, share * np.linalg.norm(surface.shapes, axis=(1, 2))),
+    )
+    return Solid(mesh, surface, np.ones(mesh.count, bool), share > 0.5)
 
 
 def _offset(surface: Smooth, distances: Floats) -> Smooth:
