@@ -197,7 +197,7 @@ def test_a_volume_gets_a_map_of_its_level_surfaces(viewer, dock, press):
     widget.kind.value = "level_surface_gauss"
     assert "needs a volume" in press(widget)
     widget.inputs.axes.value = "ZYX"
-    assert press(widget) == "Curvature per micrometer squared."
+    assert press(widget) == "Curvature per micrometer squared. The blur was 1 px."
     assert viewer.layers[1].data[7, 14, 22] == pytest.approx(1 / 4**2, rel=0.05)
 
 
