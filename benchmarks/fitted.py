@@ -12,8 +12,8 @@ from skimage import data
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import napari_curvden as cd
-from napari_curvden.api.denoising import denoise_and_tell
-from napari_curvden.api.methods import METHODS
+from napari_curvden.denoising.denoise import denoise_and_tell
+from napari_curvden.denoising.methods import METHODS
 
 
 def non_local_means(image, h, sigma=25):

@@ -12,7 +12,7 @@ from skimage.io import imread
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import napari_curvden as cd
-from napari_curvden.api.methods import METHODS
+from napari_curvden.denoising.methods import METHODS
 
 
 def advection(folder):

@@ -11,8 +11,8 @@ from drawn import noisy, psnr
 from skimage import data
 
 import napari_curvden as cd
-from napari_curvden.api.methods import METHODS
 from napari_curvden.arrays.geometry import Geometry
+from napari_curvden.denoising.methods import METHODS
 from napari_curvden.io import files
 from napari_curvden.io.picture import Picture
 

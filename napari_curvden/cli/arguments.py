@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from napari_curvden.api import differential
 from napari_curvden.api import parameters as p
-from napari_curvden.api.methods import METHOD, METHODS
-from napari_curvden.api.version import __version__
+from napari_curvden.denoising.methods import METHOD, METHODS
 from napari_curvden.io import files, outline_files, surface_files
-from napari_curvden.measuring import outlines, surfaces
+from napari_curvden.measuring import differential, outlines, surfaces
+from napari_curvden.version import __version__
 
 _LINES = (p.LEVELS, p.SCALE, p.FLOW, p.GRID, p.OBJECTS, p.CHANNELS)
 PARAMETERS: dict[str, dict[str, p.Parameter]] = {

@@ -8,11 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvden.api.curvature import curvature_map, level_lines
-from napari_curvden.api.denoising import denoise_and_tell
-from napari_curvden.api.differential import VOLUME_KINDS, automatic_blur, differential_curvature
-from napari_curvden.api.methods import METHOD
-from napari_curvden.api.planes import counted_levels
 from napari_curvden.arrays import units
 from napari_curvden.arrays.geometry import SPACE, Geometry
 from napari_curvden.arrays.layout import describe
@@ -21,9 +16,18 @@ from napari_curvden.arrays.values import check_fits
 from napari_curvden.cli import batch
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
+from napari_curvden.denoising.denoise import denoise_and_tell
+from napari_curvden.denoising.methods import METHOD
 from napari_curvden.io import alignment, tables
 from napari_curvden.io.picture import Channel, Picture
 from napari_curvden.measuring import outlines as measuring
+from napari_curvden.measuring.differential import (
+    VOLUME_KINDS,
+    automatic_blur,
+    differential_curvature,
+)
+from napari_curvden.measuring.level_image import counted_levels
+from napari_curvden.measuring.level_lines import curvature_map, level_lines
 from napari_curvden.measuring.outline_results import Outlines
 from napari_curvden.measuring.surface_results import Surfaces
 from napari_curvden.measuring.surfaces import surfaces as measure_surfaces

@@ -18,15 +18,15 @@ import dask.array as da
 from dask.callbacks import Callback
 from tqdm import tqdm
 
-from napari_curvden.api.methods import METHOD, METHODS
-from napari_curvden.api.parameters import THREADS
-from napari_curvden.api.version import __version__
 from napari_curvden.arrays import units
 from napari_curvden.arrays.lazy import is_lazy
+from napari_curvden.arrays.parameters import THREADS
 from napari_curvden.cli import arguments, batch, commands
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
+from napari_curvden.denoising.methods import METHOD, METHODS
 from napari_curvden.io import atomic, files, outline_files, surface_files
+from napari_curvden.version import __version__
 
 _DONE, _SKIPPED, _FAILED = "done", "skipped", "failed"
 _NAMED = 5  # of the files that were passed over

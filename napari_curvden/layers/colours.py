@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import Colormap, ensure_colormap
 
-from napari_curvden.api.parameters import Choice
 from napari_curvden.arrays.lazy import is_lazy
+from napari_curvden.arrays.parameters import Choice
 from napari_curvden.core.types import Array
 
 COLOURS = Choice(

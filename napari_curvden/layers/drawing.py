@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from napari.layers import Shapes
 
-from napari_curvden.api.lines import LevelLines
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.source import Source
+from napari_curvden.measuring.line_results import LevelLines
 
 
 @dataclass(frozen=True)

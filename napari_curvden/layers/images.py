@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from napari_curvden.api import restore
-from napari_curvden.api.denoising import denoise_and_tell
-from napari_curvden.api.methods import METHOD
-from napari_curvden.api.noise import estimate_noise, sigma_map
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import check_fits, float_type
 from napari_curvden.core.types import Array
+from napari_curvden.denoising import restore
+from napari_curvden.denoising.denoise import denoise_and_tell
+from napari_curvden.denoising.methods import METHOD
+from napari_curvden.denoising.noise import estimate_noise, sigma_map
 from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.guide import resample
 from napari_curvden.layers.places import METADATA_KEY, placement_of

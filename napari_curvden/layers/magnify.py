@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_curvden.api import curvature
-from napari_curvden.api.parameters import SCALE, Number
+from napari_curvden.arrays.parameters import SCALE, Number
 from napari_curvden.arrays.values import cast
 from napari_curvden.core.types import Array
 from napari_curvden.layers.colours import COLOURS
@@ -17,6 +16,7 @@ from napari_curvden.layers.maps import as_map
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.shapes import MAX_LINES, as_shapes, curvature_vectors, find_lines
 from napari_curvden.layers.source import Box, Layers, Source
+from napari_curvden.measuring import level_lines as measuring
 
 ZOOM = Number(
     "zoom", 8, "Pixels of the result to one of the image, along each side.", 1, 32, whole=True
@@ -46,7 +46,7 @@ def microscope(
     outer = Source(
         layer, arguments | {"box": np.add(inner.region["box"], [-margin, margin]), "lazy": False}
     )
-    lines = curvature.level_lines(outer.data, channels=outer.channels, **outer.arguments)
+    lines = measuring.level_lines(outer.data, channels=outer.channels, **outer.arguments)
 
     def cropped(picture: Array) -> Array:
         index = [slice(None)] * picture.ndim

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from napari_curvden.api import curvature, differential
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.types import Array
 from napari_curvden.layers.calibrating import warn_of_unused
@@ -14,6 +13,8 @@ from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.images import check_plane_fits
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.source import Layers, Source
+from napari_curvden.measuring import differential
+from napari_curvden.measuring import level_lines as measuring
 
 
 def curvature_map(
@@ -32,7 +33,7 @@ def curvature_map(
     check_plane_fits(source)
     warn_of_unused(source.layer)
     record = source.record("curvature_map", levels=levels, colours=COLOURS.check(colours))
-    data = curvature.curvature_map(
+    data = measuring.curvature_map(
         source.data, levels, channels=source.channels, **source.arguments
     )
     return as_map(source, data, "curvature", colours, record)

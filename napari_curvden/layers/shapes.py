@@ -9,10 +9,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Points, Shapes, Vectors
 
-from napari_curvden.api import curvature
-from napari_curvden.api.lines import LEAST_CORNER, LevelLines
-from napari_curvden.api.outlines import drawn_outlines, label_outlines
-from napari_curvden.api.parameters import Number
+from napari_curvden.arrays.parameters import Number
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.layers import strokes
 from napari_curvden.layers.calibrating import warn_of_unused
@@ -21,6 +18,9 @@ from napari_curvden.layers.drawing import Drawing, Frame
 from napari_curvden.layers.outline_drawing import holds_outlines, vectors_of
 from napari_curvden.layers.places import METADATA_KEY, placement_of
 from napari_curvden.layers.source import Layers, Source
+from napari_curvden.measuring import level_lines as measuring
+from napari_curvden.measuring.label_outlines import drawn_outlines, label_outlines
+from napari_curvden.measuring.line_results import LEAST_CORNER, LevelLines
 
 MAX_LINES = Number(
     "max_lines", 2000, "Show at most this many: the longest and sharpest.", 1, 10_000, whole=True
@@ -66,7 +66,7 @@ def find_lines(source: Source, levels: Any, outlines: bool | None) -> LevelLines
     if isinstance(source.layer, Image):
         outlines = levels is None if outlines is None else outlines
         levels = _OUTLINE_LEVELS[source.channels] if outlines and levels is None else levels
-        lines = curvature.level_lines(source.data, levels, channels=source.channels, **arguments)
+        lines = measuring.level_lines(source.data, levels, channels=source.channels, **arguments)
     elif levels is not None:
         raise ValueError(f"{source.name} has objects, not levels. Leave levels out.")
     elif isinstance(source.layer, Labels):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Surface
 
-from napari_curvden.api.parameters import Choice
 from napari_curvden.arrays.layout import describe
+from napari_curvden.arrays.parameters import Choice
 from napari_curvden.core.surfaces.mesh import thinned
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Progress

@@ -10,11 +10,11 @@ import numpy as np
 from napari.layers import Image, Layer, Shapes
 from napari.utils.transforms import CompositeAffine
 
-from napari_curvden.api.version import __version__
 from napari_curvden.arrays import units, values
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.types import Array
 from napari_curvden.layers.places import METADATA_KEY, axes_of, placement_of, world_of
+from napari_curvden.version import __version__
 
 Layers: TypeAlias = Layer | Collection[Layer]
 Box: TypeAlias = Sequence[Sequence[int]]

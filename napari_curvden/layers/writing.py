@@ -11,12 +11,12 @@ import dask.array as da
 import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
-from napari_curvden.api.version import __version__
 from napari_curvden.arrays import values
 from napari_curvden.io import atomic, files
 from napari_curvden.io.picture import Channel, Picture, colours_of, window_of
 from napari_curvden.layers import places
 from napari_curvden.layers.places import FILE_KEY, METADATA_KEY
+from napari_curvden.version import __version__
 
 LayerData = tuple[Any, dict[str, Any], str]
 

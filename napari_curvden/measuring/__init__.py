@@ -1,1 +1,1 @@
-"""Measuring objects: the public functions, their results and their tables."""
+"""Lines, outlines, surfaces and maps of curvature; their results and tables."""

@@ -10,9 +10,9 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
-from napari_curvden.api.parameters import ZOOM
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout
+from napari_curvden.arrays.parameters import ZOOM
 from napari_curvden.core.lines.curves import from_vertices
 from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.outlines import painting, polyline

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_curvden.api import parameters
-from napari_curvden.api.parameters import Choice, Number
-from napari_curvden.arrays import values
+from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
+from napari_curvden.arrays.parameters import Choice, Number
 from napari_curvden.core.outlines import picture, plane, polyline
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS, Fitted, Rough
 from napari_curvden.core.setting import steps_of

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_curvden.api import parameters
-from napari_curvden.api.parameters import Number
-from napari_curvden.arrays import values
+from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
+from napari_curvden.arrays.parameters import Number
 from napari_curvden.core.setting import in_pixels
 from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Bools, Floats

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_curvden.api.parameters import Choice, Number
+from napari_curvden.arrays.parameters import Choice, Number
 from napari_curvden.core.outlines import linking, polyline
 from napari_curvden.core.outlines.linking import Path
 from napari_curvden.core.outlines.outline import Fitted

@@ -8,9 +8,9 @@ from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QPushButton, QVBoxLayout, QWidget
 
-from napari_curvden.api.methods import METHODS
 from napari_curvden.core.jit import compilations
 from napari_curvden.core.work import Progress
+from napari_curvden.denoising.methods import METHODS
 from napari_curvden.widgets.panel import Compute, Panel
 
 _USUAL = ("fitted_flow", "perona_malik", "mean_curvature_flow", "parallel_level_sets")

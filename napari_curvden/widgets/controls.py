@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEdit, SpinBox, Widget
 
-from napari_curvden.api.parameters import Choice, Levels, Number, Parameter, Switch
+from napari_curvden.arrays.parameters import Choice, Levels, Number, Parameter, Switch
 
 
 def _numbers(text: str, name: str) -> list[float]:

@@ -9,10 +9,10 @@ from napari.layers import Image, Layer
 from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
-from napari_curvden.api.methods import METHOD, METHODS
-from napari_curvden.api.noise import NoiseModel, estimate_noise, of_part
-from napari_curvden.api.parameters import ACROSS_TIME, REMOVE_OUTLIERS, Number
 from napari_curvden.arrays.layout import describe
+from napari_curvden.arrays.parameters import ACROSS_TIME, REMOVE_OUTLIERS, Number
+from napari_curvden.denoising.methods import METHOD, METHODS
+from napari_curvden.denoising.noise import NoiseModel, estimate_noise, of_part
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.source import Source, pyramid, sources_of
 from napari_curvden.widgets.compare import Comparison

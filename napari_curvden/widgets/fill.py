@@ -6,8 +6,8 @@ import napari
 from napari.layers import Image, Labels, Layer
 
 from napari_curvden import layers
-from napari_curvden.api.parameters import Choice
-from napari_curvden.api.restore import ENERGY, PATTERN
+from napari_curvden.arrays.parameters import Choice
+from napari_curvden.denoising.restore import ENERGY, PATTERN
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
 from napari_curvden.widgets.panel import Panel

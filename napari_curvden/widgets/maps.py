@@ -9,8 +9,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from napari_curvden import layers
-from napari_curvden.api.differential import BLUR, KIND, RELIEF, VOLUME_KINDS
-from napari_curvden.api.parameters import (
+from napari_curvden.arrays.parameters import (
     DENSE,
     EDGES_ONLY,
     FLOW,
@@ -24,6 +23,7 @@ from napari_curvden.api.parameters import (
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.source import Source
+from napari_curvden.measuring.differential import BLUR, KIND, RELIEF, VOLUME_KINDS
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
 from napari_curvden.widgets.panel import Panel

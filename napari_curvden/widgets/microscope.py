@@ -10,11 +10,11 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
-from napari_curvden.api.parameters import FLOW, GRID, LEVELS, OBJECTS, SCALE
+from napari_curvden.arrays.parameters import FLOW, GRID, LEVELS, OBJECTS, SCALE
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.magnify import ZOOM
 from napari_curvden.layers.places import METADATA_KEY, placement_of
-from napari_curvden.widgets.lines import hide_if_slow
+from napari_curvden.widgets.level_lines import hide_if_slow
 from napari_curvden.widgets.panel import Panel
 
 

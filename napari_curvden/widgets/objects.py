@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QHBoxLayout, QMenu, QPushButton
 
 from napari_curvden import layers
-from napari_curvden.api.parameters import Choice
+from napari_curvden.arrays.parameters import Choice
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.layers import objects, revising
 from napari_curvden.layers.outline_drawing import LINK, OUTLINES, holds_outlines, labels_of
@@ -23,7 +23,7 @@ from napari_curvden.measuring.outlines import KIND, OBJECTS, SMOOTHING
 from napari_curvden.measuring.surfaces import LEVEL
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.exporting import ask_and_export
-from napari_curvden.widgets.lines import hide_if_slow
+from napari_curvden.widgets.level_lines import hide_if_slow
 from napari_curvden.widgets.object_view import ObjectView
 from napari_curvden.widgets.panel import Compute, Panel
 from napari_curvden.widgets.surface_view import SurfaceView

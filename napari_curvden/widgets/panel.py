@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_curvden import layers
-from napari_curvden.api.parameters import Parameter
+from napari_curvden.arrays.parameters import Parameter
 from napari_curvden.core.work import Progress
 from napari_curvden.widgets.controls import Form
 from napari_curvden.widgets.inputs import Inputs

@@ -11,7 +11,7 @@ from skimage import data
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import napari_curvden as cd
-from napari_curvden.api.methods import METHODS
+from napari_curvden.denoising.methods import METHODS
 
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))

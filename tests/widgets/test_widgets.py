@@ -7,7 +7,7 @@ from drawn import clouds, disc, noisy, psnr
 from napari.layers import Image, Shapes, Vectors
 
 import napari_curvden as cd
-from napari_curvden.api.methods import METHODS
+from napari_curvden.denoising.methods import METHODS
 from napari_curvden.widgets import CurvatureMapWidget, DenoiseWidget, FillWidget, LevelLinesWidget
 from napari_curvden.widgets.runner import COMPILING
 

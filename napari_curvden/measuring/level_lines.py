@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_curvden.api.lines import LevelLines
-from napari_curvden.api.parameters import (
+from napari_curvden.arrays import lazy, values
+from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.arrays.parameters import (
     CHANNELS,
     DENSE,
     EDGES_ONLY,
@@ -19,15 +20,14 @@ from napari_curvden.api.parameters import (
     THREADS,
     ZOOM,
 )
-from napari_curvden.api.planes import Index, Planes, Shape
-from napari_curvden.api.sheet import trace
-from napari_curvden.arrays import lazy, values
-from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.core.lines import grey
 from napari_curvden.core.lines.shorten import line_reach
 from napari_curvden.core.setting import in_pixels
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Progress, Work
+from napari_curvden.measuring.level_image import Index, Planes, Shape
+from napari_curvden.measuring.line_results import LevelLines
+from napari_curvden.measuring.plane_lines import trace
 
 _CHUNK_SIDE = 2048
 

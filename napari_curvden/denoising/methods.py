@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
-from napari_curvden.api.parameters import (
+from napari_curvden.arrays.parameters import (
     ACROSS_TIME,
     FLOW,
     GRID,

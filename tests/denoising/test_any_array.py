@@ -6,7 +6,7 @@ import pytest
 from drawn import clouds, noisy, psnr
 
 import napari_curvden as cd
-from napari_curvden.api.methods import METHODS
+from napari_curvden.denoising.methods import METHODS
 
 SCENE = noisy(clouds((330, 40), blur=3), 15)
 # The least PSNR between chunked and whole, for methods that look at a whole plane.
@@ -15,8 +15,8 @@ BOUNDS = {"level_lines": 50, "pseudo_level_lines": 35}
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("napari_curvden.api.recipe._TILES", {2: (8, 8), 3: (8, 8, 8)})
-    monkeypatch.setattr("napari_curvden.api.curvature._CHUNK_SIDE", 8)
+    monkeypatch.setattr("napari_curvden.denoising.plan._TILES", {2: (8, 8), 3: (8, 8, 8)})
+    monkeypatch.setattr("napari_curvden.measuring.level_lines._CHUNK_SIDE", 8)
     monkeypatch.setattr("napari_curvden.arrays.lazy._SMALLEST_CHUNK", 1)
 
 

@@ -9,7 +9,7 @@ from objects import discs
 from skimage import data
 
 import napari_curvden as cd
-from napari_curvden.api.denoising import denoise_and_tell
+from napari_curvden.denoising.denoise import denoise_and_tell
 
 LIGHT = 20 + 60 * discs((128, 128), [64 + 64j], 40, 2)
 CLUSTERS = [[(0, 0)], [(0, 0), (0, 1)], [(0, 0), (1, 1)], [(0, 0), (1, 0), (2, 0)]]

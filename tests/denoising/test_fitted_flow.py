@@ -7,10 +7,10 @@ from scipy import ndimage
 from skimage import data
 
 import napari_curvden as cd
-from napari_curvden.api import recipe
 from napari_curvden.core.fitted import flow
 from napari_curvden.core.fitted.design import colouring
 from napari_curvden.core.work import Work
+from napari_curvden.denoising import plan
 
 PHOTO = data.astronaut()[40:168, 160:288]
 
@@ -133,5 +133,5 @@ def test_hot_pixels_and_impulses_go_by_option():
 def test_tiles_leave_no_seam(monkeypatch):
     image = noisy(np.tile(PHOTO[:, :40], (3, 1, 1)), 25)
     whole = cd.denoise(image)
-    monkeypatch.setitem(recipe._TILES, 2, (200, 200))
+    monkeypatch.setitem(plan._TILES, 2, (200, 200))
     np.testing.assert_allclose(cd.denoise(image), whole, atol=0.01)

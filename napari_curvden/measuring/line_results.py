@@ -9,13 +9,13 @@ from typing import overload
 import numpy as np
 import pandas as pd
 
-from napari_curvden.api.parameters import Number, Switch
-from napari_curvden.api.planes import Index, Planes
-from napari_curvden.api.sheet import Sheet
+from napari_curvden.arrays.parameters import Number, Switch
 from napari_curvden.core.lines import landmarks
 from napari_curvden.core.lines.curves import offsets_of
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
+from napari_curvden.measuring.level_image import Index, Planes
+from napari_curvden.measuring.plane_lines import Sheet
 
 LEAST_CORNER = Number("min_angle", 30.0, "How far a line must turn to make a corner.", 1, 180, "°")
 LIMITS = (

@@ -9,11 +9,11 @@ from napari.layers import Image, Layer, Shapes
 from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
-from napari_curvden.api import outlines
-from napari_curvden.api.lines import LIMITS
-from napari_curvden.api.parameters import FLOW, GRID, LEVELS, OBJECTS, SCALE, Choice
+from napari_curvden.arrays.parameters import FLOW, GRID, LEVELS, OBJECTS, SCALE, Choice
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.shapes import KINDS, MAX_LINES
+from napari_curvden.measuring import label_outlines
+from napari_curvden.measuring.line_results import LIMITS
 from napari_curvden.widgets.panel import Compute, Panel
 
 _ENDS = Choice(
@@ -80,8 +80,8 @@ class LevelLinesWidget(Panel):
             self.more.show_only((*LIMITS, _ENDS, FLOW, GRID, OBJECTS, COLOURS, MAX_LINES))
             self.main.levels.offer_outlines()
         else:
-            self.main.show_only([outlines.SCALE])
-            self.more.show_only((*LIMITS[:2], _ENDS, outlines.FLOW, COLOURS, MAX_LINES))
+            self.main.show_only([label_outlines.SCALE])
+            self.more.show_only((*LIMITS[:2], _ENDS, label_outlines.FLOW, COLOURS, MAX_LINES))
 
     def _add_corners(self) -> None:
         shapes = self.results[0]

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvden.api.parameters import (
+from napari_curvden.arrays import values, windows
+from napari_curvden.arrays.layout import Layout
+from napari_curvden.arrays.parameters import (
     CHANNELS,
     DENSE,
     EDGES_ONLY,
@@ -18,8 +20,6 @@ from napari_curvden.api.parameters import (
     SCALE,
     ZOOM,
 )
-from napari_curvden.arrays import values, windows
-from napari_curvden.arrays.layout import Layout
 from napari_curvden.core.lines import ladder
 from napari_curvden.core.lines.grey import Options
 from napari_curvden.core.lines.inpaint import inpaint

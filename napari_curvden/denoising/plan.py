@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_curvden.api.methods import METHODS, Method
-from napari_curvden.api.noise import NoiseModel, laws_of
 from napari_curvden.arrays import lazy, tiles, values
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.arrays.tiles import Tile
@@ -18,6 +16,8 @@ from napari_curvden.core.noise import hot_pixels, outliers
 from napari_curvden.core.setting import Setting, in_pixels
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Work
+from napari_curvden.denoising.methods import METHODS, Method
+from napari_curvden.denoising.noise import NoiseModel, laws_of
 
 # The largest tile, for blocks of two, three and four axes.
 _TILES = {2: (1152, 1152), 3: (40, 640, 640), 4: (30, 24, 384, 384)}

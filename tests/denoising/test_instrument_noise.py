@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 from skimage import data, transform
 
 import napari_curvden as cd
-from napari_curvden.api import recipe
+from napari_curvden.denoising import plan
 
 SIDE = 192
 SCENE = 60 + 100 * nuclear_light(SIDE, 9) + 40 * data.horse()[60:, 100:][:SIDE, :SIDE]
@@ -134,7 +134,7 @@ def test_a_map_of_noise(monkeypatch):
     by_channel = cd.denoise(stack, noise=sigmas, channel_axis=-1)
     np.testing.assert_allclose(by_channel[..., 1], result, atol=1e-3)
     whole = cd.denoise(wide.compute(), noise=np.tile(sigmas, 2))
-    monkeypatch.setitem(recipe._TILES, 2, (200, 200))
+    monkeypatch.setitem(plan._TILES, 2, (200, 200))
     np.testing.assert_allclose(cd.denoise(wide, noise=np.tile(sigmas, 2)), whole, atol=0.05)
 
 
@@ -154,7 +154,7 @@ def test_a_wrong_map_is_refused(noise, message):
 def test_chunks_know_their_place(monkeypatch):
     image = noisy(np.tile(SCENE, 2), np.linspace(4, 30, 2 * SIDE))
     whole = cd.denoise(image)
-    monkeypatch.setitem(recipe._TILES, 2, (200, 200))
+    monkeypatch.setitem(plan._TILES, 2, (200, 200))
     np.testing.assert_allclose(cd.denoise(da.from_array(image)), whole, atol=0.05)
 
 

@@ -8,7 +8,7 @@ from objects import discs
 from scipy import ndimage
 
 import napari_curvden as cd
-from napari_curvden.api import recipe
+from napari_curvden.denoising import plan
 
 SCENE = clouds((128, 128), blur=1.5) * 0.6 + 100 * (clouds((128, 128), 1, 5) > 128)
 STILL = np.stack([SCENE[:64, :64]] * 13)
@@ -67,7 +67,7 @@ def test_an_object_keeps_its_light_in_each_frame():
 def test_a_long_film_in_parts(wrap, monkeypatch):
     film = noisy(np.stack([SCENE[:32, :32]] * 50), 30)
     whole = cd.denoise(film, across_time=True)
-    monkeypatch.setitem(recipe._TILES, 3, (20, 640, 640))
+    monkeypatch.setitem(plan._TILES, 3, (20, 640, 640))
     assert np.abs(cd.denoise(wrap(film), across_time=True) - whole).mean(axis=(1, 2)).max() < 0.3
 
 

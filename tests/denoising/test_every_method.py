@@ -5,7 +5,7 @@ import pytest
 from drawn import clouds, noisy, psnr
 
 import napari_curvden as cd
-from napari_curvden.api.methods import METHODS
+from napari_curvden.denoising.methods import METHODS
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 IMAGE = np.clip(noisy(clouds((40, 36), blur=3), 12), 0, 255).round()

@@ -7,7 +7,7 @@ from scipy.ndimage import correlate, maximum_filter, minimum_filter
 from skimage import data
 
 import napari_curvden as cd
-from napari_curvden.api.methods import METHODS
+from napari_curvden.denoising.methods import METHODS
 
 PHOTO = data.astronaut()[40:168, 160:288]
 STEPPED = [name for name, m in METHODS.items() if "step" in [p.name for p in m.parameters]]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_curvden.api.parameters import OBJECTS, THREADS, Choice, Number
 from napari_curvden.arrays import lazy, tiles, values, windows
 from napari_curvden.arrays.layout import Layout, Spacing, describe
+from napari_curvden.arrays.parameters import OBJECTS, THREADS, Choice, Number
 from napari_curvden.core.flows import differential, level_blur
 from napari_curvden.core.flows.differential import PLANE_KINDS, VOLUME_KINDS
 from napari_curvden.core.lines.ladder import usual_range

@@ -7,13 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvden.api import strength
-from napari_curvden.api.methods import METHODS, Method
-from napari_curvden.api.noise import given_model, hot_limits, mend, model_of
-from napari_curvden.api.parameters import Number
-from napari_curvden.api.recipe import Companions, Recipe
 from napari_curvden.arrays import windows
 from napari_curvden.arrays.layout import Layout
+from napari_curvden.arrays.parameters import Number
 from napari_curvden.arrays.windows import Window
 from napari_curvden.core.flows.grid import middle
 from napari_curvden.core.grids import halved
@@ -21,6 +17,10 @@ from napari_curvden.core.lines.ladder import usual_range
 from napari_curvden.core.noise import outliers
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Work
+from napari_curvden.denoising import strength
+from napari_curvden.denoising.methods import METHODS, Method
+from napari_curvden.denoising.noise import given_model, hot_limits, mend, model_of
+from napari_curvden.denoising.plan import Companions, Recipe
 
 _LEAST_UNIT = 1 / 500  # of the range: a clean image still needs a unit for its contrasts
 _GUIDE_EDGE = 0.02  # of the guide's range

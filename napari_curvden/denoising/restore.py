@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import ndimage
 
-from napari_curvden.api.methods import METHODS
-from napari_curvden.api.noise import NoiseModel, estimate_noise, is_map
-from napari_curvden.api.parameters import THREADS, Choice
-from napari_curvden.api.recipe import Companions
-from napari_curvden.api.settling import settle
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
+from napari_curvden.arrays.parameters import THREADS, Choice
 from napari_curvden.core.lines.inpaint import inpaint
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
+from napari_curvden.denoising.methods import METHODS
+from napari_curvden.denoising.noise import NoiseModel, estimate_noise, is_map
+from napari_curvden.denoising.plan import Companions
+from napari_curvden.denoising.planning import settle
 
 PATTERN = Choice(
     "pattern", "RGGB", "The colours of the top left 2×2 pixels.", ("RGGB", "BGGR", "GRBG", "GBRG")

@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_curvden.api import parameters
-from napari_curvden.api.lines import LevelLines
-from napari_curvden.api.planes import Index, Planes
-from napari_curvden.api.sheet import Sheet
-from napari_curvden.arrays import values
+from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.core.lines import objects
 from napari_curvden.core.lines.curves import Curves
@@ -19,6 +15,9 @@ from napari_curvden.core.lines.objects import Measured
 from napari_curvden.core.pseudo import nest
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Progress, Work
+from napari_curvden.measuring.level_image import Index, Planes
+from napari_curvden.measuring.line_results import LevelLines
+from napari_curvden.measuring.plane_lines import Sheet
 
 SCALE = replace(
     parameters.SCALE,

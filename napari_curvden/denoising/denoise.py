@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from napari_curvden.api.methods import METHOD, METHODS
-from napari_curvden.api.noise import NoiseModel, is_map, laws_of
-from napari_curvden.api.parameters import REMOVE_OUTLIERS, THREADS
-from napari_curvden.api.recipe import TOO_LARGE, Companions, Recipe
-from napari_curvden.api.settling import settle
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.arrays.lazy import is_lazy
+from napari_curvden.arrays.parameters import REMOVE_OUTLIERS, THREADS
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
+from napari_curvden.denoising.methods import METHOD, METHODS
+from napari_curvden.denoising.noise import NoiseModel, is_map, laws_of
+from napari_curvden.denoising.plan import TOO_LARGE, Companions, Recipe
+from napari_curvden.denoising.planning import settle
 
 _FEWEST_STEPS = 3  # of a whole-number type, that the signal must span
 

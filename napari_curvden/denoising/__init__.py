@@ -1,0 +1,1 @@
+"""Images in, better images out: the public functions, and the table of methods."""
