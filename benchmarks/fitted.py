@@ -129,8 +129,8 @@ def strengths(folder):
         for pairs in sets:
             automatic, tops = [], []
             for clean, spoilt in pairs:
-                result, recipe = denoise_and_tell(spoilt, name)
-                value, top = recipe.parameters[0][main.name], psnr(clean, result)
+                result, plan = denoise_and_tell(spoilt, name)
+                value, top = plan.parameters[0][main.name], psnr(clean, result)
                 automatic.append(top)
                 for factor in (1.25, 0.8):  # climb while it helps
                     for power in range(1, 12):

@@ -14,7 +14,7 @@ from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_curvden as cd
-from napari_curvden.core.lines.shorten import FLOWS, plan, shorten
+from napari_curvden.core.lines.shorten import FLOWS, schedule_for, shorten
 
 CLEAN = data.camera()
 NOISY = as_uint8(noisy(CLEAN, 40))
@@ -28,7 +28,7 @@ def accuracy():
         for radius in (5, 10, 30, 100):
             for scale in (s for s in (1, 2, 4, 8, 20) if s <= 0.8 * radius):
                 expected = shrunken(radius, scale, flow)
-                ring = shorten(rings(ellipse(radius, radius)), plan(scale, flow))
+                ring = shorten(rings(ellipse(radius, radius)), schedule_for(scale, flow))
                 polygon.append(np.abs(np.hypot(ring.rows, ring.cols) - expected).max())
                 image, centre = disc(radius, rng.random(2))
                 (line,) = cd.level_lines(image, [0.5], scale=scale, flow=flow)

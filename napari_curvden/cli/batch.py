@@ -14,7 +14,7 @@ _LABEL_ENDS = ("", "_cp_masks", "_masks", "_labels")
 
 
 @dataclass(frozen=True)
-class Job:
+class Conversion:
     sources: tuple[Path, ...]  # several for a DICOM series or a set of TIFFs
     target: Path
     name: Path = Path()  # of the input, within the folder that was given
@@ -29,14 +29,14 @@ def names_a_file(output: str) -> bool:
     return ends_like_one and not output.endswith(("/", os.sep))
 
 
-def plan(
+def conversions(
     inputs: Sequence[Path], output: str, command: str, ending: str | None
-) -> tuple[list[Job], list[Path]]:
+) -> tuple[list[Conversion], list[Path]]:
     """And the files in the folders that are no images."""
     target, passed_over = Path(output), list[Path]()
     named = dict.fromkeys(path for path in inputs if not path.is_dir() or files.is_zarr(path))
     found = [
-        Job(each.paths, target, Path(each.paths[0].name), each.note)
+        Conversion(each.paths, target, Path(each.paths[0].name), each.note)
         for each in _named(list(named), output)
     ]
     for given in (path for path in dict.fromkeys(inputs) if path not in named):
@@ -46,7 +46,7 @@ def plan(
         if not paths:
             raise ValueError(f"{given} holds no image files that can be read.")
         found += [
-            Job(each.paths, target, each.paths[0].relative_to(base), each.note)
+            Conversion(each.paths, target, each.paths[0].relative_to(base), each.note)
             for each in folders.images_among(paths)
         ]
     if names_a_file(output):
@@ -56,20 +56,22 @@ def plan(
         if not target.name.lower().endswith(allowed):
             raise ValueError(f"The output must end in {', '.join(allowed)}, or be a folder.")
         return found, passed_over
-    jobs = []
-    for job in found:
-        name = files.stem_of(job.name) + (ending or _ending(job.sources, command))
-        jobs.append(replace(job, target=target / job.name.with_name(name)))
+    todo = []
+    for conversion in found:
+        name = files.stem_of(conversion.name) + (ending or _ending(conversion.sources, command))
+        todo.append(replace(conversion, target=target / conversion.name.with_name(name)))
     # a.jpg and a.png would both give a.png: such results keep their source's full name.
-    uses = Counter(str(job.target).lower() for job in jobs)
-    for number, job in enumerate(jobs):
-        source, wanted = job.sources[0], ending or _ending(job.sources, command)
-        if uses[str(job.target).lower()] > 1 and source.name != job.target.name:
-            jobs[number] = replace(job, target=job.target.with_name(source.name + wanted))
-    for clash, count in Counter(str(job.target).lower() for job in jobs).items():
+    uses = Counter(str(conversion.target).lower() for conversion in todo)
+    for number, conversion in enumerate(todo):
+        source, wanted = conversion.sources[0], ending or _ending(conversion.sources, command)
+        if uses[str(conversion.target).lower()] > 1 and source.name != conversion.target.name:
+            todo[number] = replace(
+                conversion, target=conversion.target.with_name(source.name + wanted)
+            )
+    for clash, count in Counter(str(conversion.target).lower() for conversion in todo).items():
         if count > 1:
             raise ValueError(f"{count} inputs would all be written to {clash}. Give their folders.")
-    return jobs, passed_over
+    return todo, passed_over
 
 
 def _named(paths: list[Path], output: str) -> list[folders.Image]:
@@ -79,19 +81,22 @@ def _named(paths: list[Path], output: str) -> list[folders.Image]:
     return [folders.Image((path,)) for path in paths]
 
 
-def labels_for(job: Job, given: Path) -> Path:
+def labels_for(conversion: Conversion, given: Path) -> Path:
     """A file, or the one in a folder that has the input's name. Cellpose adds to that name."""
     if not given.is_dir() or files.is_zarr(given):
         return given
 
-    folder, sources = given / job.name.parent, {path.resolve() for path in job.sources}
+    folder, sources = (
+        given / conversion.name.parent,
+        {path.resolve() for path in conversion.sources},
+    )
     images = [
         p for p in sorted(folder.glob("*")) if files.ending_of(p) and p.resolve() not in sources
     ]
     found = [
         p
         for p in images
-        if files.stem_of(p) in (files.stem_of(job.name) + end for end in _LABEL_ENDS)
+        if files.stem_of(p) in (files.stem_of(conversion.name) + end for end in _LABEL_ENDS)
     ]
     if len(found) != 1:
         raise ValueError(

@@ -67,7 +67,7 @@ def denoise(
 ) -> tuple[Picture, dict[str, Any]]:
     dtype = options.dtype or ("same" if is_png or "S" in picture.axes else None)
     guide = options.guide and _lent(picture, options.guide, "the guide", True)
-    data, recipe = denoise_and_tell(
+    data, plan = denoise_and_tell(
         picture.data,
         **{"method": METHOD.default} | parameters,
         **_geometry(picture, options, progress),
@@ -76,14 +76,14 @@ def denoise(
         dtype=dtype,
     )
     made = {
-        "method": recipe.name,
-        **recipe.parameters[0],
-        **recipe.chosen,
-        "remove_outliers": recipe.remove_outliers,
-        "hot_pixels": recipe.replaced,
+        "method": plan.name,
+        **plan.parameters[0],
+        **plan.chosen,
+        "remove_outliers": plan.remove_outliers,
+        "hot_pixels": plan.replaced,
     }
-    if recipe.replaced:
-        tell(f"hot pixels replaced: {recipe.replaced:,}")
+    if plan.replaced:
+        tell(f"hot pixels replaced: {plan.replaced:,}")
     return replace(picture, data=data), made | (
         {} if guide is None else {"guide": options.guide.name}
     )

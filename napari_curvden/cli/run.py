@@ -41,7 +41,9 @@ def main(words: Sequence[str] | None = None) -> int:
         try:
             _check(options, parameters)
             ending = f".{options.format}" if getattr(options, "format", None) else None
-            jobs, passed_over = batch.plan(options.inputs, options.output, options.command, ending)
+            todo, passed_over = batch.conversions(
+                options.inputs, options.output, options.command, ending
+            )
             client = stack.enter_context(_scheduler(options))
         except (ValueError, TypeError, OSError) as error:
             _say(files.one_line(error))
@@ -52,17 +54,19 @@ def main(words: Sequence[str] | None = None) -> int:
                 signal.SIGTERM,
                 signal.signal(signal.SIGTERM, signal.default_int_handler),
             )
-        sources = {path.resolve() for job in jobs for path in job.sources}
+        sources = {path.resolve() for conversion in todo for path in conversion.sources}
         sources |= {options.guide.resolve()} if getattr(options, "guide", None) else set()
         if getattr(options, "labels", None):
             sources |= {path.resolve() for path in (options.labels, *options.labels.rglob("*"))}
             sources -= {options.labels.resolve()} if options.labels.is_dir() else set()
         try:
-            ends = Counter(_attempt(job, sources, options, parameters, client) for job in jobs)
+            ends = Counter(
+                _attempt(conversion, sources, options, parameters, client) for conversion in todo
+            )
         except KeyboardInterrupt:
             _say("Stopped. The same command goes on from here.")
             return 130
-    is_batch = len(jobs) > 1 or any(p.is_dir() and not files.is_zarr(p) for p in options.inputs)
+    is_batch = len(todo) > 1 or any(p.is_dir() and not files.is_zarr(p) for p in options.inputs)
     if is_batch and (ends[_FAILED] or passed_over or not options.quiet):
         _say(_summary(ends, passed_over))
     return int(ends[_FAILED] > 0)
@@ -127,27 +131,31 @@ def _scheduler(options: Namespace) -> Iterator[Any]:
 
 
 def _attempt(
-    job: batch.Job, sources: set[Path], options: Namespace, parameters: dict[str, Any], client: Any
+    conversion: batch.Conversion,
+    sources: set[Path],
+    options: Namespace,
+    parameters: dict[str, Any],
+    client: Any,
 ) -> str:
-    source, target = job.sources[0], job.target.resolve()
+    source, target = conversion.sources[0], conversion.target.resolve()
     try:
         if (
             not sources.isdisjoint((target, *target.parents))
             or any(target in s.parents for s in sources)
             or (target.exists() and source.exists() and target.samefile(source))
         ):
-            raise ValueError(f"the result {job.target} would replace an input")
+            raise ValueError(f"the result {conversion.target} would replace an input")
         if target.is_dir() and not files.is_zarr(target):
-            raise ValueError(f"{job.target} is a folder, but no result")
+            raise ValueError(f"{conversion.target} is a folder, but no result")
         if target.exists() and not options.overwrite:
             if batch.names_a_file(options.output):
-                raise ValueError(f"{job.target} exists. Use --overwrite to replace it")
+                raise ValueError(f"{conversion.target} exists. Use --overwrite to replace it")
             if not options.quiet:
-                _say(f"{source}: {job.target} exists, so it is skipped")
+                _say(f"{source}: {conversion.target} exists, so it is skipped")
             return _SKIPPED
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("always", UserWarning)
-            _process(replace(job, target=target), options, parameters, client)
+            _process(replace(conversion, target=target), options, parameters, client)
     except Exception as error:  # whatever it is, the next file deserves its turn
         _say(f"{source}: {files.one_line(error)}")
         return _FAILED
@@ -156,13 +164,15 @@ def _attempt(
     return _DONE
 
 
-def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], client: Any) -> None:
-    name = job.sources[0].name
-    picture = files.read([path.absolute() for path in job.sources], options.series)
+def _process(
+    conversion: batch.Conversion, options: Namespace, parameters: dict[str, Any], client: Any
+) -> None:
+    name = conversion.sources[0].name
+    picture = files.read([path.absolute() for path in conversion.sources], options.series)
     own, count = picture.series
     is_named = options.axes is not None
     notes = (note for note in picture.notes if not (is_named and "--axes" in note))
-    commands.tell(job.note, *notes)
+    commands.tell(conversion.note, *notes)
     if count > 1:
         commands.tell(f"of its {count} images, this is number {own}; see --series")
     picture = commands.corrected(picture, options)
@@ -176,7 +186,7 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
     form = "{l_bar}{bar}| {elapsed}<{remaining}"
     with (
         tqdm(total=1.0, desc=name, bar_format=form, disable=options.quiet or None) as bar,
-        atomic.whole(job.target, options.overwrite) as draft,
+        atomic.whole(conversion.target, options.overwrite) as draft,
     ):
 
         def progress(done: float) -> None:
@@ -185,7 +195,7 @@ def _process(job: batch.Job, options: Namespace, parameters: dict[str, Any], cli
         if options.command == "lines":
             commands.lines(picture, options, parameters, name, draft, progress)
             return
-        labels = getattr(options, "labels", None) and batch.labels_for(job, options.labels)
+        labels = getattr(options, "labels", None) and batch.labels_for(conversion, options.labels)
         if options.command == "surfaces":
             solids, where = commands.surfaces(picture, labels, options, parameters, progress)
             surface_files.write(draft, solids, where, name, options.vertices)

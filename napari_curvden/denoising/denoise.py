@@ -16,8 +16,8 @@ from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.denoising.methods import METHOD, METHODS
 from napari_curvden.denoising.noise import NoiseModel, is_map, laws_of
-from napari_curvden.denoising.plan import TOO_LARGE, Companions, Recipe
-from napari_curvden.denoising.planning import settle
+from napari_curvden.denoising.plan import Companions, Plan
+from napari_curvden.denoising.planning import make_plan
 
 _FEWEST_STEPS = 3  # of a whole-number type, that the signal must span
 
@@ -110,7 +110,7 @@ def denoise(
     )[0]
 
 
-def denoise_and_tell(image: ArrayLike, method: str, **arguments: Any) -> tuple[Array, Recipe]:
+def denoise_and_tell(image: ArrayLike, method: str, **arguments: Any) -> tuple[Array, Plan]:
     """The same, with the noise and the strength that were chosen."""
 
     def take(name: str, default: Any = None) -> Any:
@@ -125,26 +125,24 @@ def denoise_and_tell(image: ArrayLike, method: str, **arguments: Any) -> tuple[A
     others = Companions(mask, guide, noise if is_map(noise) else None)
     remove_outliers = REMOVE_OUTLIERS.check(take("remove_outliers"))
     work = Work.start(THREADS.check(take("threads")), take("progress"))
-    if not is_lazy(array):  # before the estimate, so that the refusal comes at once
-        values.check_fits(array.size * dtype.itemsize, "The result", TOO_LARGE)
-    recipe = settle(chosen, arguments, array, layout, noise, others, remove_outliers, work)
-    _warn_of_rounding(recipe, dtype)
+    plan = make_plan(chosen, arguments, array, layout, noise, others, remove_outliers, work)
+    _warn_of_rounding(plan, dtype)
     if is_lazy(array):
-        return recipe.lazily(array, dtype, others), recipe
+        return plan.lazily(array, dtype, others), plan
     others = Companions(*(None if other is None else np.asarray(other) for other in others))
-    result, replaced = recipe.apply(array, dtype, others, work)
+    result, replaced = plan.apply(array, dtype, others, work)
     work.finish()
     if replaced:
         logging.getLogger("napari_curvden").info("Replaced %d hot pixels.", replaced)
-    return result, replace(recipe, replaced=replaced if recipe.hot_limits else None)
+    return result, replace(plan, replaced=replaced if plan.hot_limits else None)
 
 
-def _warn_of_rounding(recipe: Recipe, dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "iu" or recipe.noise is None:
+def _warn_of_rounding(plan: Plan, dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "iu" or plan.noise is None:
         return
-    laws = laws_of(recipe.noise)
+    laws = laws_of(plan.noise)
     if any(
-        law.sigma and light < _FEWEST_STEPS for law, light in zip(laws, recipe.lights, strict=True)
+        law.sigma and light < _FEWEST_STEPS for law, light in zip(laws, plan.lights, strict=True)
     ):
         warnings.warn(
             f"The signal is less than {_FEWEST_STEPS} counts, so rounding to {dtype} loses much "

@@ -33,7 +33,7 @@ Values = Mapping[str, Any]
 class Method:
     name: str
     summary: str
-    run: Callable[..., Floats]  # (block of channels, Setting, **parameters) -> block
+    run: Callable[..., Floats]  # (block of channels, BlockContext, **parameters) -> block
     parameters: tuple[Parameter, ...]  # the main one first
     # The pixels of overlap that a part of the image needs, from the parameters' values.
     reach: Callable[[Values], float]
@@ -48,7 +48,7 @@ class Method:
     mends: bool = False  # it replaces hot pixels unasked. The papers' methods stay as published
     tiled: bool = False  # it needs so much memory that a large image goes in parts
 
-    def settle(self, given: Values) -> dict[str, Any]:
+    def checked(self, given: Values) -> dict[str, Any]:
         """Every parameter's checked value."""
         names = [parameter.name for parameter in self.parameters]
         for name in given:

@@ -11,9 +11,10 @@ import numpy as np
 from napari_curvden.arrays import lazy, tiles, values
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.arrays.tiles import Tile
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.frames import merging
 from napari_curvden.core.noise import hot_pixels, outliers
-from napari_curvden.core.setting import Setting, in_pixels
+from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Work
 from napari_curvden.denoising.methods import METHODS, Method
@@ -34,7 +35,7 @@ class Companions(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Plan:
     name: str
     layout: Layout
     parameters: tuple[dict[str, Any], ...]  # for each channel; joint ones use the first
@@ -110,8 +111,8 @@ class Recipe:
     ) -> Array:
         return self.apply(part, dtype, Companions(*others), Work.start(1), origin)[0]
 
-    def setting(self, channels: slice, work: Work) -> Setting:
-        setting = Setting(
+    def context(self, channels: slice, work: Work) -> BlockContext:
+        context = BlockContext(
             self.spacing,
             work,
             units=self.units[channels],
@@ -119,9 +120,9 @@ class Recipe:
             origin=(0,) * len(self.spatial),
         )
         if self.noise is None:
-            return setting
+            return context
         return replace(
-            setting,
+            context,
             noise=laws_of(self.noise)[channels],
             between_channels=self.noise.between_channels,
             between_planes=self.noise.between_planes,
@@ -161,10 +162,10 @@ class Recipe:
                 block, missing = values.read(sources[at], values.working_type(image), own.mask)
                 channels, share = slice(first, first + len(block)), work.part(1 / len(parts))
                 replaced += self._mend(block, channels, tile, missing, share.part(0))
-                setting = self._of_tile(
-                    self.setting(channels, share), tile, corner, block.shape[1], own
+                context = self._of_tile(
+                    self.context(channels, share), tile, corner, block.shape[1], own
                 )
-                result = method.run(block, setting, **self.parameters[first])
+                result = method.run(block, context, **self.parameters[first])
                 if missing is not None:
                     result = np.where(missing, sources[at], result)
                 results[index][(slice(None), *tile.write)] = values.cast(
@@ -193,21 +194,21 @@ class Recipe:
         return int(np.count_nonzero(changed[(slice(None), *tile.keep)]))
 
     def _of_tile(
-        self, setting: Setting, tile: Tile, corner: list[int], frames: int, own: Companions
-    ) -> Setting:
+        self, context: BlockContext, tile: Tile, corner: list[int], frames: int, own: Companions
+    ) -> BlockContext:
         origin = tuple(int(a + b.start) for a, b in zip(corner, tile.read, strict=True))
-        setting = replace(setting, origin=origin)
+        context = replace(context, origin=origin)
         if own.guide is not None:
-            setting = replace(setting, guide=own.guide[:1] / self.guide_edge)
+            context = replace(context, guide=own.guide[:1] / self.guide_edge)
         if own.noise_map is not None:
-            sigmas = np.array([law.sigma or 1.0 for law in setting.noise])
+            sigmas = np.array([law.sigma or 1.0 for law in context.noise])
             factors = np.square(own.noise_map.T / sigmas).T.astype(np.float32)
             if not np.isfinite(factors).all():
                 raise ValueError("A map of noise must be finite and not negative.")
-            setting = replace(setting, noise_factors=factors)
+            context = replace(context, noise_factors=factors)
         if self.layout.time is not None:  # the frames of an overlap only lend
             first = max(tile.keep[0].start, merging.FRAMES * (origin[0] > 0))
             is_last = corner[0] + tile.write[0].stop == self.layout.shape[self.layout.time]
             last = min(tile.keep[0].stop, frames - merging.FRAMES * (not is_last))
-            setting = replace(setting, frames=(first, last))
-        return setting
+            context = replace(context, frames=(first, last))
+        return context

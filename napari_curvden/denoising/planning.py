@@ -20,13 +20,13 @@ from napari_curvden.core.work import Work
 from napari_curvden.denoising import strength
 from napari_curvden.denoising.methods import METHODS, Method
 from napari_curvden.denoising.noise import given_model, hot_limits, mend, model_of
-from napari_curvden.denoising.plan import Companions, Recipe
+from napari_curvden.denoising.plan import Companions, Plan
 
 _LEAST_UNIT = 1 / 500  # of the range: a clean image still needs a unit for its contrasts
 _GUIDE_EDGE = 0.02  # of the guide's range
 
 
-def settle(
+def make_plan(
     method: Method,
     given: Mapping[str, Any],
     image: Array,
@@ -36,12 +36,12 @@ def settle(
     remove_outliers: bool | None,
     work: Work,
     least_unit: float = 0.0,
-) -> Recipe:
+) -> Plan:
     """Estimate the noise and choose the strength, from a few windows on the image.
 
     ``least_unit`` is a share of the range below which the noise does not set the unit.
     """
-    parameters, main = method.settle(given), method.parameters[0]
+    parameters, main = method.checked(given), method.parameters[0]
     timed = _with_time(layout) if parameters.get("across_time") else layout
     automatic = parameters[main.name] is None and parameters.get(method.rival) is None
     estimates = noise is None and (automatic or method.needs_noise)
@@ -59,7 +59,7 @@ def settle(
     model = model_of(seen, layout) if estimates else model
     sigmas = model.sigma if model is not None and method.needs_noise else np.zeros(channels)
     least = max(least_unit, _LEAST_UNIT * (noise is None or not sigmas.all()))
-    recipe = Recipe(
+    plan = Plan(
         method.name,
         timed,
         (parameters,) * channels,
@@ -71,14 +71,14 @@ def settle(
         tuple(_light(parts, c) for c in range(channels)),
     )
     if others.guide is not None:
-        recipe = replace(recipe, guide_edge=_guide_edge(method, others.guide, layout))
+        plan = replace(plan, guide_edge=_guide_edge(method, others.guide, layout))
     if not automatic:
-        return recipe
-    groups = [slice(None)] if recipe.joint else [slice(c, c + 1) for c in range(channels)]
+        return plan
+    groups = [slice(None)] if plan.joint else [slice(c, c + 1) for c in range(channels)]
     # A guide keeps the edges, so the rest can bear more smoothing than the patches show.
     boost = 1 if others.guide is None else 2
-    chosen = [boost * _strength(recipe, parts, group, work.part(0)) for group in groups]
-    return replace(recipe, parameters=tuple(parameters | {main.name: value} for value in chosen))
+    chosen = [boost * _strength(plan, parts, group, work.part(0)) for group in groups]
+    return replace(plan, parameters=tuple(parameters | {main.name: value} for value in chosen))
 
 
 def _with_time(layout: Layout) -> Layout:
@@ -128,21 +128,21 @@ def _span(parts: Sequence[Floats], channel: int) -> float:
     return min(high - low, 1e300)
 
 
-def _strength(recipe: Recipe, parts: Sequence[Floats], channels: slice, work: Work) -> float:
-    method, volume = recipe.method, len(recipe.spatial) == 3
-    main, setting = method.parameters[0], recipe.setting(channels, work)
+def _strength(plan: Plan, parts: Sequence[Floats], channels: slice, work: Work) -> float:
+    method, volume = plan.method, len(plan.spatial) == 3
+    main, context = method.parameters[0], plan.context(channels, work)
     assert isinstance(main, Number)
     found = strength.patchwork([window[channels] for window in parts], volume)
     if found is None:
         return round(method.guess) if main.whole else method.guess
     block, weights = found[0] if volume else found[0][:, 0], found[1]
     # Patches side by side have no places, stripes or repeats.
-    plain = replace(setting, noise=tuple(law.uniform() for law in setting.noise))
+    plain = replace(context, noise=tuple(law.uniform() for law in context.noise))
     aim = METHODS["fitted_flow"].run(block, plain, strength=1.0, coupled=True, across_time=False)
-    units = np.reshape(setting.units, (-1,) + (1,) * (block.ndim - 1))
+    units = np.reshape(context.units, (-1,) + (1,) * (block.ndim - 1))
 
     def error(value: float) -> float:
-        result = method.run(block, setting, **recipe.parameters[0] | {main.name: value})
+        result = method.run(block, context, **plan.parameters[0] | {main.name: value})
         return float(np.sum(weights * np.square((result - aim) / units)))
 
     return strength.search(error, method.guess, main.whole)

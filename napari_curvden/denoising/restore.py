@@ -17,7 +17,7 @@ from napari_curvden.core.work import Progress, Work
 from napari_curvden.denoising.methods import METHODS
 from napari_curvden.denoising.noise import NoiseModel, estimate_noise, is_map
 from napari_curvden.denoising.plan import Companions
-from napari_curvden.denoising.planning import settle
+from napari_curvden.denoising.planning import make_plan
 
 PATTERN = Choice(
     "pattern", "RGGB", "The colours of the top left 2×2 pixels.", ("RGGB", "BGGR", "GRBG", "GBRG")
@@ -141,7 +141,7 @@ def _restore(
 ) -> Array:
     if is_map(noise):
         raise ValueError("Only denoise takes a map of noise. Give a standard deviation.")
-    settled = settle(
+    plan = make_plan(
         METHODS[name], given, image, layout, noise, Companions(mask), False, work, _LEAST_UNIT
     )
     out = values.allocate(image.shape, values.result_type(image, dtype), "Work on a part of it.")
@@ -161,8 +161,8 @@ def _restore(
         start = first_guess(
             np.where(known, sources[index], 0).astype(float), known, layout, work.part(0.2)
         )
-        setting = replace(settled.setting(slice(None), work.part(0.8)), known=known)
-        result = settled.method.run(start, setting, **settled.parameters[0])
+        context = replace(plan.context(slice(None), work.part(0.8)), known=known)
+        result = plan.method.run(start, context, **plan.parameters[0])
         results[index] = values.cast(np.where(known & keep_known, start, result), out.dtype)
 
     work.map(run, list(np.ndindex(sources.shape[:-3])))

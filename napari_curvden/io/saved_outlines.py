@@ -7,7 +7,7 @@ import numpy as np
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.outlines import polyline
 from napari_curvden.core.outlines.outline import KINDS, Fault, Fitted
-from napari_curvden.core.setting import steps_of
+from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array
 from napari_curvden.measuring.outline_results import Outlines, Placed, Setup, lines_of, setup_of
 

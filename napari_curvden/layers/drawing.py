@@ -10,13 +10,13 @@ from napari.layers import Shapes
 
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.layers.colours import COLOURS, curvature_colours
+from napari_curvden.layers.parts import LayerPart
 from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.layers.source import Source
 from napari_curvden.measuring.line_results import LevelLines
 
 
 @dataclass(frozen=True)
-class Frame:
+class PixelMapping:
     """From the pixels that lines were measured on to the pixels of their layer."""
 
     axes: str
@@ -27,11 +27,11 @@ class Frame:
     unit: str
 
     @staticmethod
-    def of(source: Source) -> "Frame":
+    def of(source: LayerPart) -> "PixelMapping":
         plane = source.layout.plane
         sizes = [source.spacing[axis] / float(source.step[axis]) for axis in plane]
         axes = source.layout.axes[: source.layer.ndim]
-        return Frame(
+        return PixelMapping(
             axes, plane, source.corner.tolist(), source.step.tolist(), sizes, source.unit_name
         )
 
@@ -68,20 +68,20 @@ class Drawing:
 
     paths: list[Floats]
     features: pd.DataFrame
-    frame: Frame
+    mapping: PixelMapping
 
     @staticmethod
-    def of_lines(lines: LevelLines, rows: pd.DataFrame, frame: Frame) -> "Drawing":
+    def of_lines(lines: LevelLines, rows: pd.DataFrame, mapping: PixelMapping) -> "Drawing":
         features, paths, curvatures = rows.reset_index(drop=True), [], []
         for number in features["line"]:
             line = lines[number]
             around = np.arange(len(line.curvature) + line.closed) % len(line.curvature)
-            paths.append(frame.place(line.vertices[around], line.plane))
+            paths.append(mapping.place(line.vertices[around], line.plane))
             curvatures.append(line.curvature[around])
         features["curvature"] = pd.Series(curvatures, dtype=object)
-        for axis in frame.outer_axes:
+        for axis in mapping.outer_axes:
             features[f"axis_{axis}"] = np.array([path[0, axis] for path in paths], np.int64)
-        return Drawing(paths, features, frame)
+        return Drawing(paths, features, mapping)
 
     @staticmethod
     def of_layer(shapes: Shapes) -> "Drawing":
@@ -96,23 +96,27 @@ class Drawing:
         paths: Sequence[Array], features: pd.DataFrame, metadata: dict[str, Any]
     ) -> "Drawing":
         """Shapes that were drawn later, or given other vertices, are left out."""
-        frame, measures = Drawing.frame_of(metadata), features[["curvature", "length"]].to_numpy()
+        mapping, measures = (
+            Drawing.mapping_of(metadata),
+            features[["curvature", "length"]].to_numpy(),
+        )
         # Outlines have a closer check of their own, and their length is not that of their path.
         is_fitted = "curvature_error" in features
         kept = [
             number
             for number, (path, (curvature, length)) in enumerate(zip(paths, measures, strict=False))
-            if np.shape(curvature) == (len(path),) and (is_fitted or frame.is_as_long(path, length))
+            if np.shape(curvature) == (len(path),)
+            and (is_fitted or mapping.is_as_long(path, length))
         ]
         return Drawing(
             [np.asarray(paths[n], float) for n in kept],
             features.iloc[kept].reset_index(drop=True),
-            frame,
+            mapping,
         )
 
     @staticmethod
-    def frame_of(metadata: dict[str, Any]) -> Frame:
-        return Frame(**metadata[METADATA_KEY]["frame"])
+    def mapping_of(metadata: dict[str, Any]) -> PixelMapping:
+        return PixelMapping(**metadata[METADATA_KEY]["frame"])
 
     @property
     def curvatures(self) -> Floats:
@@ -120,7 +124,7 @@ class Drawing:
 
     def colours(self, record: dict[str, Any], colours: str | None = None) -> tuple[Any, float]:
         chosen = colours or record.get("parameters", {}).get("colours", COLOURS.default)
-        return curvature_colours(chosen, self.curvatures, self.frame.pixel)
+        return curvature_colours(chosen, self.curvatures, self.mapping.pixel)
 
     def layer_arguments(self, record: dict[str, Any]) -> dict[str, Any]:
         """For a Shapes layer, but for its name and place."""
@@ -128,7 +132,7 @@ class Drawing:
         shades = 0.5 + 0.5 * self.features["mean_curvature"].to_numpy(float) / limit
         blank = {"f": np.nan, "i": -1, "b": False}
         return {
-            "ndim": len(self.frame.axes),
+            "ndim": len(self.mapping.axes),
             "shape_type": "path",
             "features": self.features,
             # Else a shape that the user draws would inherit the last line's measurements.

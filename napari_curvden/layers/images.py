@@ -14,8 +14,8 @@ from napari_curvden.denoising.methods import METHOD
 from napari_curvden.denoising.noise import estimate_noise, sigma_map
 from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.guide import resample
+from napari_curvden.layers.parts import LayerPart, Layers, sources_of
 from napari_curvden.layers.places import METADATA_KEY, placement_of
-from napari_curvden.layers.source import Layers, Source, sources_of
 
 _DISPLAY = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d")
 
@@ -29,12 +29,12 @@ def denoise(
     another grid. Other arguments choose a region, or are those of :func:`napari_curvden.denoise`.
     ``metadata["curvden"]["found"]`` says what noise it found, and how many hot pixels went.
     """
-    source = Source(layer, arguments, all_channels=True)
+    source = LayerPart(layer, arguments, all_channels=True)
     check_plane_fits(source)
     lent = None if guide is None else resample(guide, source)
-    data, recipe = denoise_and_tell(source.data, method, guide=lent, **_arguments(source))
+    data, plan = denoise_and_tell(source.data, method, guide=lent, **_arguments(source))
     record = source.record("denoise", method=method, **({} if guide is None else {"guide": guide}))
-    record[METADATA_KEY] |= {"chosen": recipe.chosen, "found": recipe.findings}
+    record[METADATA_KEY] |= {"chosen": plan.chosen, "found": plan.findings}
     return _shown_like(layer, source, data, "denoised", record)
 
 
@@ -42,9 +42,9 @@ def fill_missing(
     layer: Layers, mask: Labels | None = None, **arguments: Any
 ) -> Image | list[Image]:
     """A layer with its NaN pixels filled in, and those painted in ``mask``."""
-    source, painted = Source(layer, arguments, all_channels=True), None
+    source, painted = LayerPart(layer, arguments, all_channels=True), None
     if mask is not None:
-        marks = Source(mask, source.region, (Labels,), all_channels=True)
+        marks = LayerPart(mask, source.region, (Labels,), all_channels=True)
         if marks.layout.shape != source.layout.shape[: source.layer.ndim]:
             raise ValueError(f"The mask {mask.name} must have the shape of {source.name}.")
         painted = marks.data[..., None] if source.data.ndim > mask.ndim else marks.data
@@ -55,7 +55,7 @@ def fill_missing(
 
 def demosaic(layer: Image, pattern: str = restore.PATTERN.default, **arguments: Any) -> Image:
     """An RGB layer from a layer that holds a Bayer mosaic in its last two axes."""
-    source = Source(layer, arguments)
+    source = LayerPart(layer, arguments)
     if source.layout.plane != (source.data.ndim - 2, source.data.ndim - 1):
         raise ValueError(f"A mosaic is one grey layer with its plane last. {source.name} is not.")
     if any(part.start % 2 for part in source.index[-2:]):
@@ -75,7 +75,7 @@ def residual(result: Image) -> Image:
     record = result.metadata.get(METADATA_KEY, {})
     if record.get("function") != "denoise" or not sources_of(result):
         raise ValueError(f"{result.name} is no denoised layer whose source still exists.")
-    source = Source(sources_of(result), record["parameters"], all_channels=True)
+    source = LayerPart(sources_of(result), record["parameters"], all_channels=True)
     before = source.data if len(source.members) == 1 else source.data[..., record["member"]]
     with np.errstate(invalid="ignore"):
         data = source.layout.without_alpha(before.astype(float_type(before)) - result.data)
@@ -85,14 +85,14 @@ def residual(result: Image) -> Image:
         name=f"{result.name} residual",
         rgb=False,
         contrast_limits=(-limit, limit),
-        metadata=Source(result, {}).record("residual"),
+        metadata=LayerPart(result, {}).record("residual"),
         **placement_of(result),
     )
 
 
 def noise_map(layer: Layers, **region: Any) -> Image | list[Image]:
     """The standard deviation of the noise at each pixel, as :func:`denoise` estimates it."""
-    source = Source(layer, region, all_channels=True)
+    source = LayerPart(layer, region, all_channels=True)
     if source.parameters:
         raise TypeError(f"noise_map takes no {', '.join(source.parameters)}.")
     check_plane_fits(source)
@@ -119,7 +119,7 @@ def noise_map(layer: Layers, **region: Any) -> Image | list[Image]:
     return results[0] if isinstance(layer, Image) else results
 
 
-def check_plane_fits(source: Source, zoom: float = 1) -> None:
+def check_plane_fits(source: LayerPart, zoom: float = 1) -> None:
     """Even of a lazy result, napari loads a whole plane."""
     rows, cols = (source.shape[axis] * zoom for axis in source.layout.plane)
     check_fits(
@@ -129,13 +129,13 @@ def check_plane_fits(source: Source, zoom: float = 1) -> None:
     )
 
 
-def _arguments(source: Source) -> dict[str, Any]:
+def _arguments(source: LayerPart) -> dict[str, Any]:
     # napari takes the range of an RGB layer from its dtype.
     return {"dtype": "same" if source.layer.rgb else None, **source.arguments}
 
 
 def _shown_like(
-    layer: Layers, source: Source, data: Array, suffix: str, record: dict[str, Any]
+    layer: Layers, source: LayerPart, data: Array, suffix: str, record: dict[str, Any]
 ) -> Image | list[Image]:
     parts = (
         [data] if len(source.members) == 1 else [data[..., n].copy() for n in range(data.shape[-1])]
@@ -148,7 +148,7 @@ def _shown_like(
 
 
 def like(
-    member: Image, data: Array, suffix: str, source: Source, metadata: dict[str, Any]
+    member: Image, data: Array, suffix: str, source: LayerPart, metadata: dict[str, Any]
 ) -> Image:
     """A layer that is shown like ``member``."""
     result = Image(

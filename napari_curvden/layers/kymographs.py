@@ -17,20 +17,20 @@ def holds_tracks(shapes: Shapes | None) -> bool:
 
 def count_frames(shapes: Shapes) -> int:
     """Those that hold an outline."""
-    frame = Drawing.frame_of(shapes.metadata)
-    time = frame.outer_axes.index(frame.axes.index("T"))
+    mapping = Drawing.mapping_of(shapes.metadata)
+    time = mapping.outer_axes.index(mapping.axes.index("T"))
     return len({outline.plane[time] for outline in shapes.metadata[OUTLINES]})
 
 
 def of_track(shapes: Shapes, track: int, measure: str) -> Kymograph:
     found: Outlines = shapes.metadata[OUTLINES]
-    frame, rows = Drawing.frame_of(shapes.metadata), rows_of_track(found, track)
-    axis = frame.axes.index("T")
-    frames = np.array([found[row].plane[frame.outer_axes.index(axis)] for row in rows])
+    mapping, rows = Drawing.mapping_of(shapes.metadata), rows_of_track(found, track)
+    axis = mapping.axes.index("T")
+    frames = np.array([found[row].plane[mapping.outer_axes.index(axis)] for row in rows])
     start, later = (shapes.data_to_world(np.eye(shapes.ndim)[axis] * t)[axis] for t in (0, 1))
     interval, named = abs(later - start), units.named(str(shapes.units[axis]), units.TIME)
     time_unit = units.symbol(named) if named else "frame" if interval == 1 else "unit of time"
-    length = units.symbol(frame.unit)
+    length = units.symbol(mapping.unit)
     return Kymograph(
         found.kymograph(track, measure, interval=interval),
         np.stack([found.kymograph(track, side) for side in ("row", "column")], axis=-1),

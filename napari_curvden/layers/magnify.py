@@ -13,9 +13,9 @@ from napari_curvden.core.types import Array
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.images import like
 from napari_curvden.layers.maps import as_map
+from napari_curvden.layers.parts import Box, LayerPart, Layers
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.shapes import MAX_LINES, as_shapes, curvature_vectors, find_lines
-from napari_curvden.layers.source import Box, Layers, Source
 from napari_curvden.measuring import level_lines as measuring
 
 ZOOM = Number(
@@ -38,12 +38,12 @@ def microscope(
     ``box`` is ((top, bottom), (left, right)) in pixels. ``levels`` chooses the lines to draw; the
     image and the map use them all. Other arguments are those of :func:`level_lines`.
     """
-    inner, zoom = Source(layer, arguments | {"box": box, "lazy": False}), ZOOM.check(zoom)
+    inner, zoom = LayerPart(layer, arguments | {"box": box, "lazy": False}), ZOOM.check(zoom)
     if zoom * max(inner.shape[axis] for axis in inner.layout.plane) > _LARGEST:
         raise ValueError(f"At zoom {zoom}, the box may be up to {_LARGEST // zoom} pixels wide.")
     # Lines are smoothed with their surroundings, or they would meet the box's sides squarely.
     margin = math.ceil(4 * SCALE.check(arguments.get("scale", SCALE.default)) + 4)
-    outer = Source(
+    outer = LayerPart(
         layer, arguments | {"box": np.add(inner.region["box"], [-margin, margin]), "lazy": False}
     )
     lines = measuring.level_lines(outer.data, channels=outer.channels, **outer.arguments)

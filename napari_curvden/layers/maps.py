@@ -11,8 +11,8 @@ from napari_curvden.core.types import Array
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.images import check_plane_fits
+from napari_curvden.layers.parts import LayerPart, Layers
 from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.layers.source import Layers, Source
 from napari_curvden.measuring import differential
 from napari_curvden.measuring import level_lines as measuring
 
@@ -29,7 +29,7 @@ def curvature_map(
     ``colours`` is ``"diverging"`` or ``"paper"``, and does not change the values. Other arguments
     choose a region, or are those of :func:`napari_curvden.curvature_map`.
     """
-    source = Source(layer, arguments)
+    source = LayerPart(layer, arguments)
     check_plane_fits(source)
     warn_of_unused(source.layer)
     record = source.record("curvature_map", levels=levels, colours=COLOURS.check(colours))
@@ -47,7 +47,7 @@ def differential_curvature(
     **arguments: Any,
 ) -> Image:
     """The same for :func:`napari_curvden.differential_curvature`. RGB is averaged to grey."""
-    source = Source(layer, arguments)
+    source = LayerPart(layer, arguments)
     check_plane_fits(source)
     warn_of_unused(source.layer)
     record = source.record("differential_curvature", kind=kind, colours=COLOURS.check(colours))
@@ -68,7 +68,9 @@ def differential_curvature(
     return as_map(source, data, f"{kind.replace('_', ' ')} curvature", colours, record)
 
 
-def as_map(source: Source, data: Array, suffix: str, colours: str, record: dict[str, Any]) -> Image:
+def as_map(
+    source: LayerPart, data: Array, suffix: str, colours: str, record: dict[str, Any]
+) -> Image:
     colormap, limit = curvature_colours(
         colours, data, source.pixel ** (2 if "gauss" in suffix else 1)
     )

@@ -13,8 +13,8 @@ from napari_curvden.core.work import Progress
 from napari_curvden.layers import strokes
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.outline_drawing import shapes_of
+from napari_curvden.layers.parts import Box, LayerPart, Layers, lies_on
 from napari_curvden.layers.places import METADATA_KEY, placement_of
-from napari_curvden.layers.source import Box, Layers, Source, lies_on
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_edits import in_whole
 from napari_curvden.measuring.outline_results import Outlines
@@ -49,7 +49,7 @@ def outlines(
     }
     options: dict[str, Any] = {"kind": kind, "smoothing": smoothing, "objects": objects}
     region = {"axes": axes, "plane": plane, "box": box, "resolution": resolution, "lazy": True}
-    source = Source(layer, region | options | starts, KINDS)
+    source = LayerPart(layer, region | options | starts, KINDS)
     warn_of_unused(source.layer)
     if starts and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
@@ -60,7 +60,7 @@ def outlines(
     return as_shapes(source, measure(source, threads=threads, progress=progress, **options))
 
 
-def measure(source: Source, **options: Any) -> Outlines:
+def measure(source: LayerPart, **options: Any) -> Outlines:
     """In the pixels of the whole layer, at its finest."""
     layout = source.layout
     if not isinstance(source.layer, Shapes):
@@ -75,28 +75,28 @@ def measure(source: Source, **options: Any) -> Outlines:
     )
 
 
-def as_shapes(source: Source, found: Outlines) -> Shapes:
+def as_shapes(source: LayerPart, found: Outlines) -> Shapes:
     record = source.record("outlines")[METADATA_KEY]
     paths, arguments = shapes_of(found, record, source.unit_name, f"{source.name} outlines")
     return Shapes(paths, **arguments, **placement_of(source.layer))
 
 
-def in_part(points: Floats, source: Source) -> Floats:
+def in_part(points: Floats, source: LayerPart) -> Floats:
     """From the layer's pixels to those of ``source.data``. Two coordinates lie on every plane."""
     axes = list(source.layout.plane) if points.shape[1] == 2 else slice(None)
     return np.asarray((points - source.corner[axes]) / source.step[axes])
 
 
-def labels_on(labels: Labels, source: Source) -> Array:
+def labels_on(labels: Labels, source: LayerPart) -> Array:
     if not isinstance(labels, Labels):
         raise TypeError(f"labels must be a napari Labels layer, not {type(labels).__name__}.")
     if not lies_on(labels, source.layer):
         raise ValueError(f"{labels.name} must have the shape and the place of {source.name}.")
     region = source.region | {"axes": source.layout.axes[: labels.ndim]}
-    return Source(labels, region, (Labels,)).data
+    return LayerPart(labels, region, (Labels,)).data
 
 
-def _strokes(shapes: Shapes, source: Source, kind: str) -> list[Floats]:
+def _strokes(shapes: Shapes, source: LayerPart, kind: str) -> list[Floats]:
     """Those on the chosen planes."""
     if not isinstance(shapes, Shapes):
         raise TypeError(f"near must be a napari Shapes layer, not {type(shapes).__name__}.")

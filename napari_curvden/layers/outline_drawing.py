@@ -10,7 +10,7 @@ from napari.layers import Labels, Shapes
 from napari.utils.colormaps import Colormap, ensure_colormap
 
 from napari_curvden.core.types import Floats, Ints
-from napari_curvden.layers.drawing import Drawing, Frame
+from napari_curvden.layers.drawing import Drawing, PixelMapping
 from napari_curvden.layers.places import METADATA_KEY, placement_of, world_of
 from napari_curvden.measuring.outline_results import Outline, Outlines, setup_of
 
@@ -57,24 +57,24 @@ def holds_outlines(layer: object) -> bool:
     return isinstance(layer, Shapes) and isinstance(layer.metadata.get(OUTLINES), Outlines)
 
 
-def frame_of(found: Outlines, unit: str) -> Frame:
+def mapping_of(found: Outlines, unit: str) -> PixelMapping:
     setup = setup_of(found)
     count, layout = len(setup.outer_axes) + 2, setup.layout
-    return Frame(
+    return PixelMapping(
         layout.axes[:count], layout.plane, [0] * count, [1] * count, layout.pixel_size, unit
     )
 
 
-def path_of(line: Outline, frame: Frame) -> Floats:
+def path_of(line: Outline, mapping: PixelMapping) -> Floats:
     """A closed path repeats its first vertex, and so does one of a single point."""
-    return frame.place(line.vertices[_around(line)], line.plane)
+    return mapping.place(line.vertices[_around(line)], line.plane)
 
 
 def _around(line: Outline) -> Ints:
     return np.arange(max(len(line.vertices) + line.closed, 2)) % len(line.vertices)
 
 
-def drawing_of(found: Outlines, numbers: Ints, frame: Frame) -> Drawing:
+def drawing_of(found: Outlines, numbers: Ints, mapping: PixelMapping) -> Drawing:
     """A hole, or a further piece, has its object's row."""
     table, lines = found.table(), [found[number] for number in numbers]
     rows = {(line.plane, line.label): row for row, line in enumerate(found[: len(table)])}
@@ -83,20 +83,20 @@ def drawing_of(found: Outlines, numbers: Ints, frame: Frame) -> Drawing:
     for name in ("curvature", "curvature_error"):
         values = [getattr(line, name)[_around(line)] for line in lines]
         features[name] = pd.Series(values, dtype=object)
-    return Drawing([path_of(line, frame) for line in lines], features, frame)
+    return Drawing([path_of(line, mapping) for line in lines], features, mapping)
 
 
 def shapes_of(
     found: Outlines, record: dict[str, Any], unit: str, name: str
 ) -> tuple[list[Floats], dict[str, Any]]:
     """The data and the arguments of a Shapes layer, but for its place."""
-    frame, lines = frame_of(found, unit), list(found)
+    mapping, lines = mapping_of(found, unit), list(found)
     sizes = np.array([len(line.vertices) for line in lines], int)
     longest = np.argsort(-sizes, kind="stable")[:_MOST_LINES]
     shown = np.sort(longest[np.cumsum(sizes[longest]) - sizes[longest] < _MOST_VERTICES])
     width = float(np.clip(max(setup_of(found).layout.plane_shape) / 1200, 0.25, 0.6))
-    record = {"edge_width": width} | record | {"frame": asdict(frame), LINK: object()}
-    drawing = drawing_of(found, shown, frame)
+    record = {"edge_width": width} | record | {"frame": asdict(mapping), LINK: object()}
+    drawing = drawing_of(found, shown, mapping)
     return drawing.paths, drawing.layer_arguments(record) | {
         "edge_color": edge_colours(drawing, Legend.of(lines)) if lines else "white",
         "face_color": "transparent",
@@ -111,16 +111,16 @@ def edge_colours(drawing: Drawing, legend: Legend) -> Floats:
 
 def vectors_of(metadata: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
     """The same for a Vectors layer. Whatever was not measured, or cannot be trusted, is grey."""
-    found, frame = metadata[OUTLINES], Drawing.frame_of(metadata)
-    edges, means = [np.empty((0, 2, len(frame.axes)))], [np.empty(0)]
+    found, mapping = metadata[OUTLINES], Drawing.mapping_of(metadata)
+    edges, means = [np.empty((0, 2, len(mapping.axes)))], [np.empty(0)]
     for line in (found[number] for number in metadata[SHOWN]):
-        path = path_of(line, frame)
+        path = path_of(line, mapping)
         curvature = np.where(line.bridged | bool(line.note), np.nan, line.curvature)[_around(line)]
         edges.append(np.stack([path[:-1], np.diff(path, axis=0)], axis=1))
         means.append((curvature[:-1] + curvature[1:]) / 2)
     curvature = np.concatenate(means)
     return np.concatenate(edges), {
-        "ndim": len(frame.axes),
+        "ndim": len(mapping.axes),
         "features": {"curvature": curvature},
         "edge_color": Legend.of(found).colours(curvature) if curvature.size else "white",
         "edge_width": 3 * metadata[METADATA_KEY]["edge_width"],

@@ -10,8 +10,8 @@ from napari.layers import Labels, Layer, Shapes, Vectors
 
 from napari_curvden.io import files
 from napari_curvden.layers.calibrating import header_of
+from napari_curvden.layers.parts import LayerPart, sources_of
 from napari_curvden.layers.places import FILE_KEY, METADATA_KEY
-from napari_curvden.layers.source import Source, sources_of
 
 _COMMANDS = {
     "denoise": "denoise",
@@ -55,7 +55,7 @@ def command(result: Layer) -> str:
         raise ValueError(
             "A command needs one layer that was opened from a file. Copy the Python call."
         )
-    source = Source(sources[0], {"axes": given["axes"]}, (Layer,))
+    source = LayerPart(sources[0], {"axes": given["axes"]}, (Layer,))
     partial = (
         given.get("resolution")
         or {"box", "guide", "labels", "near"} & set(given)
@@ -85,7 +85,7 @@ def command(result: Layer) -> str:
     return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
 
 
-def _about_the_file(source: Source, name: str, draws_lines: bool) -> list[str]:
+def _about_the_file(source: LayerPart, name: str, draws_lines: bool) -> list[str]:
     """The input and the output, and what the layer says of its axes, in the file's order."""
     opened, axes = source.layer.metadata.get(FILE_KEY, {}), source.layout.axes
     sizes, words = {axes[axis]: size for axis, size in source.spacing.items()}, []

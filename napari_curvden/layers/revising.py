@@ -21,8 +21,8 @@ from napari_curvden.layers.outline_drawing import (
     path_of,
     vectors_of,
 )
+from napari_curvden.layers.parts import LayerPart, lies_on
 from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.layers.source import Source, lies_on
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_edits import as_hole, exchanged
 from napari_curvden.measuring.outline_results import Outlines, Placed, lines_of, setup_of
@@ -45,14 +45,14 @@ class Changes:
         paths: Sequence[Array], shape_types: Sequence[str], attributes: dict[str, Any]
     ) -> "Changes":
         metadata, intact, drawn = attributes["metadata"], dict[int, int](), []
-        found, frame, waiting = (
+        found, mapping, waiting = (
             metadata[OUTLINES],
-            Drawing.frame_of(metadata),
+            Drawing.mapping_of(metadata),
             set(metadata[SHOWN].tolist()),
         )
         numbers = attributes["features"]["line"].fillna(-1).astype(int).tolist()
         for shape, (path, number) in enumerate(zip(paths, numbers, strict=True)):
-            if number in waiting and _same(path, path_of(found[number], frame)):
+            if number in waiting and _same(path, path_of(found[number], mapping)):
                 intact[shape] = number
                 waiting.remove(number)
         dropped = sorted(waiting)
@@ -120,21 +120,21 @@ def _fitted(
     image: Sequence[Layer],
     options: dict[str, Any],
 ) -> Placed:
-    frame, setup = Drawing.frame_of(shapes.metadata), setup_of(changes.found)
+    mapping, setup = Drawing.mapping_of(shapes.metadata), setup_of(changes.found)
     index, flat = (
-        tuple(np.rint(stroke[0, frame.outer_axes]).astype(int).tolist()),
-        stroke[:, frame.plane],
+        tuple(np.rint(stroke[0, mapping.outer_axes]).astype(int).tolist()),
+        stroke[:, mapping.plane],
     )
     if not image:
-        drawn = measuring.outlines(near=[flat], spacing=frame.pixel_size, **options)
+        drawn = measuring.outlines(near=[flat], spacing=mapping.pixel_size, **options)
         return index, lines_of(drawn)[0][1]
     near = [flat, *([] if is_hole else _neighbours(flat, index, changes))]
     resolution = shapes.metadata[METADATA_KEY]["parameters"].get("resolution") or 0
     every, margin = np.concatenate(near), _MARGIN * 2**resolution
     low = np.minimum(every.min(axis=0) - margin, np.subtract(setup.layout.plane_shape, 1))
     box = np.transpose([low, np.maximum(every.max(axis=0) + margin, 1)]).astype(int)
-    region = {"axes": frame.axes, "plane": list(index), "box": box, "resolution": resolution}
-    source = Source(image, region | {"lazy": True})
+    region = {"axes": mapping.axes, "plane": list(index), "box": box, "resolution": resolution}
+    source = LayerPart(image, region | {"lazy": True})
     # The objects of this layer are all bright or all dark, which helps an open stroke.
     if setup.sign and not is_hole and source.channels == "separate" and not options.get("objects"):
         options = options | {"objects": "bright" if setup.sign > 0 else "dark"}
@@ -166,7 +166,7 @@ def show(shapes: Shapes, changes: Changes, found: Outlines, added: Sequence[Plac
     kept = {shape: number for shape, number in kept.items() if number is not None}
     new = [numbers[id(line)] for _, line in added if id(line) in numbers]
     shown, record = np.array([*kept.values(), *new], int), shapes.metadata[METADATA_KEY]
-    drawing = drawing_of(found, shown, Drawing.frame_of(shapes.metadata))
+    drawing = drawing_of(found, shown, Drawing.mapping_of(shapes.metadata))
     shapes.metadata.update({OUTLINES: found, SHOWN: shown, METADATA_KEY: record | {"edited": True}})
     with shapes.events.data.blocker():
         shapes.selected_data = set()

@@ -85,17 +85,18 @@ def _write_surfaces(path: Path, data: Any, attributes: dict[str, Any], vertices:
 
 def _calibration(attributes: dict[str, Any]) -> Picture:
     """A picture without pixels. The lines keep the unit that they were measured in."""
-    frame = Drawing.frame_of(attributes["metadata"])
+    mapping = Drawing.mapping_of(attributes["metadata"])
     where = places.geometry_of(attributes, places.world_of(attributes["metadata"]))
     letters = (
-        own if name == "Q" and own not in frame.axes else name
-        for name, own in zip(frame.axes, where.axes, strict=True)
+        own if name == "Q" and own not in mapping.axes else name
+        for name, own in zip(mapping.axes, where.axes, strict=True)
     )
     where = where.relabelled("".join(letters))
     sizes = {
-        frame.axes[axis]: size for axis, size in zip(frame.plane, frame.pixel_size, strict=True)
+        mapping.axes[axis]: size
+        for axis, size in zip(mapping.plane, mapping.pixel_size, strict=True)
     }
-    return Picture(np.empty(0), where.resized(sizes, units.named(frame.unit)))
+    return Picture(np.empty(0), where.resized(sizes, units.named(mapping.unit)))
 
 
 def _dump(document: dict[str, Any], path: Path) -> None:
@@ -115,7 +116,7 @@ def _write(path: Path, data: Any, attributes: dict[str, Any], vertices: bool) ->
         table = metadata["level_lines"].table()
         deleted = np.setdiff1d(metadata[SHOWN_LINES], drawing.features["line"])
         rows = table[~table["line"].isin(deleted)]
-        drawing = Drawing.of_lines(metadata["level_lines"], rows, drawing.frame)
+        drawing = Drawing.of_lines(metadata["level_lines"], rows, drawing.mapping)
     with atomic.whole(path, overwrite=True) as draft:
         if ending == ".csv":
             table = (
@@ -123,9 +124,9 @@ def _write(path: Path, data: Any, attributes: dict[str, Any], vertices: bool) ->
             )
             with draft.open("w", encoding=tables.ENCODING, newline="") as file:
                 table = table.assign(
-                    unit=drawing.frame.unit, source=metadata[METADATA_KEY]["source"]
+                    unit=drawing.mapping.unit, source=metadata[METADATA_KEY]["source"]
                 )
-                tables.append(file, tables.with_indices(table, drawing.frame.axes), True)
+                tables.append(file, tables.with_indices(table, drawing.mapping.axes), True)
         else:
             _dump(
                 _geojson(drawing) if ending == ".geojson" else _document(drawing, attributes), draft
@@ -143,9 +144,9 @@ def _rows(drawing: Drawing) -> list[dict[str, Any]]:
 
 
 def _vertex_table(drawing: Drawing) -> pd.DataFrame:
-    frame, features = drawing.frame, drawing.features
+    mapping, features = drawing.mapping, drawing.features
     sizes = np.array([len(path) for path in drawing.paths], np.int64)
-    points = np.concatenate([np.empty((0, len(frame.axes))), *drawing.paths])
+    points = np.concatenate([np.empty((0, len(mapping.axes))), *drawing.paths])
     names = [
         name for name in features if name in ("line", "label") or str(name).startswith("axis_")
     ]
@@ -153,9 +154,9 @@ def _vertex_table(drawing: Drawing) -> pd.DataFrame:
         features[names]
         .loc[features.index.repeat(sizes)]
         .assign(
-            row=points[:, frame.plane[0]],
-            column=points[:, frame.plane[1]],
-            arc_length=np.concatenate([np.empty(0), *map(frame.arc_lengths, drawing.paths)]),
+            row=points[:, mapping.plane[0]],
+            column=points[:, mapping.plane[1]],
+            arc_length=np.concatenate([np.empty(0), *map(mapping.arc_lengths, drawing.paths)]),
             curvature=drawing.curvatures,
         )
     )
@@ -165,15 +166,15 @@ def _vertex_table(drawing: Drawing) -> pd.DataFrame:
 
 
 def _geojson(drawing: Drawing) -> dict[str, Any]:
-    frame, unit = drawing.frame, drawing.frame.unit
+    mapping, unit = drawing.mapping, drawing.mapping.unit
     words = {"length": unit, "area": f"{unit}^2", "contrast": f"per {unit}"}
     words |= dict.fromkeys(("mean_curvature", "min_curvature", "max_curvature"), f"per {unit}")
     features = []
     for path, row in zip(drawing.paths, _rows(drawing), strict=True):
-        points = geojson.coordinates(path[:, frame.plane], frame.axes)
+        points = geojson.coordinates(path[:, mapping.plane], mapping.axes)
         geometry = geojson.areas([[points]]) if row["closed"] else geojson.lines([points])
-        index = {axis: path[0, axis] for axis in frame.outer_axes}
-        geometry["plane"] = geojson.plane_of(frame.axes, index)
+        index = {axis: path[0, axis] for axis in mapping.outer_axes}
+        geometry["plane"] = geojson.plane_of(mapping.axes, index)
         name = f"line {row['line']}" + (f" of object {row['label']}" if "label" in row else "")
         features.append(geojson.feature(name, geometry, row, words))
     return geojson.collection(features)

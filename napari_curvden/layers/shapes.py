@@ -14,10 +14,10 @@ from napari_curvden.core.types import Floats, Ints
 from napari_curvden.layers import strokes
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS
-from napari_curvden.layers.drawing import Drawing, Frame
+from napari_curvden.layers.drawing import Drawing, PixelMapping
 from napari_curvden.layers.outline_drawing import holds_outlines, vectors_of
+from napari_curvden.layers.parts import LayerPart, Layers
 from napari_curvden.layers.places import METADATA_KEY, placement_of
-from napari_curvden.layers.source import Layers, Source
 from napari_curvden.measuring import level_lines as measuring
 from napari_curvden.measuring.label_outlines import drawn_outlines, label_outlines
 from napari_curvden.measuring.line_results import LEAST_CORNER, LevelLines
@@ -49,7 +49,7 @@ def level_lines(
     says so, and ``metadata["level_lines"]`` still holds them all. Other arguments choose a region,
     or are those of :func:`napari_curvden.level_lines` and :meth:`LevelLines.select`.
     """
-    source = Source(layer, arguments, KINDS)
+    source = LayerPart(layer, arguments, KINDS)
     warn_of_unused(source.layer)
     made = {
         "outlines": outlines,
@@ -60,7 +60,7 @@ def level_lines(
     return as_shapes(source, find_lines(source, levels, outlines), max_lines, metadata)
 
 
-def find_lines(source: Source, levels: Any, outlines: bool | None) -> LevelLines:
+def find_lines(source: LayerPart, levels: Any, outlines: bool | None) -> LevelLines:
     arguments = source.arguments
     choices = {name: arguments.pop(name) for name in _CHOICES if name in arguments}
     if isinstance(source.layer, Image):
@@ -77,7 +77,7 @@ def find_lines(source: Source, levels: Any, outlines: bool | None) -> LevelLines
     return lines.select(outlines=bool(outlines), **choices) if wanted else lines
 
 
-def _polylines(source: Source) -> dict[tuple[int, ...], list[tuple[int, Floats, bool]]]:
+def _polylines(source: LayerPart) -> dict[tuple[int, ...], list[tuple[int, Floats, bool]]]:
     """A shape's label is its place in the layer, counted from 1 as in napari's own conversion."""
     found, region = defaultdict(list), source.region
     for number, (points, kind) in enumerate(
@@ -95,16 +95,16 @@ def _polylines(source: Source) -> dict[tuple[int, ...], list[tuple[int, Floats, 
 
 
 def as_shapes(
-    source: Source, lines: LevelLines, max_lines: int, metadata: dict[str, Any]
+    source: LayerPart, lines: LevelLines, max_lines: int, metadata: dict[str, Any]
 ) -> Shapes:
     table = lines.table()
     drawing = Drawing.of_lines(
-        lines, table.iloc[_most_significant(table, max_lines)], Frame.of(source)
+        lines, table.iloc[_most_significant(table, max_lines)], PixelMapping.of(source)
     )
     shown, extent = len(drawing.paths), max(source.shape[axis] for axis in source.layout.plane)
     record = metadata[METADATA_KEY]
     record["edge_width"] = min(extent / 1600, 0.4) * float(source.step[source.layout.plane[1]])
-    record |= {"frame": asdict(drawing.frame), "hidden_lines": len(lines) - shown}
+    record |= {"frame": asdict(drawing.mapping), "hidden_lines": len(lines) - shown}
     kind = "level lines" if isinstance(source.layer, Image) else "outlines"
     return Shapes(
         drawing.paths,
@@ -140,7 +140,7 @@ def curvature_vectors(shapes: Shapes, *, colours: str | None = None) -> Vectors:
 def vector_data(
     drawing: Drawing, record: dict[str, Any], colours: str | None = None
 ) -> tuple[Floats, dict[str, Any]]:
-    ndim = len(drawing.frame.axes)
+    ndim = len(drawing.mapping.axes)
     edges = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in drawing.paths]
     means = np.concatenate(
         [np.empty(0), *(0.5 * (k[:-1] + k[1:]) for k in drawing.features["curvature"])]
@@ -173,10 +173,12 @@ def corners(
     tables += [lines.inflections().assign(kind="inflection")] if inflections else []
     table = pd.concat(tables, ignore_index=True)
     table = table[table["line"].isin(drawing.features["line"])].reset_index(drop=True)
-    columns = [f"axis_{axis}" for axis in drawing.frame.outer_axes]
-    points = drawing.frame.place(table[["row", "column"]].to_numpy(), table[columns].to_numpy())
+    columns = [f"axis_{axis}" for axis in drawing.mapping.outer_axes]
+    points = drawing.mapping.place(table[["row", "column"]].to_numpy(), table[columns].to_numpy())
     is_corner, record = table["kind"].to_numpy() == "corner", shapes.metadata[METADATA_KEY]
-    made = Source(shapes, {}, KINDS).record("corners", min_angle=min_angle, inflections=inflections)
+    made = LayerPart(shapes, {}, KINDS).record(
+        "corners", min_angle=min_angle, inflections=inflections
+    )
     del made[METADATA_KEY]["parameters"]["axes"]
     return Points(
         points,

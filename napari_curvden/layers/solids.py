@@ -13,8 +13,8 @@ from napari_curvden.core.work import Progress
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.objects import labels_on
+from napari_curvden.layers.parts import Box, LayerPart, Layers, guess_axes
 from napari_curvden.layers.places import METADATA_KEY, placement_of
-from napari_curvden.layers.source import Box, Layers, Source, guess_axes
 from napari_curvden.measuring import surfaces as measuring
 from napari_curvden.measuring.surface_results import CURVATURES, Surfaces, in_whole
 
@@ -51,10 +51,10 @@ def surfaces(
     options: dict[str, Any] = {"level": level, "smoothing": smoothing, "objects": objects}
     given = options | {"curvature": CURVATURE.check(curvature), "labels": labels}
     region = {"axes": axes, "box": box, "resolution": resolution, "lazy": True}
-    source = Source(layer, region | given, (Image, Labels))
+    source = LayerPart(layer, region | given, (Image, Labels))
     if "Z" not in source.layout.axes:
         named = with_depth(axes or guess_axes(source.layer))
-        source = Source(layer, region | given | {"axes": named}, (Image, Labels))
+        source = LayerPart(layer, region | given | {"axes": named}, (Image, Labels))
     warn_of_unused(source.layer)
     if labels is not None:
         if not isinstance(source.layer, Image):
@@ -94,7 +94,7 @@ def in_layer(found: Surfaces, number: int, axes: str) -> Floats:
     return points
 
 
-def _as_layer(source: Source, found: Surfaces, curvature: str) -> Surface:
+def _as_layer(source: LayerPart, found: Surfaces, curvature: str) -> Surface:
     axes, count = source.layout.axes[: source.layer.ndim], sum(len(s.vertices) for s in found)
     side = np.sqrt(1.3 * count / _MOST_VERTICES) * (count > _MOST_VERTICES)
     points: list[Floats] = [np.empty((0, len(axes)))]

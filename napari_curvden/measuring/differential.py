@@ -13,7 +13,7 @@ from napari_curvden.arrays.parameters import OBJECTS, THREADS, Choice, Number
 from napari_curvden.core.flows import differential, level_blur
 from napari_curvden.core.flows.differential import PLANE_KINDS, VOLUME_KINDS
 from napari_curvden.core.lines.ladder import usual_range
-from napari_curvden.core.setting import in_pixels
+from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
 

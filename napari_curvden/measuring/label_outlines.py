@@ -17,7 +17,7 @@ from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring.level_image import Index, Planes
 from napari_curvden.measuring.line_results import LevelLines
-from napari_curvden.measuring.plane_lines import Sheet
+from napari_curvden.measuring.plane_lines import PlaneLines
 
 SCALE = replace(
     parameters.SCALE,
@@ -126,10 +126,10 @@ def _measure(
         indices or planes.indices,
     )
 
-    def sheet(index: Index, work: Work) -> Sheet:
+    def lines(index: Index, work: Work) -> PlaneLines:
         curves, curvature = outline(planes, index, work)
-        return Sheet(_Outlines(curves), planes.options, fitted=curvature)
+        return PlaneLines(_Outlines(curves), planes.options, fitted=curvature)
 
-    found = work.map(sheet, indices)
+    found = work.map(lines, indices)
     work.finish()
     return LevelLines(planes, dict(zip(indices, found, strict=True)), work.threads, labelled=True)

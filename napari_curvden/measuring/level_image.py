@@ -21,7 +21,7 @@ from napari_curvden.arrays.parameters import (
     ZOOM,
 )
 from napari_curvden.core.lines import ladder
-from napari_curvden.core.lines.grey import Options
+from napari_curvden.core.lines.grey import LineOptions
 from napari_curvden.core.lines.inpaint import inpaint
 from napari_curvden.core.outlines.edges import clear_edges
 from napari_curvden.core.types import Array, Bools, Floats
@@ -60,7 +60,7 @@ class Planes:
         self.joint_axis = layout.channel if joint else None
         self.sign = 1.0 if OBJECTS.check(objects) == "bright" else -1.0
         checked = SCALE.check(scale), FLOW.check(flow), GRID.check(grid), LEVELS.check(levels)
-        self.options = Options(*checked, layout.pixel_size)
+        self.options = LineOptions(*checked, layout.pixel_size)
         several = self._blocks.shape[-3] > 1
         if several and (isinstance(self.options.levels, np.ndarray) or grid.startswith("hex")):
             raise ValueError(
@@ -92,7 +92,7 @@ class Planes:
             self.layout.without_alpha(self.image), self.joint_axis is not None
         )
 
-    def read(self, index: Index) -> tuple[Floats, Bools | None, Options]:
+    def read(self, index: Index) -> tuple[Floats, Bools | None, LineOptions]:
         """A plane's channels, its missing pixels, and how to draw lines on it."""
         block, missing = values.read(self._blocks[index], np.dtype(float))
         options = self.options

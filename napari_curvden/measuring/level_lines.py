@@ -22,7 +22,7 @@ from napari_curvden.arrays.parameters import (
 )
 from napari_curvden.core.lines import grey
 from napari_curvden.core.lines.shorten import line_reach
-from napari_curvden.core.setting import in_pixels
+from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring.level_image import Index, Planes, Shape
@@ -91,9 +91,9 @@ def level_lines(
     array = values.with_nan(array, values.as_mask(mask, layout))
     planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
     work = Work.start(THREADS.check(threads), progress)
-    sheets = work.map(lambda index, work: trace(*planes.read(index), work), planes.indices)
+    by_plane = work.map(lambda index, work: trace(*planes.read(index), work), planes.indices)
     work.finish()
-    return LevelLines(planes, dict(zip(planes.indices, sheets, strict=True)), work.threads)
+    return LevelLines(planes, dict(zip(planes.indices, by_plane, strict=True)), work.threads)
 
 
 def curvature_map(

@@ -15,7 +15,7 @@ from napari_curvden.core.lines.curves import offsets_of
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
 from napari_curvden.measuring.level_image import Index, Planes
-from napari_curvden.measuring.plane_lines import Sheet
+from napari_curvden.measuring.plane_lines import PlaneLines
 
 LEAST_CORNER = Number("min_angle", 30.0, "How far a line must turn to make a corner.", 1, 180, "°")
 LIMITS = (
@@ -31,7 +31,7 @@ LIMITS = (
 class Line:
     """One of the :class:`LevelLines`."""
 
-    _sheet: Sheet
+    _lines: PlaneLines
     _first: int  # the number of the sheet's first line
     _place: int
     _sign: float
@@ -41,33 +41,33 @@ class Line:
     @property
     def vertices(self) -> Floats:
         """(row, column) in pixels. A closed line does not repeat its first vertex."""
-        curves = self._sheet.curves
+        curves = self._lines.curves
         return np.column_stack([curves.rows[self._span], curves.cols[self._span]])
 
     @property
     def curvature(self) -> Floats:
         """At each vertex, in 1 / the unit of ``spacing``."""
-        return self._sign * self._sheet.curvature[self._span]
+        return self._sign * self._lines.curvature[self._span]
 
     @property
     def level(self) -> float:
         """For a pseudo-level line, the mean of the channels along it."""
-        return float(self._sheet.levels[self._place])
+        return float(self._lines.levels[self._place])
 
     @property
     def closed(self) -> bool:
         """False if it ends at the image's border or at missing pixels."""
-        return not self._sheet.curves.ends[self._place, 0]
+        return not self._lines.curves.ends[self._place, 0]
 
     @property
     def parent(self) -> int | None:
         """The number of the line that most closely encloses this one."""
-        parent = int(self._sheet.parents[self._place])
+        parent = int(self._lines.parents[self._place])
         return None if parent < 0 else self._first + parent
 
     @property
     def _span(self) -> slice:
-        return slice(*self._sheet.curves.offsets[self._place : self._place + 2])
+        return slice(*self._lines.curves.offsets[self._place : self._place + 2])
 
     def __repr__(self) -> str:
         kind = "closed" if self.closed else "open"
@@ -78,16 +78,20 @@ class LevelLines(Sequence[Line]):
     """Smoothed level lines, plane by plane. Made by ``level_lines``."""
 
     def __init__(
-        self, planes: Planes, sheets: dict[Index, Sheet], threads: int, labelled: bool = False
+        self,
+        planes: Planes,
+        by_plane: dict[Index, PlaneLines],
+        threads: int,
+        labelled: bool = False,
     ) -> None:
-        self._planes, self._sheets, self._threads, self._labelled = (
+        self._planes, self._by_plane, self._threads, self._labelled = (
             planes,
-            sheets,
+            by_plane,
             threads,
             labelled,
         )
-        self._indices = list(sheets)
-        self._firsts = offsets_of(np.array([sheet.curves.size for sheet in sheets.values()]))
+        self._indices = list(by_plane)
+        self._firsts = offsets_of(np.array([lines.curves.size for lines in by_plane.values()]))
 
     def __len__(self) -> int:
         return int(self._firsts[-1])
@@ -104,7 +108,7 @@ class LevelLines(Sequence[Line]):
         number %= len(self)
         which = int(np.searchsorted(self._firsts, number, side="right")) - 1
         plane, first = self._indices[which], int(self._firsts[which])
-        return Line(self._sheets[plane], first, number - first, self._planes.sign, plane)
+        return Line(self._by_plane[plane], first, number - first, self._planes.sign, plane)
 
     def __repr__(self) -> str:
         where = "around objects" if self._labelled else f"at scale {self._planes.options.scale:g}"
@@ -115,15 +119,15 @@ class LevelLines(Sequence[Line]):
         sign = self._planes.sign
         least, most = ("least", "most") if sign > 0 else ("most", "least")
         sizes = np.diff(self._firsts)
-        parents = self._gather(lambda sheet: sheet.parents)
+        parents = self._gather(lambda lines: lines.parents)
         return pd.DataFrame(
             {
                 "line": np.arange(len(self)),
                 **self._plane_columns(sizes),
-                "label" if self._labelled else "level": self._gather(lambda sheet: sheet.levels),
-                "closed": self._gather(lambda sheet: sheet.curves.closed),
+                "label" if self._labelled else "level": self._gather(lambda lines: lines.levels),
+                "closed": self._gather(lambda lines: lines.curves.closed),
                 "parent": np.where(parents < 0, -1, parents + np.repeat(self._firsts[:-1], sizes)),
-                "vertices": self._gather(lambda sheet: np.diff(sheet.curves.offsets)),
+                "vertices": self._gather(lambda lines: np.diff(lines.curves.offsets)),
                 "length": self._measure("length"),
                 "area": self._measure("area"),
                 "contrast": self._measure("contrast"),
@@ -135,16 +139,16 @@ class LevelLines(Sequence[Line]):
 
     def vertex_table(self) -> pd.DataFrame:
         """A row for each vertex. ``row`` and ``column`` are in pixels, the rest in ``spacing``."""
-        sizes = self._gather(lambda sheet: np.diff(sheet.curves.offsets))
-        on_plane = np.array([len(sheet.curvature) for sheet in self._sheets.values()])
+        sizes = self._gather(lambda lines: np.diff(lines.curves.offsets))
+        on_plane = np.array([len(lines.curvature) for lines in self._by_plane.values()])
         return pd.DataFrame(
             {
                 "line": np.repeat(np.arange(len(self)), sizes),
                 **self._plane_columns(on_plane),
-                "row": self._gather(lambda sheet: sheet.curves.rows),
-                "column": self._gather(lambda sheet: sheet.curves.cols),
-                "arc_length": self._gather(Sheet.arc_lengths),
-                "curvature": self._planes.sign * self._gather(lambda sheet: sheet.curvature),
+                "row": self._gather(lambda lines: lines.curves.rows),
+                "column": self._gather(lambda lines: lines.curves.cols),
+                "arc_length": self._gather(PlaneLines.arc_lengths),
+                "curvature": self._planes.sign * self._gather(lambda lines: lines.curvature),
             },
             copy=False,
         )
@@ -168,24 +172,24 @@ class LevelLines(Sequence[Line]):
         limits = [limit.check(value) for limit, value in zip(LIMITS, given, strict=True)]
         closed = None if closed is None else Switch("closed", True, "").check(closed)
 
-        def narrowed(sheet: Sheet, _: Work) -> Sheet:
-            sizes = [sheet.measures[name] for name in ("length", "area", "contrast")]
+        def narrowed(lines: PlaneLines, _: Work) -> PlaneLines:
+            sizes = [lines.measures[name] for name in ("length", "area", "contrast")]
             kept = (
-                np.ones(sheet.curves.size, bool)
+                np.ones(lines.curves.size, bool)
                 if closed is None
-                else sheet.curves.closed == closed
+                else lines.curves.closed == closed
             )
             for values, limit, way in zip(
-                [*sizes, sheet.levels, sheet.levels], limits, (1, 1, 1, 1, -1), strict=True
+                [*sizes, lines.levels, lines.levels], limits, (1, 1, 1, 1, -1), strict=True
             ):
                 kept &= True if limit is None else way * values >= way * limit
-            sheet = sheet.only(kept)
-            return sheet.only(sheet.outlines()) if outlines else sheet
+            lines = lines.only(kept)
+            return lines.only(lines.outlines()) if outlines else lines
 
-        sheets = Work.start(self._threads).map(narrowed, list(self._sheets.values()))
+        by_plane = Work.start(self._threads).map(narrowed, list(self._by_plane.values()))
         return LevelLines(
             self._planes,
-            dict(zip(self._indices, sheets, strict=True)),
+            dict(zip(self._indices, by_plane, strict=True)),
             self._threads,
             self._labelled,
         )
@@ -225,7 +229,7 @@ class LevelLines(Sequence[Line]):
         return line.vertices * self._planes.layout.pixel_size / self._pixel
 
     def _vertices(self, places: list[Ints]) -> pd.DataFrame:
-        firsts = offsets_of(self._gather(lambda sheet: np.diff(sheet.curves.offsets)))
+        firsts = offsets_of(self._gather(lambda lines: np.diff(lines.curves.offsets)))
         rows = np.concatenate([np.empty(0, np.int64), *map(np.add, firsts, places)])
         return self.vertex_table().iloc[rows].reset_index(drop=True)
 
@@ -235,17 +239,17 @@ class LevelLines(Sequence[Line]):
         ``select`` does not change it.
         """
         return self._planes.images(
-            lambda plane, shape, work: self._sheets[plane].traced.paint(shape, work),
+            lambda plane, shape, work: self._by_plane[plane].traced.paint(shape, work),
             zoom,
             Work.start(self._threads),
         )
 
     def curvature_map(self, zoom: float = 1, dense: bool = False) -> Array:
         """The mean curvature in each pixel. NaN where no line passes, unless ``dense``."""
-        first = self._sheets[self._indices[0]]
+        first = self._by_plane[self._indices[0]]
         nothing = first.only(np.zeros(first.curves.size, bool))
         maps = self._planes.maps(
-            lambda plane, shape, _: self._sheets.get(plane, nothing).sparse_map(
+            lambda plane, shape, _: self._by_plane.get(plane, nothing).sparse_map(
                 self._planes.layout.plane_shape, shape
             ),
             zoom,
@@ -254,11 +258,11 @@ class LevelLines(Sequence[Line]):
         )
         return self._planes.without_joint_axis(maps)
 
-    def _gather(self, column: Callable[[Sheet], Array]) -> Array:
-        return np.concatenate([column(sheet) for sheet in self._sheets.values()])
+    def _gather(self, column: Callable[[PlaneLines], Array]) -> Array:
+        return np.concatenate([column(lines) for lines in self._by_plane.values()])
 
     def _measure(self, name: str) -> Array:
-        return self._gather(lambda sheet: sheet.measures[name])
+        return self._gather(lambda lines: lines.measures[name])
 
     def _plane_columns(self, repeats: Array) -> dict[str, Array]:
         outer = self._planes.outer_axes

@@ -9,7 +9,7 @@ import numpy as np
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.core.outlines import polyline
 from napari_curvden.core.outlines.outline import Fitted
-from napari_curvden.core.setting import steps_of
+from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Floats
 from napari_curvden.measuring.outline_results import Outlines, Placed, lines_of, setup_of
 

@@ -17,7 +17,7 @@ from napari_curvden.core.lines.curves import from_vertices
 from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.outlines import painting, polyline
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
-from napari_curvden.core.setting import steps_of
+from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.measuring import outline_measures, tracks
 from napari_curvden.measuring.inputs import Index

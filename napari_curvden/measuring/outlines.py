@@ -12,7 +12,7 @@ from napari_curvden.arrays.layout import Layout, Spacing, describe
 from napari_curvden.arrays.parameters import Choice, Number
 from napari_curvden.core.outlines import picture, plane, polyline
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS, Fitted, Rough
-from napari_curvden.core.setting import steps_of
+from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs
@@ -109,7 +109,7 @@ class Request:
     labels: Array | None
     mask: Bools | None
     strokes: Mapping[Index, Sequence[Stroke]] | None
-    options: plane.Options
+    options: plane.FitOptions
     weights: Floats  # of the channels, in the one picture that is fitted
 
     @staticmethod
@@ -157,7 +157,7 @@ class Request:
             if not sign and labels is None and near is None:
                 sign = inputs.polarity(image, layout, joint, missing, weights, kind != FILLED)
         strokes = None if points is None else inputs.by_plane(points, layout, joint)
-        options = plane.Options(kind, sign, smoothing, steps_of(layout.pixel_size))
+        options = plane.FitOptions(kind, sign, smoothing, steps_of(layout.pixel_size))
         return Request(layout, joint, image, labels, missing, strokes, options, weights)
 
     def planes(self, work: Work) -> Iterator[tuple[Index, list[Fitted]]]:

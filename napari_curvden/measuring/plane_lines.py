@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_curvden.core.lines import choose, holes, measure
 from napari_curvden.core.lines.curves import Curves
-from napari_curvden.core.lines.grey import GreyLines, Options
+from napari_curvden.core.lines.grey import GreyLines, LineOptions
 from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.lines.shorten import displacement
 from napari_curvden.core.pseudo.colour import ColourLines
@@ -25,20 +25,20 @@ class Traced(Protocol):
     def paint(self, shape: tuple[int, int], work: Work) -> Floats: ...
 
 
-def trace(block: Floats, missing: Bools | None, options: Options, work: Work) -> "Sheet":
+def trace(block: Floats, missing: Bools | None, options: LineOptions, work: Work) -> "PlaneLines":
     traced = (
         GreyLines(block[0], options, work) if len(block) == 1 else ColourLines(block, options, work)
     )
-    return Sheet(traced, options, block, missing)
+    return PlaneLines(traced, options, block, missing)
 
 
-class Sheet:
+class PlaneLines:
     """Curvature here is always positive on convex bright objects. Outlines have no ``block``."""
 
     def __init__(
         self,
         traced: Traced,
-        options: Options,
+        options: LineOptions,
         block: Floats | None = None,
         missing: Bools | None = None,
         fitted: Floats | None = None,
@@ -55,7 +55,7 @@ class Sheet:
             self.curvature = self.curvature[vertices]
         self.levels = traced.levels[self._origins]
 
-    def only(self, kept: Bools) -> "Sheet":
+    def only(self, kept: Bools) -> "PlaneLines":
         chosen, other = np.flatnonzero(kept), copy.copy(self)
         other.curves, other.levels = self.curves.take(chosen), self.levels[chosen]
         other.curvature = self.curvature[self.curves.vertex_indices(chosen)]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_curvden.arrays.layout import Layout
-from napari_curvden.core.setting import in_pixels
+from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.surfaces.mesh import Mesh
 from napari_curvden.core.surfaces.solid import Solid
 from napari_curvden.core.types import Bools, Floats, Ints

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
 from napari_curvden.arrays.parameters import Number
-from napari_curvden.core.setting import in_pixels
+from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
@@ -161,7 +161,7 @@ class _Request:
             labels, names, missing = _compact(
                 np.asarray(self._block(self.labels, index)[0]), missing
             )
-            source = pieces.Volume(labels, image, missing)
+            source = pieces.LabelledVolume(labels, image, missing)
         else:
             assert image is not None
             source = pieces.found_in(image, self.level is not None, steps, work.part(0.3))

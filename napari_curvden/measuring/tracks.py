@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_curvden.arrays.parameters import Choice, Number
 from napari_curvden.core.outlines import linking, polyline
-from napari_curvden.core.outlines.linking import Path
+from napari_curvden.core.outlines.linking import Contour
 from napari_curvden.core.outlines.outline import Fitted
 from napari_curvden.core.types import Floats, Ints, Pair
 from napari_curvden.measuring.inputs import Index
@@ -32,8 +32,8 @@ def numbers(objects: Sequence[tuple[Index, Fitted]], time: int, is_filament: boo
     return tracks
 
 
-def _path(line: Fitted) -> Path:
-    return Path(line.points, line.closed, np.where(bool(line.fault), np.nan, line.curvature))
+def _path(line: Fitted) -> Contour:
+    return Contour(line.points, line.closed, np.where(bool(line.fault), np.nan, line.curvature))
 
 
 def kymograph(

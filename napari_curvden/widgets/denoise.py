@@ -13,8 +13,8 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.parameters import ACROSS_TIME, REMOVE_OUTLIERS, Number
 from napari_curvden.denoising.methods import METHOD, METHODS
 from napari_curvden.denoising.noise import NoiseModel, estimate_noise, of_part
+from napari_curvden.layers.parts import LayerPart, pyramid, sources_of
 from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.layers.source import Source, pyramid, sources_of
 from napari_curvden.widgets.compare import Comparison
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
@@ -36,10 +36,10 @@ def _compute_part(
         whole = {"axes": settings["axes"], "resolution": settings.get("resolution"), "lazy": True}
         key = (*(id(member.data) for member in members), *whole.values())
         if key not in known:
-            source = Source(members, whole)
+            source = LayerPart(members, whole)
             known.clear()
             known[key] = estimate_noise(source.data, axes=source.layout.axes)
-        part = Source(members, settings)
+        part = LayerPart(members, settings)
         settings["noise"] = of_part(known[key], [part.index[axis] for axis in part.layout.plane])
     return _compute(members, **settings)
 

@@ -10,8 +10,8 @@ from napari.layers import Image, Layer, Shapes
 
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import fits
+from napari_curvden.layers.parts import guess_axes, pyramid
 from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.layers.source import guess_axes, pyramid
 from napari_curvden.widgets.file_notice import FileNotice
 from napari_curvden.widgets.preview import is_preview
 

@@ -115,9 +115,9 @@ class InspectWidget(Scrolling):
             button.setEnabled(shapes is not None)
         if shapes is None or not (drawing := Drawing.of_layer(shapes)).paths:
             return
-        curvatures, unit = drawing.curvatures, symbol(drawing.frame.unit)
+        curvatures, unit = drawing.curvatures, symbol(drawing.mapping.unit)
         lengths = np.concatenate(
-            [np.gradient(drawing.frame.arc_lengths(path)) for path in drawing.paths]
+            [np.gradient(drawing.mapping.arc_lengths(path)) for path in drawing.paths]
         )
         curvatures, lengths = curvatures[np.isfinite(curvatures)], lengths[np.isfinite(curvatures)]
         if not len(curvatures):
@@ -145,17 +145,17 @@ class InspectWidget(Scrolling):
         """Show the line nearest to a point, in the layer's own coordinates."""
         shapes, best, nearest = self.layer.value, None, _NEAR / self.viewer.scene.camera.zoom
         drawing = Drawing.of_layer(shapes)
-        frame = drawing.frame
+        mapping = drawing.mapping
         for number, path in enumerate(drawing.paths):
-            if np.array_equal(path[0, frame.outer_axes], np.rint(point[frame.outer_axes])):
+            if np.array_equal(path[0, mapping.outer_axes], np.rint(point[mapping.outer_axes])):
                 distance = np.linalg.norm(
-                    (path - point)[:, frame.plane] * frame.pixel_size, axis=1
+                    (path - point)[:, mapping.plane] * mapping.pixel_size, axis=1
                 ).min()
                 if distance < nearest:
                     best, nearest = number, distance
         if best is None:
             return
-        row, unit = drawing.features.iloc[best], symbol(frame.unit)
+        row, unit = drawing.features.iloc[best], symbol(mapping.unit)
         self._path, kind = drawing.paths[best], "label" if "label" in row else "level"
         area = f"area {row['area']:.4g} {unit}²" if row["closed"] else "open"
         self.facts.setText(
@@ -167,7 +167,7 @@ class InspectWidget(Scrolling):
             * bool(row.get("note"))
         )
         self.profile.show_values(
-            frame.arc_lengths(self._path),
+            mapping.arc_lengths(self._path),
             row["curvature"],
             f"arc length ({unit})",
             f"curvature (1/{unit})",

@@ -47,25 +47,25 @@ class KymographPlot(QWidget):
         self._image = QImage(pixels.tobytes(), width, height, QImage.Format.Format_RGBA8888).copy()
         self.update()
 
-    def frame(self) -> QRectF:
+    def plot_area(self) -> QRectF:
         line, left = self.fontMetrics().height(), self.fontMetrics().horizontalAdvance("-0.0000")
         return QRectF(self.rect()).adjusted(left, line + 4, -6, -line - 4)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        frame = self.frame()
-        if self.shown is not None and frame.contains(event.position()):
-            at, shape = event.position() - frame.topLeft(), np.array(self.shown.values.shape)
-            index = shape * [at.y() / frame.height(), at.x() / frame.width()]
+        plot_area = self.plot_area()
+        if self.shown is not None and plot_area.contains(event.position()):
+            at, shape = event.position() - plot_area.topLeft(), np.array(self.shown.values.shape)
+            index = shape * [at.y() / plot_area.height(), at.x() / plot_area.width()]
             self.clicked.emit(*np.minimum(index.astype(int), shape - 1).tolist())
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if self.shown is None:
             return
-        frame, shown, align = self.frame(), self.shown, Qt.AlignmentFlag
-        left = QRectF(0, frame.top(), frame.left() - 4, frame.height())
+        plot_area, shown, align = self.plot_area(), self.shown, Qt.AlignmentFlag
+        left = QRectF(0, plot_area.top(), plot_area.left() - 4, plot_area.height())
         title = f"{_TITLES[shown.name]}: red +{short(self._limit, 2)} {shown.unit}, blue −"
         with QPainter(self) as painter:
-            painter.drawImage(frame, self._image)
+            painter.drawImage(plot_area, self._image)
             painter.setPen(self.text_colour)
             for area, where, text in (
                 (left, align.AlignRight | align.AlignTop, short(shown.times[0])),
@@ -128,7 +128,7 @@ class KymographView(QWidget):
         found, vertex = shapes.metadata[OUTLINES], shown.points[row, place]
         line = found[rows_of_track(found, self.track.value())[row]]
         vertex = line.vertices[0] if np.isnan(vertex).any() else vertex
-        (point,) = Drawing.frame_of(shapes.metadata).place(vertex[None], line.plane)
+        (point,) = Drawing.mapping_of(shapes.metadata).place(vertex[None], line.plane)
         self._marker.show(shapes, point)
         self._marker.bring_into_view(shapes, point)
 

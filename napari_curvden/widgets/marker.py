@@ -36,7 +36,7 @@ class Marker:
             layers.selection = selection
         self.layer.data = point[None]
         self.layer.size = (
-            _SIZE / self._viewer.scene.camera.zoom / Drawing.frame_of(shapes.metadata).pixel
+            _SIZE / self._viewer.scene.camera.zoom / Drawing.mapping_of(shapes.metadata).pixel
         )
 
     def bring_into_view(self, layer: Layer, point: Floats) -> None:

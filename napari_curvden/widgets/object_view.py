@@ -42,7 +42,7 @@ class ObjectView(QWidget):
         self.setVisible(shapes is not None)
         if shapes is None:
             return
-        found, unit = shapes.metadata[OUTLINES], symbol(Drawing.frame_of(shapes.metadata).unit)
+        found, unit = shapes.metadata[OUTLINES], symbol(Drawing.mapping_of(shapes.metadata).unit)
         table, lines = found.table(), list(found)
         rows = {(line.plane, line.label): row for row, line in enumerate(lines[: len(table)])}
         self._rows = [rows[line.plane, line.label] for line in lines]
@@ -97,13 +97,16 @@ class ObjectView(QWidget):
         if number is None:
             self.facts.setText("Choose a row or an outline to plot its curvature. * marks a note.")
             return
-        line, frame = self.shapes.metadata[OUTLINES][number], Drawing.frame_of(self.shapes.metadata)
-        note, unit = self.table.rows.table["note"][self._rows[number]], symbol(frame.unit)
+        line, mapping = (
+            self.shapes.metadata[OUTLINES][number],
+            Drawing.mapping_of(self.shapes.metadata),
+        )
+        note, unit = self.table.rows.table["note"][self._rows[number]], symbol(mapping.unit)
         self.facts.setText(f"Object {line.label}" + f": {note}" * bool(note))
-        self._path = path_of(line, frame)[: len(line.vertices)]
+        self._path = path_of(line, mapping)[: len(line.vertices)]
         labels = f"along the outline ({unit})", f"curvature (1/{unit})"
         self.plot.show_values(
-            frame.arc_lengths(self._path), line.curvature, *labels, line.curvature_error
+            mapping.arc_lengths(self._path), line.curvature, *labels, line.curvature_error
         )
 
     def _point_at(self, vertex: int) -> None:

@@ -51,24 +51,26 @@ class Plot(QWidget):
         self._range = float(low), float(high) if high > low else 1.0
         self.update()
 
-    def _frame(self) -> QRectF:
+    def _plot_area(self) -> QRectF:
         line = self.fontMetrics().height()
         return QRectF(self.rect()).adjusted(
             self.fontMetrics().horizontalAdvance("-0.0000"), line + 4, -6, -line - 4
         )
 
     def place(self, x: Any, y: Any) -> QPointF:
-        frame, (low, high) = self._frame(), self._range
+        plot_area, (low, high) = self._plot_area(), self._range
         across = (x - self.xs[0]) / (self.xs[-1] - self.xs[0] or 1.0)
         return QPointF(
-            frame.left() + across * frame.width(),
-            frame.bottom() - (y - low) / (high - low) * frame.height(),
+            plot_area.left() + across * plot_area.width(),
+            plot_area.bottom() - (y - low) / (high - low) * plot_area.height(),
         )
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if len(self.xs) and not self._bars:
-            frame = self._frame()
-            x = self.xs[0] + (event.position().x() - frame.left()) / frame.width() * np.ptp(self.xs)
+            plot_area = self._plot_area()
+            x = self.xs[0] + (event.position().x() - plot_area.left()) / plot_area.width() * np.ptp(
+                self.xs
+            )
             self._mark(int(np.abs(self.xs - x).argmin()))
 
     def leaveEvent(self, event: object) -> None:
@@ -93,12 +95,12 @@ class Plot(QWidget):
                     QPolygonF(list(map(self.place, np.append(self.xs, self.xs[::-1]), ys)))
                 )
                 painter.setBrush(Qt.BrushStyle.NoBrush)
-            width = max(self._frame().width() / len(self.xs) - 1, 1.0) if self._bars else 1.5
+            width = max(self._plot_area().width() / len(self.xs) - 1, 1.0) if self._bars else 1.5
             painter.setPen(QPen(_INK, width, cap=Qt.PenCapStyle.FlatCap))
             points = [self.place(x, y) for x, y in zip(self.xs, self.ys, strict=True)]
             if self._bars:
                 for point in points:
-                    painter.drawLine(point, QPointF(point.x(), self._frame().bottom()))
+                    painter.drawLine(point, QPointF(point.x(), self._plot_area().bottom()))
             else:
                 painter.drawPolyline(QPolygonF(points))
             if self._marked >= 0:
@@ -106,12 +108,14 @@ class Plot(QWidget):
                 painter.drawEllipse(points[self._marked], 4, 4)
 
     def _paint_axes(self, painter: QPainter) -> None:
-        frame, (low, high), align = self._frame(), self._range, Qt.AlignmentFlag
+        plot_area, (low, high), align = self._plot_area(), self._range, Qt.AlignmentFlag
         painter.setPen(self.text_colour)
         painter.drawLine(self.place(self.xs[0], 0), self.place(self.xs[-1], 0))
-        painter.drawLine(frame.topLeft(), frame.bottomLeft())
-        left = QRectF(0, frame.top(), frame.left() - 4, frame.height())
-        below = QRectF(frame.left(), frame.bottom() + 2, frame.width(), self.fontMetrics().height())
+        painter.drawLine(plot_area.topLeft(), plot_area.bottomLeft())
+        left = QRectF(0, plot_area.top(), plot_area.left() - 4, plot_area.height())
+        below = QRectF(
+            plot_area.left(), plot_area.bottom() + 2, plot_area.width(), self.fontMetrics().height()
+        )
         reading = f": {self.ys[self._marked]:.4g}" if self._marked >= 0 else ""
         if reading and self.errors[self._marked]:
             reading += f" ± {self.errors[self._marked]:.2g}"

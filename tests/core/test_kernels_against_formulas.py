@@ -8,8 +8,8 @@ from drawn import clouds, noisy
 from scipy import ndimage
 
 import napari_curvden as cd
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.flows import advection, guided, parallel
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.work import Work
 
 SHAPES = [(1, 7), (6, 1), (9, 21), (20, 13)]
@@ -208,6 +208,6 @@ def test_the_guided_gradient_is_exact():
 
     padded = np.pad(u, 1, "edge").astype(np.float32)
     result = guided.gradient(
-        padded, guided.guide_slopes(guide, steps), Setting(steps, Work.start(1))
+        padded, guided.guide_slopes(guide, steps), BlockContext(steps, Work.start(1))
     )
     np.testing.assert_allclose(result[1:-1, 1:-1], numerical_gradient(guided_energy, u), atol=1e-4)

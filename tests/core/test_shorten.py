@@ -5,7 +5,7 @@ from skimage.measure import points_in_poly
 
 from napari_curvden.core.lines import measure
 from napari_curvden.core.lines import shorten as shortening
-from napari_curvden.core.lines.shorten import FLOWS, plan, shorten
+from napari_curvden.core.lines.shorten import FLOWS, schedule_for, shorten
 
 
 def polygon(curves, number):
@@ -26,7 +26,7 @@ def star(seed, size):
     [(2, 1), (3, 2), (5, 3), (5, 4.5), (10, 9), (20, 3), (20, 15), (80, 3), (80, 40)],
 )
 def test_circles_follow_the_radius_laws(flow, radius, scale):
-    result = shorten(rings(ellipse(radius, radius)), plan(scale, flow))
+    result = shorten(rings(ellipse(radius, radius)), schedule_for(scale, flow))
     radii = np.hypot(result.rows, result.cols)
     assert radii.size
     assert np.abs(radii - shrunken(radius, scale, flow)).max() < 0.02
@@ -36,11 +36,11 @@ def test_circles_follow_the_radius_laws(flow, radius, scale):
 @pytest.mark.parametrize("scale", [1, 2, 10])
 def test_scale_is_the_radius_that_just_vanishes(flow, scale):
     circles = rings(*(ellipse(scale * share, scale * share) for share in (0.95, 1.05)))
-    assert shorten(circles, plan(scale, flow)).tags.tolist() == [1]
+    assert shorten(circles, schedule_for(scale, flow)).tags.tolist() == [1]
 
 
 def test_affine_flow_keeps_an_ellipses_proportions():
-    result = shorten(rings(ellipse(10, 40)), plan(8, "affine"))
+    result = shorten(rings(ellipse(10, 40)), schedule_for(8, "affine"))
     factor = shrunken(20, 8, "affine") / 20
     assert np.ptp(result.rows) / 2 == pytest.approx(10 * factor, abs=0.03)
     assert np.ptp(result.cols) / 2 == pytest.approx(40 * factor, abs=0.1)
@@ -50,7 +50,8 @@ def test_affine_flow_keeps_an_ellipses_proportions():
 def test_euclidean_flow_takes_the_same_area_from_every_curve(seed):
     curve = rings(star(seed, 25))
     before, after = (
-        abs(measure.signed_areas(c)[0]) for c in (curve, shorten(curve, plan(8, "euclidean")))
+        abs(measure.signed_areas(c)[0])
+        for c in (curve, shorten(curve, schedule_for(8, "euclidean")))
     )
     assert before - after == pytest.approx(np.pi * 8**2, rel=0.02)
 
@@ -58,7 +59,7 @@ def test_euclidean_flow_takes_the_same_area_from_every_curve(seed):
 @pytest.mark.parametrize("flow", FLOWS)
 @pytest.mark.parametrize("seed", range(4))
 def test_nested_curves_stay_nested(flow, seed):
-    result = shorten(rings(star(seed, 20), star(seed, 19.8)), plan(4, flow))
+    result = shorten(rings(star(seed, 20), star(seed, 19.8)), schedule_for(4, flow))
     assert points_in_poly(polygon(result, 1), polygon(result, 0)).all()
 
 
@@ -68,13 +69,13 @@ def test_early_removal_drops_only_what_would_vanish(corners):
     shape = ellipse(1, 1, turn=0.3, count=corners)
     area = abs(measure.signed_areas(rings(shape))[0])
     shape *= np.sqrt(shortening._SURELY_GONE * 10**2 / area)
-    schedule = plan(10, "affine", refine=2)
+    schedule = schedule_for(10, "affine", refine=2)
     never_remove = schedule._replace(remaining=np.zeros_like(schedule.remaining))
     left = shorten(rings(shape), never_remove)
     assert np.abs(measure.signed_areas(left)).sum() < 1.0
 
 
 def test_oblong_pixels_shorten_in_true_proportions():
-    result = shorten(rings(ellipse(10, 40)), plan(5, "euclidean", pixel_size=(2.0, 0.5)))
+    result = shorten(rings(ellipse(10, 40)), schedule_for(5, "euclidean", pixel_size=(2.0, 0.5)))
     radii = np.hypot(result.rows * 2, result.cols / 2)
     assert radii == pytest.approx(shrunken(20, 5, "euclidean"), abs=0.02)

@@ -6,7 +6,7 @@ from napari.layers import Image, Points, Shapes
 
 import napari_curvden as cd
 from napari_curvden import layers
-from napari_curvden.layers.source import guess_axes
+from napari_curvden.layers.parts import guess_axes
 
 DISC, CENTRE = disc(12)
 STACK = np.stack([0 * DISC, 0 * DISC, DISC, 0 * DISC, 0 * DISC])

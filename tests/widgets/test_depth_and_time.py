@@ -95,7 +95,7 @@ def test_kymographs_lead_to_their_frame_and_are_saved(viewer, dock, qtbot, finis
     qtbot.mouseClick(
         plot,
         Qt.MouseButton.LeftButton,
-        pos=plot.frame().toRect().adjusted(2, 2, -2, -2).bottomLeft(),
+        pos=plot.plot_area().toRect().adjusted(2, 2, -2, -2).bottomLeft(),
     )
     assert viewer.dims.point[0] == 35
     np.testing.assert_allclose(widget.marker.data[0], [7, *plot.shown.points[7, 0]], atol=3)

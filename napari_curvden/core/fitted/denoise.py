@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fitted import groups
 from napari_curvden.core.flows.grid import middle
 from napari_curvden.core.frames import merging
 from napari_curvden.core.noise import repeats, stripes
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.core.work import Work
 
@@ -18,19 +18,19 @@ _LARGEST = 1e7  # noises
 
 
 def denoise(
-    block: Floats, setting: Setting, strength: float, coupled: bool, across_time: bool
+    block: Floats, context: BlockContext, strength: float, coupled: bool, across_time: bool
 ) -> Floats:
     """``coupled`` has had its effect: it decides which channels a block holds.
 
     With ``across_time``, the block's axis after the channels is time.
     """
-    live = [channel for channel, law in enumerate(setting.noise) if law.sigma * strength > 0]
+    live = [channel for channel, law in enumerate(context.noise) if law.sigma * strength > 0]
     if not live:
         return block
-    laws = [setting.noise[channel].scaled(strength) for channel in live]
+    laws = [context.noise[channel].scaled(strength) for channel in live]
     shape = (len(block), block.shape[1] if across_time else 1, -1, *block.shape[-2:])
     film = block.reshape(shape)  # (channel, frame, plane, row, column)
-    factors = None if setting.noise_factors is None else setting.noise_factors.reshape(shape)
+    factors = None if context.noise_factors is None else context.noise_factors.reshape(shape)
     kept = repeats.distinct(film, np.min([law.repeats for law in laws], axis=0))
     parts = [repeats.reduced(film[channel], kept) for channel in live]
     middles = [middle(part) for part in parts]
@@ -39,9 +39,9 @@ def denoise(
         np.clip((part - centre) / law.sigma, -_LARGEST, _LARGEST, out=target)
     factors = None if factors is None else repeats.reduced(factors[live], kept)
     scaled = tuple(law.in_noises(centre) for law, centre in zip(laws, middles, strict=True))
-    setting = replace(setting, noise=scaled)
+    context = replace(context, noise=scaled)
     changes = _cleaned(
-        noisy, _with_places(factors, noisy.shape, kept, setting), setting, across_time
+        noisy, _with_places(factors, noisy.shape, kept, context), context, across_time
     )
     changes -= noisy
     result = film.copy()
@@ -51,38 +51,40 @@ def denoise(
 
 
 def _with_places(
-    factors: Floats | None, shape: tuple[int, ...], kept: repeats.Kept, setting: Setting
+    factors: Floats | None, shape: tuple[int, ...], kept: repeats.Kept, context: BlockContext
 ) -> Floats | None:
-    places = [law.place for law in setting.noise]
+    places = [law.place for law in context.noise]
     if not any(places):
         return factors
-    at: list[Ints] = [np.flatnonzero(a) + o for a, o in zip(kept, setting.origin[-2:], strict=True)]
+    at: list[Ints] = [np.flatnonzero(a) + o for a, o in zip(kept, context.origin[-2:], strict=True)]
     maps = np.array([place.factor(*at) if place else np.ones(shape[-2:], "f4") for place in places])
     maps = np.broadcast_to(maps[:, None, None], shape)
     return maps if factors is None else maps * factors
 
 
-def _cleaned(noisy: Floats, factors: Floats | None, setting: Setting, across_time: bool) -> Floats:
-    if any(any(law.stripes) for law in setting.noise):
+def _cleaned(
+    noisy: Floats, factors: Floats | None, context: BlockContext, across_time: bool
+) -> Floats:
+    if any(any(law.stripes) for law in context.noise):
         noisy = noisy.copy()
-        for channel, law in zip(noisy, setting.noise, strict=True):
+        for channel, law in zip(noisy, context.noise, strict=True):
             for plane in channel.reshape(-1, *channel.shape[-2:]):
                 stripes.remove(plane, law.stripes)
     if not across_time:
-        return groups.denoised(noisy[:, 0], None if factors is None else factors[:, 0], setting)[
+        return groups.denoised(noisy[:, 0], None if factors is None else factors[:, 0], context)[
             :, None
         ]
     out, depth = noisy.copy(), noisy.shape[2]
 
     def follow(z: int, work: Work) -> merging.Film:
         own = None if factors is None else factors[:, :, z]
-        return merging.Film(noisy[:, :, z], own, setting.noise, work)
+        return merging.Film(noisy[:, :, z], own, context.noise, work)
 
-    films = setting.work.part(0.1).map(follow, range(depth))
+    films = context.work.part(0.1).map(follow, range(depth))
 
     def clean(frame: int, work: Work) -> None:
         merged, left = np.stack([film.merged(frame) for film in films], axis=2)
-        out[:, frame] = groups.denoised(merged, left, replace(setting, work=work))
+        out[:, frame] = groups.denoised(merged, left, replace(context, work=work))
 
-    setting.work.part(0.9).map(clean, range(*setting.frames))
+    context.work.part(0.9).map(clean, range(*context.frames))
     return out

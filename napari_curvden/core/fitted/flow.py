@@ -9,7 +9,7 @@ from napari_curvden.core.fitted import planes as layout
 from napari_curvden.core.fitted import step
 from napari_curvden.core.fitted.design import Colouring
 from napari_curvden.core.fitted.model import steps_of
-from napari_curvden.core.fitted.planes import GUIDE, IMAGE, PAD, SHARED, STATE, Planes
+from napari_curvden.core.fitted.planes import GUIDE, IMAGE, PAD, SHARED, STATE, PaddedPlanes
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 
@@ -70,7 +70,7 @@ def run_volume(
     return out
 
 
-def _load(planes: Planes, noisy: Floats, noise: Noise, work: Work) -> None:
+def _load(planes: PaddedPlanes, noisy: Floats, noise: Noise, work: Work) -> None:
     sources = {
         IMAGE: noisy,
         layout.NOISY: noisy,
@@ -86,7 +86,7 @@ def _load(planes: Planes, noisy: Floats, noise: Noise, work: Work) -> None:
     work.split(fill, len(noisy), 2 * noisy.size)
 
 
-def _fill(target: Floats, planes: Planes, values: Floats) -> None:
+def _fill(target: Floats, planes: PaddedPlanes, values: Floats) -> None:
     end = PAD + planes.width
     target[:, PAD:end] = values
     for side in (slice(PAD), slice(end, None)):

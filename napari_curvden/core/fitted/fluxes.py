@@ -3,7 +3,7 @@
 from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted.design import SCALES, TAPS
 from napari_curvden.core.fitted.model import GRADIENT_LEAN, HESSIAN_LEAN, Model
-from napari_curvden.core.fitted.planes import PAD, SENT, Planes, mirror_row, row_of
+from napari_curvden.core.fitted.planes import PAD, SENT, PaddedPlanes, mirror_row, row_of
 from napari_curvden.core.fitted.scratch import (
     DERIVATIVES,
     FLUXES,
@@ -52,7 +52,7 @@ def scale_fluxes(model: Model, scale: int, x: int, residual: Lanes, scratch: Scr
 
 
 @kernel
-def send_row(planes: Planes, scale: int, y: int, fluxes: Floats) -> None:
+def send_row(planes: PaddedPlanes, scale: int, y: int, fluxes: Floats) -> None:
     """The adjoint of the derivatives: along the row here, and between rows in the gathering."""
     stride, tap, width = planes.values.shape[2], TAPS[scale], planes.width
     gy = FLUXES * scale * stride

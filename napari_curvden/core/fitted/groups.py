@@ -9,31 +9,31 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fitted import design, flow, restraint
 from napari_curvden.core.noise.brightness import relative_variance
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 
 _LEAST_VARIANCE = 1e-4  # of the mean
 
 
-def denoised(noisy: Floats, factors: Floats | None, setting: Setting) -> Floats:
+def denoised(noisy: Floats, factors: Floats | None, context: BlockContext) -> Floats:
     """``noisy`` is (channel, plane, row, column), in the units of ``Law.in_noises``.
 
     ``factors`` multiply the variance that each channel's law gives, pixel by pixel.
     """
     count, depth = noisy.shape[:2]
     components = fft.dct(noisy, axis=0, norm="ortho") if count > 1 else noisy
-    bands = np.log(np.mean([np.exp(law.spectrum.bands) for law in setting.noise], axis=0))
-    colouring = design.colouring(bands, setting.between_planes * (depth > 1))
+    bands = np.log(np.mean([np.exp(law.spectrum.bands) for law in context.noise], axis=0))
+    colouring = design.colouring(bands, context.between_planes * (depth > 1))
 
     @lru_cache(1)
     def noise_of(plane: int) -> flow.Noise:
         return _local_noise(
-            noisy[:, plane], None if factors is None else factors[:, plane], setting
+            noisy[:, plane], None if factors is None else factors[:, plane], context
         )
 
-    guide, shared, work = None, setting.between_channels, setting.work.part(1 / count)
+    guide, shared, work = None, context.between_channels, context.work.part(1 / count)
     for number, component in enumerate(components):
         size = max(1 - shared if number else 1 + (count - 1) * shared, 0.02) ** 0.5
         if count > 1:
@@ -52,9 +52,9 @@ def denoised(noisy: Floats, factors: Floats | None, setting: Setting) -> Floats:
     )
 
 
-def _local_noise(planes: Floats, factors: Floats | None, setting: Setting) -> flow.Noise:
+def _local_noise(planes: Floats, factors: Floats | None, context: BlockContext) -> flow.Noise:
     """The mean over the channels."""
-    laws, count = setting.noise, len(planes)
+    laws, count = context.noise, len(planes)
     if factors is None and all(len(law.variance) == 1 for law in laws):
         return flow.Noise(1.0, 0.0)
     weight, skew = np.empty((2, *planes.shape[1:]), np.float32)
@@ -72,5 +72,5 @@ def _local_noise(planes: Floats, factors: Floats | None, setting: Setting) -> fl
         )
         skew[rows] /= count**0.5
 
-    setting.work.split(fill, len(weight), 4 * weight.size)
+    context.work.split(fill, len(weight), 4 * weight.size)
     return flow.Noise(weight, skew)

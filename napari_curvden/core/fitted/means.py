@@ -8,7 +8,7 @@ from napari_curvden.core.fitted.planes import (
     NOISY,
     PAD,
     WEIGHT,
-    Planes,
+    PaddedPlanes,
     blurred,
     copy_row,
     derivatives,
@@ -39,7 +39,7 @@ MEAN_TAPS = (1, 1, 2, 2)
 
 
 @kernel
-def build_pyramid(planes: Planes, plane: int, start: int, pyramid: Floats) -> None:
+def build_pyramid(planes: PaddedPlanes, plane: int, start: int, pyramid: Floats) -> None:
     _, rows, stride = pyramid.shape
     for row in range(rows):
         copy_row(
@@ -59,7 +59,7 @@ def build_pyramid(planes: Planes, plane: int, start: int, pyramid: Floats) -> No
 
 @kernel
 def feed_ring(
-    planes: Planes, model: Model, memory: int, scale: int, y: int, row: int, scratch: Scratch
+    planes: PaddedPlanes, model: Model, memory: int, scale: int, y: int, row: int, scratch: Scratch
 ) -> None:
     """Add image row ``y``, which is ``row`` of the pyramid, to a scale's ring."""
     pyramid, out, values = scratch.pyramid, scratch.energies, planes.values

@@ -25,17 +25,17 @@ SENT = GUIDE + 1  # for each scale: the change sent up, kept, and sent down
 PLANES = SENT + 3 * SCALES
 
 
-class Planes(NamedTuple):
+class PaddedPlanes(NamedTuple):
     values: Floats  # (plane, row, padded column)
     width: int
     columns: Ints  # for each padded column, the column that it mirrors
 
 
-def allocate(height: int, width: int) -> Planes:
+def allocate(height: int, width: int) -> PaddedPlanes:
     stride = -(-width // WIDTH) * WIDTH + 2 * PAD
     stride += WIDTH * (stride // WIDTH % 2 == 0)  # else rows would compete for the same cache sets
     columns = np.pad(np.arange(width), (PAD, stride - PAD - width), "symmetric") + PAD
-    return Planes(aligned((PLANES, height, stride)), width, columns)
+    return PaddedPlanes(aligned((PLANES, height, stride)), width, columns)
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
@@ -47,7 +47,7 @@ def aligned(shape: tuple[int, ...]) -> Floats:
 
 
 @inlined
-def row_of(planes: Planes, plane: int, y: int) -> int:
+def row_of(planes: PaddedPlanes, plane: int, y: int) -> int:
     """Where a row begins, padding included. Rows beyond the image are mirror images."""
     _, height, stride = planes.values.shape
     if not 0 <= y < height:
@@ -57,7 +57,7 @@ def row_of(planes: Planes, plane: int, y: int) -> int:
 
 
 @inlined
-def mirror_row(planes: Planes, flat: Floats, start: int, reach: int) -> None:
+def mirror_row(planes: PaddedPlanes, flat: Floats, start: int, reach: int) -> None:
     end = PAD + planes.width
     for k in range(reach):
         flat[start + PAD - 1 - k] = flat[start + planes.columns[PAD - 1 - k]]

@@ -20,7 +20,7 @@ from napari_curvden.core.fitted.planes import (
     PAD,
     SKEW,
     WEIGHT,
-    Planes,
+    PaddedPlanes,
     derivatives,
 )
 from napari_curvden.core.fitted.scratch import (
@@ -116,7 +116,7 @@ def _agreement(model: Model, kept: Floats, scale: int, weight: Lanes) -> Lanes:
 
 @kernel
 def row_fluxes(
-    planes: Planes, model: Model, memory: int, y: int, row: int, scratch: Scratch
+    planes: PaddedPlanes, model: Model, memory: int, y: int, row: int, scratch: Scratch
 ) -> None:
     """Of image row ``y``, which is ``row`` of the pyramid. It writes the planes ``memory``."""
     values, units, kept, stride = planes.values, scratch.units, scratch.kept, planes.values.shape[2]

@@ -12,7 +12,7 @@ from napari_curvden.core.fitted.planes import (
     PAD,
     SENT,
     SHARED,
-    Planes,
+    PaddedPlanes,
     aligned,
     blurred,
     mirror_row,
@@ -29,7 +29,7 @@ _GATHER_HALO = 8
 _COST = 8  # of a pixel's step, in simple stencils: sets the size of a strip
 
 
-def take(planes: Planes, model: Model, half: int, spares: list[Floats], work: Work) -> None:
+def take(planes: PaddedPlanes, model: Model, half: int, spares: list[Floats], work: Work) -> None:
     """Reads this ``half`` of the shared memory, and writes the other. ``spares`` is reused room."""
     height = planes.values.shape[1]
     size = _COST * height * planes.width
@@ -38,7 +38,7 @@ def take(planes: Planes, model: Model, half: int, spares: list[Floats], work: Wo
 
 
 def _send_strip(
-    planes: Planes, model: Model, half: int, spares: list[Floats], start: int, stop: int
+    planes: PaddedPlanes, model: Model, half: int, spares: list[Floats], start: int, stop: int
 ) -> None:
     try:
         spare = spares.pop()
@@ -51,7 +51,7 @@ def _send_strip(
 
 @kernel
 def _send(
-    planes: Planes,
+    planes: PaddedPlanes,
     model: Model,
     half: int,
     start: int,
@@ -76,20 +76,20 @@ def _send(
             mirror_row(planes, flat, row_of(planes, new + k, y), 3)
 
 
-def _gather_strip(planes: Planes, start: int, stop: int) -> None:
+def _gather_strip(planes: PaddedPlanes, start: int, stop: int) -> None:
     changes = aligned((2 * (stop - start + 2 * _GATHER_HALO) * planes.values.shape[2],))
     _gather(planes, start, stop, changes, planes.values.ravel())
 
 
 @inlined
-def _sent_by(planes: Planes, scale: int, y: int, downward: bool) -> int:
+def _sent_by(planes: PaddedPlanes, scale: int, y: int, downward: bool) -> int:
     """The row that ``y`` sent. In the mirror, up is down."""
     mirrored = y // planes.values.shape[1] % 2 == 1
     return row_of(planes, SENT + 3 * scale + 2 * (downward != mirrored), y)
 
 
 @kernel
-def _gather(planes: Planes, start: int, stop: int, changes: Floats, flat: Floats) -> None:
+def _gather(planes: PaddedPlanes, start: int, stop: int, changes: Floats, flat: Floats) -> None:
     """From the coarsest scale down: blur, and add the next one's."""
     stride, half, halo = planes.values.shape[2], len(changes) // 2, _GATHER_HALO - 1
     for scale in range(SCALES - 1, -1, -1):

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fast_math import single
 from napari_curvden.core.flows import grid
 from napari_curvden.core.flows.blur import Blur
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 
 FIELD_RADIUS = 4  # px, of the vector field convolution
@@ -17,26 +17,26 @@ _word = np.uint32
 
 
 def linear(
-    block: Floats, setting: Setting, iterations: int, step: float | None, rng: int
+    block: Floats, context: BlockContext, iterations: int, step: float | None, rng: int
 ) -> Floats:
-    return _advect(block, setting, iterations, math.inf, 0.0, 0.0, step, rng)
+    return _advect(block, context, iterations, math.inf, 0.0, 0.0, step, rng)
 
 
 def nonlinear(
     block: Floats,
-    setting: Setting,
+    context: BlockContext,
     iterations: int,
     contrast: float,
     blur: float,
     step: float | None,
     rng: int,
 ) -> Floats:
-    return _advect(block, setting, iterations, contrast, blur, 0.0, step, rng)
+    return _advect(block, context, iterations, contrast, blur, 0.0, step, rng)
 
 
 def biased(
     block: Floats,
-    setting: Setting,
+    context: BlockContext,
     iterations: int,
     contrast: float,
     blur: float,
@@ -44,7 +44,7 @@ def biased(
     step: float | None,
     rng: int,
 ) -> Floats:
-    return _advect(block, setting, iterations, contrast, blur, bias, step, rng)
+    return _advect(block, context, iterations, contrast, blur, bias, step, rng)
 
 
 def field_kernel(steps: tuple[float, ...]) -> Floats:
@@ -58,7 +58,7 @@ def field_kernel(steps: tuple[float, ...]) -> Floats:
 
 def _advect(
     block: Floats,
-    setting: Setting,
+    context: BlockContext,
     iterations: int,
     contrast: float,
     blur: float,
@@ -66,7 +66,7 @@ def _advect(
     step: float | None,
     rng: int,
 ) -> Floats:
-    steps, work = setting.steps, setting.work
+    steps, work = context.steps, context.work
     # Beyond one pixel, bilinear interpolation would no longer mix a pixel with its neighbours.
     step = grid.stable(step, min(steps) / (1 + bias), 0.35)
     reach = tuple(single(step / size) for size in steps)
@@ -87,14 +87,14 @@ def _advect(
                 around = np.pad(np.sqrt(edges), FIELD_RADIUS, "symmetric")
                 work.split(partial(_pull, around, pulls, single(bias), field), rows, 8 * size)
             move = partial(
-                _transport, old, edges, field, reach, keys[number], setting.origin[-2:], new
+                _transport, old, edges, field, reach, keys[number], context.origin[-2:], new
             )
             work.split(move, rows, 2 * size)
             grid.mirror(new)
             old, new = new, old
         return np.asarray(old[None])
 
-    return np.clip(grid.in_units(block, setting, setting.units, flow), block.min(), block.max())
+    return np.clip(grid.in_units(block, context, context.units, flow), block.min(), block.max())
 
 
 @kernel

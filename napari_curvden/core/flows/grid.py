@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fast_math import single
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 
@@ -15,7 +15,7 @@ _LARGEST = 1e7  # units; fourth powers of it still fit in single precision
 
 
 def in_units(
-    block: Floats, setting: Setting, units: Sequence[float], flow: Callable[[Floats], Floats]
+    block: Floats, context: BlockContext, units: Sequence[float], flow: Callable[[Floats], Floats]
 ) -> Floats:
     """Run ``flow`` on a single-precision copy with a mirrored border of one pixel.
 
@@ -24,7 +24,7 @@ def in_units(
     inner = (slice(1, -1),) * (block.ndim - 1)
 
     def scaled(channel: int) -> Floats:
-        values = np.subtract(block[channel], setting.middles[channel], dtype=float)
+        values = np.subtract(block[channel], context.middles[channel], dtype=float)
         values /= units[channel]
         return np.asarray(np.clip(values, -_LARGEST, _LARGEST, out=values), single)
 

@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fast_math import single
 from napari_curvden.core.flows import grid
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 
 Singles = tuple[np.float32, ...]
@@ -22,21 +22,26 @@ _SHARPER = 4  # the guide holds the edges, so β can be this many times smaller
 
 
 def solve(
-    block: Floats, setting: Setting, alpha: float, beta: float, iterations: int, step: float | None
+    block: Floats,
+    context: BlockContext,
+    alpha: float,
+    beta: float,
+    iterations: int,
+    step: float | None,
 ) -> Floats:
     """Nesterov's descent on the exact gradient."""
-    assert setting.guide is not None
-    alpha, work = alpha * _SHARPER, setting.work
-    steepest = 1 + 2 * alpha / grid.diffusion_limit(setting.steps)
+    assert context.guide is not None
+    alpha, work = alpha * _SHARPER, context.work
+    steepest = 1 + 2 * alpha / grid.diffusion_limit(context.steps)
     rate = single(grid.stable(step, 1.0, 1.0) / steepest)
     momentum = single((math.sqrt(steepest) - 1) / (math.sqrt(steepest) + 1))
-    slopes = guide_slopes(setting.guide[0], setting.steps)
+    slopes = guide_slopes(context.guide[0], context.steps)
 
     def flow(channels: Floats) -> Floats:
         for given in channels:
             ahead, last = given.copy(), given.copy()
             for _ in work.part(1 / len(channels)).steps(iterations):
-                moved = gradient(ahead, slopes, setting)
+                moved = gradient(ahead, slopes, context)
                 moved *= -alpha
                 moved += given
                 moved -= ahead
@@ -47,7 +52,7 @@ def solve(
             given[...] = last
         return channels
 
-    return grid.in_units(block, setting, [unit * beta / _SHARPER for unit in setting.units], flow)
+    return grid.in_units(block, context, [unit * beta / _SHARPER for unit in context.units], flow)
 
 
 def guide_slopes(guide: Floats, steps: tuple[float, ...]) -> tuple[Floats, Floats]:
@@ -62,12 +67,12 @@ def guide_slopes(guide: Floats, steps: tuple[float, ...]) -> tuple[Floats, Float
     return along(0), along(1)
 
 
-def gradient(padded: Floats, slopes: tuple[Floats, Floats], setting: Setting) -> Floats:
+def gradient(padded: Floats, slopes: tuple[Floats, Floats], context: BlockContext) -> Floats:
     """Of R, averaged over the four one-sided differences. It has a border too."""
-    per_step, rows = tuple(single(1 / size) for size in setting.steps), len(padded) - 2
+    per_step, rows = tuple(single(1 / size) for size in context.steps), len(padded) - 2
     fluxes, out = np.zeros((4, *padded.shape), single), np.zeros_like(padded)
-    setting.work.split(partial(_fluxes, padded, *slopes, per_step, fluxes), rows, 4 * padded.size)
-    setting.work.split(partial(_gather, fluxes, out), rows, padded.size)
+    context.work.split(partial(_fluxes, padded, *slopes, per_step, fluxes), rows, 4 * padded.size)
+    context.work.split(partial(_gather, fluxes, out), rows, padded.size)
     return out
 
 

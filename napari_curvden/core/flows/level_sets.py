@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fast_math import cube_root, single
 from napari_curvden.core.flows import grid
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 
 Singles = tuple[np.float32, ...]
@@ -18,23 +18,31 @@ _PEAK = single(400)
 
 
 def mean_curvature_flow(
-    block: Floats, setting: Setting, scale: float | None, iterations: int | None, step: float | None
+    block: Floats,
+    context: BlockContext,
+    scale: float | None,
+    iterations: int | None,
+    step: float | None,
 ) -> Floats:
     """u_t = |∇u| div(∇u / |∇u|). A disc or a ball follows r² = r₀² − scale²."""
     dimensions = block.ndim - 1
     time = None if scale is None else scale**2 / (2 * (dimensions - 1))
-    limit = grid.diffusion_limit(setting.steps)
-    return _move(block, setting, False, *_plan(time, iterations, step, limit))
+    limit = grid.diffusion_limit(context.steps)
+    return _move(block, context, False, *_plan(time, iterations, step, limit))
 
 
 def affine_flow(
-    block: Floats, setting: Setting, scale: float | None, iterations: int | None, step: float | None
+    block: Floats,
+    context: BlockContext,
+    scale: float | None,
+    iterations: int | None,
+    step: float | None,
 ) -> Floats:
     """Lines move by κ^(1/3), and convex parts of surfaces by the fourth root of Gauss curvature."""
     power = 4 / 3 if block.ndim == 3 else 3 / 2
     time = None if scale is None else scale**power / power
-    limit = 0.1 * min(setting.steps) ** power
-    return _move(block, setting, True, *_plan(time, iterations, step, limit))
+    limit = 0.1 * min(context.steps) ** power
+    return _move(block, context, True, *_plan(time, iterations, step, limit))
 
 
 def _plan(
@@ -56,13 +64,15 @@ def _plan(
     return iterations, time / max(iterations, 1)
 
 
-def _move(block: Floats, setting: Setting, affine: bool, iterations: int, step: float) -> Floats:
-    per_step = tuple(single(1 / size) for size in setting.steps)
+def _move(
+    block: Floats, context: BlockContext, affine: bool, iterations: int, step: float
+) -> Floats:
+    per_step = tuple(single(1 / size) for size in context.steps)
     move = partial(
         _move_lines if block.ndim == 3 else _move_surfaces, affine, per_step, single(step)
     )
-    flow = partial(grid.iterate, step=move, count=iterations, work=setting.work)
-    return np.clip(grid.in_units(block, setting, setting.units, flow), block.min(), block.max())
+    flow = partial(grid.iterate, step=move, count=iterations, work=context.work)
+    return np.clip(grid.in_units(block, context, context.units, flow), block.min(), block.max())
 
 
 @inlined

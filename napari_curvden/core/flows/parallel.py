@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fast_math import single
 from napari_curvden.core.flows import grid, guided
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 
 PARALLEL, NAMBU, COLOUR_TV = range(3)
@@ -33,23 +33,23 @@ class _Problem(NamedTuple):
 def solve(
     kind: int,
     block: Floats,
-    setting: Setting,
+    context: BlockContext,
     alpha: float,
     beta: float,
     iterations: int,
     step: float | None,
 ) -> Floats:
     """``beta`` is in units of each channel's noise, and so is ``alpha`` where it has a unit."""
-    if setting.guide is not None:
-        return guided.solve(block, setting, alpha, beta, iterations, step)
-    channels, work = len(block), setting.work
+    if context.guide is not None:
+        return guided.solve(block, context, alpha, beta, iterations, step)
+    channels, work = len(block), context.work
     # The cross-diffusion between all pairs can raise the spectral radius by C / (C − 1).
     limit = {PARALLEL: 1 - 1 / max(channels, 2), NAMBU: 1 / min(channels, 2), COLOUR_TV: 1.0}[kind]
     damping = single(grid.stable(step, limit, 0.95))
     weight = alpha / max(channels - 1, 1) if kind == PARALLEL else alpha / beta
-    links = tuple(single(weight / (2 * size**2)) for size in setting.steps)
-    known = np.ones((channels, 1, block.shape[2])) if setting.known is None else setting.known
-    per_step = tuple(single(0.5 / size) for size in setting.steps)
+    links = tuple(single(weight / (2 * size**2)) for size in context.steps)
+    known = np.ones((channels, 1, block.shape[2])) if context.known is None else context.known
+    per_step = tuple(single(0.5 / size) for size in context.steps)
 
     def flow(given: Floats) -> Floats:
         shares = np.ones(channels, single)
@@ -66,7 +66,7 @@ def solve(
             old, new = new, old
         return old
 
-    result = grid.in_units(block, setting, [unit * beta for unit in setting.units], flow)
+    result = grid.in_units(block, context, [unit * beta for unit in context.units], flow)
     # Cross-diffusion obeys no maximum principle.
     for channel, given in zip(result, block, strict=True):
         np.clip(channel, given.min(), given.max(), out=channel)

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.fast_math import arctan, single
 from napari_curvden.core.flows import grid
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats
 
 PRINCIPAL, GAUSS, GRADIENT = range(3)
@@ -18,7 +18,7 @@ _PAPER_STEP = 0.1 * 2 * math.pi  # as a share of the limit
 
 def principal_curvature(
     block: Floats,
-    setting: Setting,
+    context: BlockContext,
     iterations: int,
     height: float,
     weight: float,
@@ -26,47 +26,47 @@ def principal_curvature(
     step: float | None,
 ) -> Floats:
     """Eq. 2.3, with λ(t) = weight / (decay t + 1)."""
-    step = grid.stable(step, _limit(setting, math.pi / 2), _PAPER_STEP)
+    step = grid.stable(step, _limit(context, math.pi / 2), _PAPER_STEP)
     return _diffuse(
-        block, setting, PRINCIPAL, iterations, height, step, lambda t: weight / (decay * t + 1)
+        block, context, PRINCIPAL, iterations, height, step, lambda t: weight / (decay * t + 1)
     )
 
 
 def gauss_curvature(
-    block: Floats, setting: Setting, iterations: int, height: float, step: float | None
+    block: Floats, context: BlockContext, iterations: int, height: float, step: float | None
 ) -> Floats:
     """The conductance is arctan |K|."""
-    step = grid.stable(step, _limit(setting, math.pi / 2), _PAPER_STEP)
-    return _diffuse(block, setting, GAUSS, iterations, height, step, lambda _: 0.0)
+    step = grid.stable(step, _limit(context, math.pi / 2), _PAPER_STEP)
+    return _diffuse(block, context, GAUSS, iterations, height, step, lambda _: 0.0)
 
 
 def perona_malik(
-    block: Floats, setting: Setting, iterations: int, contrast: float, step: float | None
+    block: Floats, context: BlockContext, iterations: int, contrast: float, step: float | None
 ) -> Floats:
     """Eq. 1.2, with the threshold s as the unit of the values."""
-    step = grid.stable(step, _limit(setting, 1.0), 0.4)
-    return _diffuse(block, setting, GRADIENT, iterations, 1 / contrast, step, lambda _: 0.0)
+    step = grid.stable(step, _limit(context, 1.0), 0.4)
+    return _diffuse(block, context, GRADIENT, iterations, 1 / contrast, step, lambda _: 0.0)
 
 
-def _limit(setting: Setting, most_conductance: float) -> float:
+def _limit(context: BlockContext, most_conductance: float) -> float:
     """Theorem 3.1."""
-    return grid.diffusion_limit(setting.steps) / most_conductance
+    return grid.diffusion_limit(context.steps) / most_conductance
 
 
 def _diffuse(
     block: Floats,
-    setting: Setting,
+    context: BlockContext,
     kind: int,
     iterations: int,
     height: float,
     step: float,
     weight_at: Callable[[float], float],
 ) -> Floats:
-    per_step = tuple(single(1 / size) for size in setting.steps)
+    per_step = tuple(single(1 / size) for size in context.steps)
 
     def flow(padded: Floats) -> Floats:
         conductance = np.empty_like(padded[0])
-        (old,), new, work = padded, np.empty_like(conductance), setting.work
+        (old,), new, work = padded, np.empty_like(conductance), context.work
         for number in work.steps(iterations):
             weight = single(weight_at(number * step))
             find = partial(_conductances, old, kind, weight, per_step, conductance)
@@ -81,7 +81,7 @@ def _diffuse(
             old, new = new, old
         return np.asarray(old[None])
 
-    return grid.in_units(block, setting, [setting.units[0] / height], flow)
+    return grid.in_units(block, context, [context.units[0] / height], flow)
 
 
 @inlined

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.lines import ladder, measure, nest
 from napari_curvden.core.lines.cells import GRIDS
 from napari_curvden.core.lines.curves import Curves, concatenate
 from napari_curvden.core.lines.paint import Canvas, corner_count
 from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.lines.shade import shade
-from napari_curvden.core.lines.shorten import Schedule, plan, shorten
+from napari_curvden.core.lines.shorten import Schedule, schedule_for, shorten
 from napari_curvden.core.lines.trace import LEVELS_A_SWEEP, Terrain, level_indices, trace
-from napari_curvden.core.setting import Setting
 from napari_curvden.core.types import Floats, Ints, Pair
 from napari_curvden.core.work import Work
 
 
 @dataclass(frozen=True)
-class Options:
+class LineOptions:
     scale: float
     flow: str
     grid: str
@@ -30,25 +30,30 @@ class Options:
 
     @property
     def schedule(self) -> Schedule:
-        return plan(self.scale, self.flow, self.pixel_size)
+        return schedule_for(self.scale, self.flow, self.pixel_size)
 
 
-def denoise(block: Floats, setting: Setting, **parameters: Any) -> Floats:
+def denoise(block: Floats, context: BlockContext, **parameters: Any) -> Floats:
     """Paints each batch of lines and forgets it, so memory does not grow with the noise."""
-    (image,), options = block.astype(float), Options(pixel_size=setting.pixel_size, **parameters)
-    steps = ladder.choose(image, options.levels, setting.work, subdivide=options.scale > 0)
-    terrain = _terrain(steps, options, setting.work)
+    (image,), options = (
+        block.astype(float),
+        LineOptions(pixel_size=context.pixel_size, **parameters),
+    )
+    steps = ladder.choose(image, options.levels, context.work, subdivide=options.scale > 0)
+    terrain = _terrain(steps, options, context.work)
     canvas, lock = Canvas(image.shape, image.shape), threading.Lock()
 
     def paint(_: int, curves: Curves) -> None:
         with lock:
             canvas.add(curves)
 
-    corner = _shorten_all(terrain, options, paint, setting.work)
+    corner = _shorten_all(terrain, options, paint, context.work)
     return shade(canvas.counts(corner), steps, image, options.scale)[None]
 
 
-def curvature_map(image: Floats, options: Options, shape: tuple[int, int], work: Work) -> Floats:
+def curvature_map(
+    image: Floats, options: LineOptions, shape: tuple[int, int], work: Work
+) -> Floats:
     terrain = _terrain(ladder.choose(image, options.levels, work), options, work)
     raster, lock = Raster(image.shape, shape, 1 / max(options.pixel_size)), threading.Lock()
 
@@ -65,7 +70,7 @@ def curvature_map(image: Floats, options: Options, shape: tuple[int, int], work:
 class GreyLines:
     """The shortened level lines of a plane, in order of level."""
 
-    def __init__(self, image: Floats, options: Options, work: Work) -> None:
+    def __init__(self, image: Floats, options: LineOptions, work: Work) -> None:
         self._image, self._options = image, options
         self._ladder = ladder.choose(image, options.levels, work)
         self._terrain = _terrain(self._ladder, options, work)
@@ -93,7 +98,7 @@ class GreyLines:
         return shade(counts, self._ladder, self._image, self._options.scale)[None]
 
 
-def _terrain(steps: ladder.Ladder, options: Options, work: Work) -> Terrain:
+def _terrain(steps: ladder.Ladder, options: LineOptions, work: Work) -> Terrain:
     ranks = np.empty(steps.heights.shape, np.uint16)
 
     def rank(start: int, stop: int) -> None:
@@ -108,7 +113,7 @@ def _sweeps(terrain: Terrain) -> range:
 
 
 def _shorten_all(
-    terrain: Terrain, options: Options, use: Callable[[int, Curves], None], work: Work
+    terrain: Terrain, options: LineOptions, use: Callable[[int, Curves], None], work: Work
 ) -> int:
     """Hand each batch to ``use``. Returns the new count of levels below the top left corner."""
     schedule = options.schedule
@@ -128,7 +133,7 @@ def _by_level(batches: list[Curves]) -> Curves:
     return curves.take(np.argsort(level_indices(curves), kind="stable"))
 
 
-def _without_slivers(curves: Curves, options: Options) -> Curves:
+def _without_slivers(curves: Curves, options: LineOptions) -> Curves:
     """A level equal to the value of a pit or a ditch gives a ring around nothing."""
     if options.levels is None or len(options.schedule.steps):
         return curves

@@ -9,11 +9,11 @@ from scipy import ndimage
 
 from napari_curvden.core.lines import measure
 from napari_curvden.core.lines.curves import Curves, concatenate, from_vertices
-from napari_curvden.core.lines.grey import GreyLines, Options
+from napari_curvden.core.lines.grey import GreyLines, LineOptions
 from napari_curvden.core.lines.shorten import shorten
 from napari_curvden.core.outlines import drawn, picture, plane, polyline
 from napari_curvden.core.outlines.outline import FILLED, Fitted, Rough
-from napari_curvden.core.setting import steps_of
+from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Floats, Ints, Pair, Points
 from napari_curvden.core.work import Work
 
@@ -21,7 +21,7 @@ Measured = tuple[Curves, Floats | None]  # and the curvature, if the vertices al
 _LARGEST_SCALE = 0.5  # of an object's radius: a small one is smoothed less, so that it survives
 
 
-def of_labels(labels: Ints, options: Options, work: Work) -> Curves:
+def of_labels(labels: Ints, options: LineOptions, work: Work) -> Curves:
     """A line around each piece and each hole of each object. Its tag is the label."""
     names, compact = np.unique(labels, return_inverse=True)
     compact = compact.reshape(labels.shape) + 1
@@ -58,7 +58,7 @@ def of_polylines(paths: Sequence[tuple[int, Floats, bool]]) -> Curves:
 
 def fitted_to_labels(labels: Ints, pixel_size: Pair, work: Work) -> Measured:
     compact, names = picture.compact_labels(labels)
-    options = plane.Options(FILLED, 1, 1.0, steps_of(pixel_size))
+    options = plane.FitOptions(FILLED, 1, 1.0, steps_of(pixel_size))
     lines = plane.of_labels(compact, None, options, work)
     return _as_curves([line._replace(label=int(names[line.label])) for line in lines], pixel_size)
 
@@ -92,7 +92,7 @@ def _as_curves(lines: Sequence[Fitted], pixel_size: Pair) -> Measured:
     return curves, curvature / math.sqrt(math.prod(pixel_size))
 
 
-def shortened(curves: Curves, options: Options) -> Curves:
+def shortened(curves: Curves, options: LineOptions) -> Curves:
     numbered = curves._replace(tags=np.arange(curves.size))
     radii = np.sqrt(np.abs(measure.signed_areas(curves)) / np.pi)
     radii = np.where(

@@ -50,7 +50,9 @@ def displacement(curvature: Floats, scale: float, flow: str) -> Floats:
     return np.asarray(np.sign(curvature) * ((radius**power + scale**power) ** (1 / power) - radius))
 
 
-def plan(scale: float, flow: str, pixel_size: Pair = (1.0, 1.0), refine: float = 1.0) -> Schedule:
+def schedule_for(
+    scale: float, flow: str, pixel_size: Pair = (1.0, 1.0), refine: float = 1.0
+) -> Schedule:
     """``refine`` divides the steps in space and time, to study convergence."""
     affine = flow == "affine"
     power = 4 / 3 if affine else 2.0

@@ -15,13 +15,13 @@ _REACH = 2.5  # radii that an object may jump, if it then overlaps nothing
 _LINE_WIDTH = 4.0  # px: a filament overlaps as if it were this wide
 
 
-class Path(NamedTuple):
+class Contour(NamedTuple):
     points: Points
     closed: bool
     curvature: Floats
 
 
-def region(path: Path, is_filament: bool) -> shapely.Geometry:
+def region(path: Contour, is_filament: bool) -> shapely.Geometry:
     vertices = np.column_stack([path.points.real, path.points.imag])[:: len(path.points) // 64 + 1]
     if is_filament or len(vertices) < 3:
         return shapely.LineString(np.vstack([vertices, vertices[-1:]])).buffer(_LINE_WIDTH / 2)
@@ -50,7 +50,7 @@ def predecessors(before: Sequence[shapely.Geometry], after: Sequence[shapely.Geo
     return found
 
 
-def _even(path: Path, count: int, start: float = 0.0) -> Path:
+def _even(path: Contour, count: int, start: float = 0.0) -> Contour:
     """At even steps along it, from ``start`` steps on."""
     points, curvature = (np.append(each, each[: path.closed]) for each in path[::2])
     reached = np.append(0, np.abs(np.diff(points)).cumsum())
@@ -58,15 +58,15 @@ def _even(path: Path, count: int, start: float = 0.0) -> Path:
     if path.closed:
         wanted = (wanted + start * reached[-1] / count) % (reached[-1] or 1)
     even: Any = [np.interp(wanted, reached, each) for each in (points, curvature)]
-    return Path(even[0], path.closed, even[1])
+    return Contour(even[0], path.closed, even[1])
 
 
-def _after(last: Path, path: Path) -> Path:
+def _after(last: Contour, path: Contour) -> Contour:
     """With the points that have moved least, beside the drift of the whole."""
     count = len(last.points)
     even = _even(path, count)
     if not path.closed:
-        back = Path(even.points[::-1], False, -even.curvature[::-1])
+        back = Contour(even.points[::-1], False, -even.curvature[::-1])
         return min(even, back, key=lambda each: np.var(each.points - last.points))
     old, new = (fft.fft(each.points - each.points.mean()) for each in (last, even))
     likeness = fft.ifft(old.conj() * new).real
@@ -75,7 +75,7 @@ def _after(last: Path, path: Path) -> Path:
     return _even(path, count, best + (right - left) / (2 * (2 * top - left - right) or 1))
 
 
-def followed(paths: Sequence[Path], count: int) -> list[Path]:
+def followed(paths: Sequence[Contour], count: int) -> list[Contour]:
     """Point k of each is the successor of point k of the one before. All are closed, or none."""
     first = _even(paths[0], count)
     if first.closed:  # from the top
@@ -86,7 +86,7 @@ def followed(paths: Sequence[Path], count: int) -> list[Path]:
     return found
 
 
-def outward(path: Path) -> Points:
+def outward(path: Contour) -> Points:
     """Unit normals, to the side from which a positive curvature looks convex."""
     points = path.points
     along = np.roll(points, -1) - np.roll(points, 1) if path.closed else np.gradient(points)

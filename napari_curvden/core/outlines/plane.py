@@ -38,14 +38,14 @@ _NO_LABELS: Floats = np.zeros((0, 0), np.float32)
 
 
 @dataclass(frozen=True)
-class Options:
+class FitOptions:
     kind: str
     sign: int  # 1 for bright objects and -1 for dark ones; 0 if each may be either
     smoothing: float
     steps: Pair
 
 
-def of_image(image: Floats, quantum: float, options: Options, work: Work) -> list[Fitted]:
+def of_image(image: Floats, quantum: float, options: FitOptions, work: Work) -> list[Fitted]:
     """``image`` is in single precision with NaN where it is missing, and is changed."""
     image *= options.sign
     picture.hide_round_padding(image)
@@ -57,7 +57,9 @@ def of_image(image: Floats, quantum: float, options: Options, work: Work) -> lis
     return [line._replace(label=label) for label, line in enumerate(kept, 1)]
 
 
-def of_labels(labels: Floats, image: Floats | None, options: Options, work: Work) -> list[Fitted]:
+def of_labels(
+    labels: Floats, image: Floats | None, options: FitOptions, work: Work
+) -> list[Fitted]:
     rims = tracing.rims(labels, options.steps)
     if image is None:
         return _marked(_fit_all(None, Found(rims, labels), options, work), rims, True)
@@ -65,7 +67,7 @@ def of_labels(labels: Floats, image: Floats | None, options: Options, work: Work
 
 
 def of_strokes(
-    strokes: Sequence[Rough], image: Floats | None, options: Options, work: Work
+    strokes: Sequence[Rough], image: Floats | None, options: FitOptions, work: Work
 ) -> list[Fitted]:
     """A ring may run either way."""
     strokes = [
@@ -90,7 +92,11 @@ def _reversed(rough: Rough) -> Rough:
 
 
 def _snap_and_fit(
-    image: Floats, roughs: Sequence[Rough], reach: tuple[float, ...], options: Options, work: Work
+    image: Floats,
+    roughs: Sequence[Rough],
+    reach: tuple[float, ...],
+    options: FitOptions,
+    work: Work,
 ) -> list[Fitted]:
     ridge, signs = options.kind != FILLED, (options.sign,) if options.sign else (1, -1)
 
@@ -126,7 +132,7 @@ def _snap_and_fit(
     return [next(lines) if isinstance(each, Rough) else each for each in snapped]
 
 
-def _fit_all(image: Floats | None, found: Found, options: Options, work: Work) -> list[Fitted]:
+def _fit_all(image: Floats | None, found: Found, options: FitOptions, work: Work) -> list[Fitted]:
     kind = FILLED if image is None else options.kind
     scene = Scene(image, found.labels, options.steps, kind, options.smoothing)
     return work.map(lambda rough, work: fit(scene, rough, work), found.roughs)

@@ -6,13 +6,13 @@ import numpy as np
 
 from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.lines.curves import CLOSED, Curves
-from napari_curvden.core.pseudo.cover import Traced
+from napari_curvden.core.pseudo.cover import EdgelLines
 from napari_curvden.core.pseudo.field import Field
 from napari_curvden.core.types import Floats
 
 
 def side_colours(
-    field: Field, traced: Traced, curves: Curves, places: Floats, time: float
+    field: Field, traced: EdgelLines, curves: Curves, places: Floats, time: float
 ) -> Floats:
     """(vertex, left or right, channel). ``places`` tell where on the traced line a vertex began.
 
@@ -28,7 +28,7 @@ def side_colours(
 
 
 @inlined
-def _accumulate(field: Field, traced: Traced, line: int, sums: Floats) -> int:
+def _accumulate(field: Field, traced: EdgelLines, line: int, sums: Floats) -> int:
     """Running sums of the side colours by arc length, and of that length, before each vertex.
 
     A side takes its node's colour, unless another line must lie between: then it takes the colour
@@ -71,7 +71,7 @@ def _sum_until(sums: Floats, count: int, place: float, column: int) -> float:
 
 @kernel
 def _carry(
-    field: Field, traced: Traced, curves: Curves, places: Floats, sums: Floats, sides: Floats
+    field: Field, traced: EdgelLines, curves: Curves, places: Floats, sums: Floats, sides: Floats
 ) -> None:
     """Each vertex gets the mean over the stretch of the traced line that has shrunk into it."""
     columns = sides.shape[1]

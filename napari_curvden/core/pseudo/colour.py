@@ -5,16 +5,16 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from napari_curvden.core.context import BlockContext
 from napari_curvden.core.lines import measure
 from napari_curvden.core.lines.curves import Curves, concatenate, offsets_of
-from napari_curvden.core.lines.grey import Options
+from napari_curvden.core.lines.grey import LineOptions
 from napari_curvden.core.lines.shorten import shorten_with_places
 from napari_curvden.core.pseudo import nest
 from napari_curvden.core.pseudo.carry import side_colours
-from napari_curvden.core.pseudo.cover import Traced, cover
+from napari_curvden.core.pseudo.cover import EdgelLines, cover
 from napari_curvden.core.pseudo.field import Weighing, prepare, roughness
-from napari_curvden.core.pseudo.paint import Canvas
-from napari_curvden.core.setting import Setting
+from napari_curvden.core.pseudo.paint import ColourCanvas
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.core.work import Work
 
@@ -22,14 +22,16 @@ _LONGEST_DIFFUSION = 6.0  # px², along a line
 _CLEARLY_BRIGHTER = 0.2  # of the difference between the two sides, averaged over the channels
 
 
-def denoise(block: Floats, setting: Setting, scale: float, flow: str, levels: int | None) -> Floats:
-    plane = _Plane(block, Options(scale, flow, "symmetric", levels, setting.pixel_size))
-    batches = plane.lines(setting.work.part(0.9))
-    return plane.paint(batches, block.shape[1:], setting.work.part(0.1))
+def denoise(
+    block: Floats, context: BlockContext, scale: float, flow: str, levels: int | None
+) -> Floats:
+    plane = _Plane(block, LineOptions(scale, flow, "symmetric", levels, context.pixel_size))
+    batches = plane.lines(context.work.part(0.9))
+    return plane.paint(batches, block.shape[1:], context.work.part(0.1))
 
 
 class _Plane:
-    def __init__(self, block: Floats, options: Options) -> None:
+    def __init__(self, block: Floats, options: LineOptions) -> None:
         self.block, self.options, self.weighing = block, options, Weighing.of(block)
         self.noise = roughness(self.weighing.apply(block))
 
@@ -43,7 +45,7 @@ class _Plane:
         field = prepare(self.weighing.apply(self.block), tolerance, self.noise, options.scale)
         time = min(4 * options.scale**2, _LONGEST_DIFFUSION) / schedule.spacing**2
 
-        def smooth(traced: Traced, _: Work) -> tuple[Curves, Floats]:
+        def smooth(traced: EdgelLines, _: Work) -> tuple[Curves, Floats]:
             curves, places = shorten_with_places(traced.curves, schedule)
             return curves, side_colours(field, traced, curves, places, time)
 
@@ -55,7 +57,7 @@ class _Plane:
         self, batches: Iterator[tuple[Curves, Floats]], shape: tuple[int, ...], work: Work
     ) -> Floats:
         block = self.block
-        canvas = Canvas(block.shape, shape, self.options.scale)
+        canvas = ColourCanvas(block.shape, shape, self.options.scale)
         for curves, sides in batches:
             canvas.add(curves, sides)
         colours = canvas.colours(self.noise, self.options.pixel_size, work)
@@ -72,7 +74,7 @@ class ColourLines:
     brighter, it is the side that the line bends toward: for a ring, the inside.
     """
 
-    def __init__(self, block: Floats, options: Options, work: Work) -> None:
+    def __init__(self, block: Floats, options: LineOptions, work: Work) -> None:
         self._plane = _Plane(block, options)
         oriented = [self._oriented(*batch) for batch in self._plane.lines(work)]
         self.curves = concatenate([curves for curves, _, _ in oriented])

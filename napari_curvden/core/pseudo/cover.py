@@ -17,7 +17,7 @@ from napari_curvden.core.pseudo.follow import (
     CLOSES,
     MEETS_WALL,
     Edgel,
-    Path,
+    Trail,
     edgel_at,
     follow,
     new_path,
@@ -34,7 +34,7 @@ _BATCH_VERTICES = 1 << 17
 _STARTS_A_BATCH = 1 << 14  # bounds the time between two chances to cancel
 
 
-class Traced(NamedTuple):
+class EdgelLines(NamedTuple):
     """Lines, with the edgel that each vertex lies on. A line's tag is its place here."""
 
     curves: Curves
@@ -42,7 +42,7 @@ class Traced(NamedTuple):
     shares: Floats
 
 
-def cover(field: Field, smallest_box: float, work: Work) -> Iterator[Traced]:
+def cover(field: Field, smallest_box: float, work: Work) -> Iterator[EdgelLines]:
     """Lines in batches. Those whose box has no more area than ``smallest_box`` are left out."""
     height, width, _ = field.slots.shape
     longest = min(_LONGEST, 6 * height * width + 1)
@@ -51,7 +51,9 @@ def cover(field: Field, smallest_box: float, work: Work) -> Iterator[Traced]:
         pixel = 0
         while pixel < touched.size:
             room = min(_BATCH_VERTICES, 8 * longest) + longest + 2
-            out = Traced(allocate(room // 2, room), np.empty((room, 4), np.int32), np.empty(room))
+            out = EdgelLines(
+                allocate(room // 2, room), np.empty((room, 4), np.int32), np.empty(room)
+            )
             count, reached = _fill_batch(field, path, touched, least, pixel, smallest_box, out)
             work.advance((reached - pixel) / touched.size / len(_LEAST_SLOTS))
             pixel = reached
@@ -97,7 +99,7 @@ def _start_at_pixel(field: Field, touched: Bools, y: int, x: int) -> tuple[Edgel
 
 @inlined
 def _start_in_slot(
-    field: Field, path: Path, touched: Bools, least: int, y: int, x: int
+    field: Field, path: Trail, touched: Bools, least: int, y: int, x: int
 ) -> tuple[Edgel, float]:
     for axis in range(2):
         slots = int(field.slots[y, x, axis])
@@ -117,7 +119,7 @@ def _start_in_slot(
 
 
 @inlined
-def _take(field: Field, path: Path, touched: Bools, edgel: Edgel, share: float) -> None:
+def _take(field: Field, path: Trail, touched: Bools, edgel: Edgel, share: float) -> None:
     y, x, axis, bit = slot_of(field, edgel, share)
     if bit:
         path.crossed[y, x, axis] |= bit
@@ -125,7 +127,7 @@ def _take(field: Field, path: Path, touched: Bools, edgel: Edgel, share: float) 
 
 
 @inlined
-def _put(path: Path, step: int, beyond: float, out: Traced, at: int) -> int:
+def _put(path: Trail, step: int, beyond: float, out: EdgelLines, at: int) -> int:
     """``beyond`` moves the vertex along the heading, out to a wall."""
     py, px, qy, qx = edgel = edgel_at(path, step)
     share = path.shares[step]
@@ -138,7 +140,7 @@ def _put(path: Path, step: int, beyond: float, out: Traced, at: int) -> int:
 
 
 @inlined
-def _end_code(path: Path, step: int, outcome: int, way: int) -> int:
+def _end_code(path: Trail, step: int, outcome: int, way: int) -> int:
     if outcome != MEETS_WALL:
         return CLOSED if outcome == CLOSES else LOOSE
     py, px, qy, qx = edgel_at(path, step)
@@ -147,13 +149,13 @@ def _end_code(path: Path, step: int, outcome: int, way: int) -> int:
 
 @kernel
 def _emit(
-    path: Path,
+    path: Trail,
     first: int,
     steps: int,
     begins: int,
     ends: int,
     smallest_box: float,
-    out: Traced,
+    out: EdgelLines,
     count: int,
 ) -> bool:
     if first == steps:
@@ -186,12 +188,12 @@ def _emit(
 @kernel
 def _fill_batch(
     field: Field,
-    path: Path,
+    path: Trail,
     touched: Bools,
     least: int,
     resume: int,
     smallest_box: float,
-    out: Traced,
+    out: EdgelLines,
 ) -> tuple[int, int]:
     """Returns the number of lines in ``out``, and the pixel to resume at."""
     count, starts = 0, 0

@@ -22,7 +22,7 @@ _FREE_STEPS, _STEPS_A_SLOT = 200, 24
 Edgel = tuple[int, int, int, int]  # the node on the left (IIP), then the one on the right (IEP)
 
 
-class Path(NamedTuple):
+class Trail(NamedTuple):
     """The line being traced. Each edgel after the first was reached by one decision."""
 
     edgels: Ints
@@ -34,8 +34,8 @@ class Path(NamedTuple):
     crossed: Ints  # for each edgel between pixels, a bit for each slot that a line has taken
 
 
-def new_path(field: Field, steps: int) -> Path:
-    return Path(
+def new_path(field: Field, steps: int) -> Trail:
+    return Trail(
         np.empty((steps, 4), np.int32),
         np.empty(steps),
         np.empty(steps),
@@ -47,7 +47,7 @@ def new_path(field: Field, steps: int) -> Path:
 
 
 @inlined
-def edgel_at(path: Path, step: int) -> Edgel:
+def edgel_at(path: Trail, step: int) -> Edgel:
     edgel = path.edgels[np.uint64(step)]
     return int(edgel[0]), int(edgel[1]), int(edgel[2]), int(edgel[3])
 
@@ -64,7 +64,7 @@ def slot_of(field: Field, edgel: Edgel, share: float) -> tuple[int, int, int, in
 
 
 @inlined
-def _record(field: Field, path: Path, step: int, edgel: Edgel, share: float) -> None:
+def _record(field: Field, path: Trail, step: int, edgel: Edgel, share: float) -> None:
     for i in range(4):
         path.edgels[step, i] = edgel[i]
     path.shares[step] = share
@@ -82,7 +82,7 @@ def _height(field: Field, cell_y: int, cell_x: int, y: int, x: int) -> float:
 
 
 @kernel
-def forget(path: Path, start: int, stop: int) -> None:
+def forget(path: Trail, start: int, stop: int) -> None:
     """Take the sides off the nodes that these steps met first."""
     for step in range(start, stop):
         py, px, qy, qx = edgel_at(path, step)
@@ -93,7 +93,9 @@ def forget(path: Path, start: int, stop: int) -> None:
 
 
 @kernel
-def _advance(field: Field, path: Path, count: int, push: float, spent: int) -> tuple[int, int, int]:
+def _advance(
+    field: Field, path: Trail, count: int, push: float, spent: int
+) -> tuple[int, int, int]:
     """Go on from ``count`` edgels. With a ``push``, the first decision goes the other way.
 
     Returns the outcome, the new count and, after a crash, the step that met its node before.
@@ -143,7 +145,7 @@ def _advance(field: Field, path: Path, count: int, push: float, spent: int) -> t
 
 
 @kernel
-def _advance_and_repair(field: Field, path: Path, count: int) -> tuple[int, int, int]:
+def _advance_and_repair(field: Field, path: Trail, count: int) -> tuple[int, int, int]:
     """Eqs. 20 and 21: change the cheapest decision that turned the way of the crash.
 
     Returns the outcome, the count of edgels, and the step at which a ring begins.
@@ -166,7 +168,7 @@ def _advance_and_repair(field: Field, path: Path, count: int) -> tuple[int, int,
 
 
 @inlined
-def _begin(field: Field, path: Path, count: int) -> None:
+def _begin(field: Field, path: Trail, count: int) -> None:
     """Take the recorded edgels as settled."""
     for step in range(count):
         py, px, qy, qx = edgel = edgel_at(path, step)
@@ -179,7 +181,7 @@ def _begin(field: Field, path: Path, count: int) -> None:
 
 
 @inlined
-def _reverse(path: Path, count: int) -> None:
+def _reverse(path: Trail, count: int) -> None:
     for step in range((count + 1) // 2):
         other = count - 1 - step
         early, late = edgel_at(path, step), edgel_at(path, other)
@@ -189,7 +191,7 @@ def _reverse(path: Path, count: int) -> None:
 
 
 @kernel
-def follow(field: Field, path: Path, start: Edgel, share: float) -> tuple[int, int, int, int]:
+def follow(field: Field, path: Trail, start: Edgel, share: float) -> tuple[int, int, int, int]:
     """Trace the line through a point of an edgel.
 
     Returns the count of its edgels, how many of them form an open line, and how that begins and

@@ -14,7 +14,7 @@ from napari_curvden.core.work import Work
 _NOISES_IN_AN_EDGE = 2.0
 
 
-class Canvas:
+class ColourCanvas:
     """Where a line passes between two pixels, each gets the colour of the side that faces it."""
 
     def __init__(self, block_shape: tuple[int, ...], shape: tuple[int, ...], scale: float) -> None:

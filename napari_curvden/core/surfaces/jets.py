@@ -21,7 +21,7 @@ _RIDGES = np.repeat([1e-9, 1e-5, 1e-7, 1e-5, 1e-5], [1, 2, 3, 4, 5])
 _STEEPEST = 0.1  # a cosine between normals: what faces away belongs to another side
 
 
-class Evidence(NamedTuple):
+class EdgePoints(NamedTuple):
     """For each vertex."""
 
     points: Floats  # where the edge was seen
@@ -69,7 +69,7 @@ class Cells:
         return np.asarray((sums / counts)[self.of_vertex])
 
 
-def fit(sites: Floats, normals: Floats, seen: Evidence, cells: Cells, work: Work) -> Jets:
+def fit(sites: Floats, normals: Floats, seen: EdgePoints, cells: Cells, work: Work) -> Jets:
     """``sites`` and their ``normals`` are those of a rough, smooth surface."""
     centres, of = cells.means(seen.points, seen.weights), cells.of_vertex
     # The centre of a curved patch lies below it, by half the mean of offset times turn.

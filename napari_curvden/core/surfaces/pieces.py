@@ -14,7 +14,7 @@ _MARGIN, _MARGIN_IN_IMAGE = 3, 14  # voxels
 _SPECK = 30  # voxels: what is smaller beyond a level is noise
 
 
-class Volume(NamedTuple):
+class LabelledVolume(NamedTuple):
     labels: Ints
     image: Floats | None  # NaN where it is missing
     missing: Bools | None  # of the labels
@@ -48,19 +48,19 @@ def prepared(
     return out
 
 
-def found_in(image: Floats, is_level: bool, steps: Floats, work: Work) -> Volume:
+def found_in(image: Floats, is_level: bool, steps: Floats, work: Work) -> LabelledVolume:
     if is_level:
         blur = finding.blur_for_level(image)
         image = _blurred(image, blur / steps) if blur else image
         labels = finding.numbered(image > 0, _SPECK, np.ones((3, 3, 3), bool))[0]
-        return Volume(labels, image, None, blur)
+        return LabelledVolume(labels, image, None, blur)
     missing = np.isnan(image)
     if missing.all():
-        return Volume(np.zeros(image.shape, np.int32), image, None)
+        return LabelledVolume(np.zeros(image.shape, np.int32), image, None)
     filled = image
     if missing.any():  # with the darkest of the usual values, which makes no object
         filled = np.where(missing, np.quantile(image[~missing][::7], 0.25).astype("f4"), image)
-    return Volume(finding.objects(filled, steps, work), image, None)
+    return LabelledVolume(finding.objects(filled, steps, work), image, None)
 
 
 def _blurred(image: Floats, widths: Floats) -> Floats:
@@ -70,7 +70,7 @@ def _blurred(image: Floats, widths: Floats) -> Floats:
     return np.where(known, smooth, np.float32(np.nan))
 
 
-def of(volume: Volume, steps: Floats) -> list[Piece]:
+def of(volume: LabelledVolume, steps: Floats) -> list[Piece]:
     is_fitted = volume.image is not None and volume.level_blur is None
     margins = np.ceil(_MARGIN + is_fitted * _MARGIN_IN_IMAGE / np.sqrt(steps)).astype(int).tolist()
     return [
@@ -86,7 +86,7 @@ def of(volume: Volume, steps: Floats) -> list[Piece]:
 
 
 def measure(
-    volume: Volume, steps: Floats, smoother: float, piece: Piece, work: Work
+    volume: LabelledVolume, steps: Floats, smoother: float, piece: Piece, work: Work
 ) -> Solid | None:
     labels = volume.labels[piece.box]
     inside = labels == piece.label

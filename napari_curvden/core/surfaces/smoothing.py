@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvden.core.surfaces import jets
-from napari_curvden.core.surfaces.jets import Cells, Evidence, Jets
+from napari_curvden.core.surfaces.jets import Cells, EdgePoints, Jets
 from napari_curvden.core.surfaces.mesh import Mesh, unit
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
@@ -37,7 +37,7 @@ class Smooth(NamedTuple):
         return np.asarray(2 * self.mean**2 - np.square(self.shapes).sum(axis=(1, 2)) / 2)
 
 
-def roughly(sites: Floats, normals: Floats, seen: Evidence, radius: float, work: Work) -> Smooth:
+def roughly(sites: Floats, normals: Floats, seen: EdgePoints, radius: float, work: Work) -> Smooth:
     """With one width."""
     found = jets.fit(sites, normals, seen, Cells(sites, normals, radius), work)
     return _moved(sites, normals, found, radius)
@@ -51,7 +51,7 @@ def _moved(sites: Floats, normals: Floats, found: Jets, radius: float) -> Smooth
     return Smooth(sites + heights * normals, found.normals, found.shapes / excess, errors)
 
 
-def smoothed(mesh: Mesh, rough: Smooth, seen: Evidence, finest: float, work: Work) -> Smooth:
+def smoothed(mesh: Mesh, rough: Smooth, seen: EdgePoints, finest: float, work: Work) -> Smooth:
     sites, normals = rough.points, rough.normals
     radii = finest * _GROWTH ** np.arange(_MOST_WIDTHS)
     radii = radii[: max(np.sum(radii < _WIDEST * np.ptp(sites, axis=0).max()), 2)]

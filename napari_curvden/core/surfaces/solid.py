@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from napari_curvden.core.surfaces import edges, smoothing
 from napari_curvden.core.surfaces import mesh as meshes
-from napari_curvden.core.surfaces.jets import Evidence
+from napari_curvden.core.surfaces.jets import EdgePoints
 from napari_curvden.core.surfaces.mesh import Mesh
 from napari_curvden.core.surfaces.smoothing import Smooth
 from napari_curvden.core.types import Bools, Floats
@@ -32,14 +32,14 @@ def _finest(steps: Floats, smoother: float) -> float:
     return float(_FINEST * np.sqrt(steps.max()) * smoother)
 
 
-def _rough(mesh: Mesh, sites: Floats, seen: Evidence, radius: float, work: Work) -> Smooth:
+def _rough(mesh: Mesh, sites: Floats, seen: EdgePoints, radius: float, work: Work) -> Smooth:
     normals = meshes.unit(mesh.averaged(mesh.area_vectors(sites), 6))
     return smoothing.roughly(sites, normals, seen, radius, work)
 
 
 def _of_voxels(
     inside: Bools, missing: Bools | None, steps: Floats, work: Work
-) -> tuple[Mesh, Smooth, Evidence] | None:
+) -> tuple[Mesh, Smooth, EdgePoints] | None:
     # Smoothed for evener faces, but every voxel stays on its side.
     field = ndimage.gaussian_filter(inside - np.float32(0.5), steps**-0.5, mode="nearest")
     mesh, voxels = meshes.around(
@@ -49,10 +49,10 @@ def _of_voxels(
         return None
     between = voxels % 1 > 0
     middles = np.where(between, np.floor(voxels) + 0.5, voxels) * steps
-    seen = Evidence(middles, np.ones(mesh.count))
+    seen = EdgePoints(middles, np.ones(mesh.count))
     rough = _rough(mesh, voxels * steps, seen, 1.4 * _finest(steps, 1), work)
     slack = np.abs(rough.normals * steps * between).max(axis=1) / 2
-    return mesh, rough, Evidence(middles, 1 / (slack**2 * (1 + 4 * slack**2) / 3 + 0.02), slack)
+    return mesh, rough, EdgePoints(middles, 1 / (slack**2 * (1 + 4 * slack**2) / 3 + 0.02), slack)
 
 
 def of_mask(
@@ -72,7 +72,7 @@ def of_level(
     mesh, voxels = meshes.around(field, missing)
     if not mesh.count:
         return None
-    seen = Evidence(voxels * steps, mesh.averaged(mesh.areas(voxels * steps), 1) + 1e-6)
+    seen = EdgePoints(voxels * steps, mesh.averaged(mesh.areas(voxels * steps), 1) + 1e-6)
     rough = _rough(mesh, seen.points, seen, _finest(steps, 1), work.part(0.1))
     surface = smoothing.smoothed(mesh, rough, seen, _finest(steps, smoother), work.part(0.9))
     outward = mesh.averaged(blur**2 * surface.mean, 4).clip(-blur, blur)
@@ -93,7 +93,7 @@ def of_image(
         moved = edge.offsets + ((near.points - first.points) * near.normals).sum(axis=1)
         limit, blur = _FARTHEST * edges.widths(near.normals, edge.blur), edge.blur
         offsets = edge.offsets + moved.clip(-limit, limit) - moved
-        seen = Evidence(near.points + offsets[:, None] * near.normals, edge.weights)
+        seen = EdgePoints(near.points + offsets[:, None] * near.normals, edge.weights)
         if left:
             radius = 2 * _finest(steps, 1)
             near = smoothing.roughly(near.points, near.normals, seen, radius, work.part(0.1))

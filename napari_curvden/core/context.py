@@ -1,15 +1,15 @@
 """What every denoising method is told about its block, besides its own parameters."""
 
-import math
 from dataclasses import dataclass
 
 from napari_curvden.core.noise.law import Law
+from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.types import Bools, Floats, Pair
 from napari_curvden.core.work import Work
 
 
 @dataclass(frozen=True)
-class Setting:
+class BlockContext:
     spacing: tuple[float, ...]  # of the block's spatial axes
     work: Work
     noise: tuple[Law, ...] = ()  # for each channel
@@ -31,14 +31,3 @@ class Setting:
     @property
     def steps(self) -> tuple[float, ...]:
         return in_pixels(self.spacing)
-
-
-def in_pixels(spacing: tuple[float, ...]) -> tuple[float, ...]:
-    """The spacing, with the square of one pixel's area as the unit."""
-    pixel = math.sqrt(spacing[-2]) * math.sqrt(spacing[-1])
-    return tuple(size / pixel for size in spacing)
-
-
-def steps_of(pixel_size: Pair) -> Pair:
-    down, across = in_pixels(pixel_size)
-    return down, across

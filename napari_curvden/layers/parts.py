@@ -66,7 +66,7 @@ def _as_channels(layer: Layers, kinds: tuple[type, ...]) -> list[Layer]:
     return members
 
 
-class Source:
+class LayerPart:
     """One layer, or several as the channels of one image, along a last axis.
 
     Takes ``axes``, ``plane``, ``box``, ``resolution`` and ``lazy`` out of the ``arguments``, and
