@@ -12,8 +12,10 @@ from skimage import data
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import napari_curvden as cd
-from napari_curvden.denoising.denoise import denoise_and_tell
+from napari_curvden.core.work import Work
+from napari_curvden.denoising.denoise import carry_out
 from napari_curvden.denoising.methods import METHODS
+from napari_curvden.denoising.request import DenoiseRequest
 
 
 def non_local_means(image, h, sigma=25):
@@ -129,7 +131,7 @@ def strengths(folder):
         for pairs in sets:
             automatic, tops = [], []
             for clean, spoilt in pairs:
-                result, plan = denoise_and_tell(spoilt, name)
+                result, plan = carry_out(DenoiseRequest.checked(spoilt, name, {}), Work.start(None))
                 value, top = plan.parameters[0][main.name], psnr(clean, result)
                 automatic.append(top)
                 for factor in (1.25, 0.8):  # climb while it helps

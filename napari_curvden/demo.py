@@ -23,7 +23,7 @@ def load(path: Path | None) -> Image:
 
 def analyse(image: Image) -> list[Layer]:
     """Of a stack, the middle plane: the one that napari shows first."""
-    source = LayerPart(image, {})
+    source = LayerPart(image)
     plane = [(source.layout.shape[axis] - 1) // 2 for axis in source.outer_axes]
     shapes = layers.level_lines(image, 16, scale=4, plane=plane)
     return [
@@ -58,7 +58,7 @@ def save(image: Image, results: list[Layer], parent: Path) -> Path:
     lines.vertex_table().to_csv(folder / "vertices.csv", index=False)
     for name, layer in (("denoised", denoised), ("curvature", curvature)):
         imsave(folder / f"{name}.tif", layer.data, check_contrast=False)
-    zoom = float(np.clip(1200 / max(LayerPart(image, {}).layout.plane_shape), 1, 4))
+    zoom = float(np.clip(1200 / max(LayerPart(image).layout.plane_shape), 1, 4))
     for name, data, shown_like in (
         ("denoised", denoised.data, denoised),
         ("lines", lines.curvature_map(zoom), curvature),

@@ -38,6 +38,11 @@ class Layout:
         return next((self.axes.index(name) for name in "SC" if name in self.axes), None)
 
     @property
+    def channel_count(self) -> int:
+        """Without alpha."""
+        return 1 if self.channel is None else self.shape[self.channel] - self.has_alpha
+
+    @property
     def series(self) -> int | None:
         """The axis of time, or else the only one that has no meaning of its own."""
         others = [axis for axis, name in enumerate(self.axes) if name not in "ZYXCS"]
@@ -63,6 +68,13 @@ class Layout:
         """The axes along which blocks are independent."""
         inner = (*self.spatial(volume), self.channel if joint else None)
         return tuple(axis for axis in range(len(self.axes)) if axis not in inner)
+
+    def outer_indices(self, joint: bool, volume: bool = False) -> list[tuple[int, ...]]:
+        """One for each block."""
+        sizes = {self.channel: self.channel_count}
+        return list(
+            np.ndindex(*(sizes.get(a, self.shape[a]) for a in self.outer_axes(joint, volume)))
+        )
 
     def blocks(self, array: Array, joint: bool, volume: bool = False) -> Array:
         """A view with the outer axes first, then the channel and the spatial axes.

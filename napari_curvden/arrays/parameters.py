@@ -11,6 +11,7 @@ import numpy as np
 from napari_curvden.core.lines.cells import GRIDS
 from napari_curvden.core.lines.ladder import MOST_LEVELS
 from napari_curvden.core.lines.shorten import FLOWS
+from napari_curvden.core.work import Progress, Work
 
 
 @dataclass(frozen=True)
@@ -123,13 +124,8 @@ EDGES_ONLY = Switch(
     False,
     "Leave out what only noise has bent: all but the edges that stand above it.",
 )
-REMOVE_OUTLIERS = Switch(
-    "remove_outliers",
-    None,
-    "Replace hot pixels and impulse noise. If automatic, the default method replaces only those "
-    "that are plainly not light.",
-)
-ACROSS_TIME = Switch(
-    "across_time", False, "Let the frames of a time-lapse lend to each other, where they are alike."
-)
 THREADS = Number("threads", None, "How many cores to use.", 1, 4096, whole=True)
+
+
+def start_work(threads: int | None, progress: Progress | None) -> Work:
+    return Work.start(THREADS.check(threads), progress)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_curvden.api import parameters as p
-from napari_curvden.denoising.methods import METHOD, METHODS
+from napari_curvden.denoising.methods import METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.io import files, outline_files, surface_files
 from napari_curvden.measuring import differential, outlines, surfaces
 from napari_curvden.version import __version__
@@ -18,7 +18,7 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
         "denoise": (
             METHOD,
             *(each for m in METHODS.values() for each in m.parameters),
-            p.REMOVE_OUTLIERS,
+            REMOVE_OUTLIERS,
         ),
         "curvature": (
             *_LINES,

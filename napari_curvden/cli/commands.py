@@ -12,12 +12,14 @@ from napari_curvden.arrays import units
 from napari_curvden.arrays.geometry import SPACE, Geometry
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.lazy import is_lazy
+from napari_curvden.arrays.parameters import start_work
 from napari_curvden.arrays.values import check_fits
 from napari_curvden.cli import batch
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
-from napari_curvden.denoising.denoise import denoise_and_tell
+from napari_curvden.denoising.denoise import carry_out
 from napari_curvden.denoising.methods import METHOD
+from napari_curvden.denoising.request import DenoiseRequest
 from napari_curvden.io import alignment, tables
 from napari_curvden.io.picture import Channel, Picture
 from napari_curvden.measuring import outlines as measuring
@@ -67,14 +69,20 @@ def denoise(
 ) -> tuple[Picture, dict[str, Any]]:
     dtype = options.dtype or ("same" if is_png or "S" in picture.axes else None)
     guide = options.guide and _lent(picture, options.guide, "the guide", True)
-    data, plan = denoise_and_tell(
+    own = dict(parameters)
+    method, remove_outliers = own.pop("method", METHOD.default), own.pop("remove_outliers", None)
+    request = DenoiseRequest.checked(
         picture.data,
-        **{"method": METHOD.default} | parameters,
-        **_geometry(picture, options, progress),
+        method,
+        own,
         noise=options.noise,
+        axes=picture.axes,
+        spacing=picture.geometry.spacing,
         guide=guide,
+        remove_outliers=remove_outliers,
         dtype=dtype,
     )
+    data, plan = carry_out(request, start_work(options.threads, progress))
     made = {
         "method": plan.name,
         **plan.parameters[0],

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_curvden.arrays import values
-from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.arrays.layout import Spacing
 from napari_curvden.arrays.lazy import is_lazy
-from napari_curvden.arrays.parameters import REMOVE_OUTLIERS, THREADS
+from napari_curvden.arrays.parameters import start_work
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
-from napari_curvden.denoising.methods import METHOD, METHODS
-from napari_curvden.denoising.noise import NoiseModel, is_map, laws_of
-from napari_curvden.denoising.plan import Companions, Plan
+from napari_curvden.denoising.methods import METHOD
+from napari_curvden.denoising.noise import NoiseModel, laws_of
+from napari_curvden.denoising.plan import TOO_LARGE, Plan
 from napari_curvden.denoising.planning import make_plan
+from napari_curvden.denoising.request import Companions, DenoiseRequest
 
 _FEWEST_STEPS = 3  # of a whole-number type, that the signal must span
 
@@ -92,9 +93,10 @@ def denoise(
     >>> float(denoise(speck, "level_lines", scale=2).max())
     0.0
     """
-    return denoise_and_tell(
+    request = DenoiseRequest.checked(
         image,
         method,
+        parameters if across_time is False else parameters | {"across_time": across_time},
         noise=noise,
         axes=axes,
         channel_axis=channel_axis,
@@ -102,30 +104,17 @@ def denoise(
         mask=mask,
         guide=guide,
         remove_outliers=remove_outliers,
-        **({} if across_time is False else {"across_time": across_time}),
         dtype=dtype,
-        threads=threads,
-        progress=progress,
-        **parameters,
-    )[0]
+    )
+    return carry_out(request, start_work(threads, progress))[0]
 
 
-def denoise_and_tell(image: ArrayLike, method: str, **arguments: Any) -> tuple[Array, Plan]:
-    """The same, with the noise and the strength that were chosen."""
-
-    def take(name: str, default: Any = None) -> Any:
-        return arguments.pop(name, default)
-
-    chosen, array = METHODS[METHOD.check(method)], values.as_image(image)
-    layout = describe(array.shape, take("axes"), take("channel_axis"), take("spacing"))
-    dtype, mask = values.result_type(array, take("dtype")), values.as_mask(take("mask"), layout)
-    guide, noise = take("guide"), take("noise")
-    guide = None if guide is None else values.as_companion("guide", guide, layout)
-    noise = values.as_companion("noise", noise, layout) if is_map(noise) else noise
-    others = Companions(mask, guide, noise if is_map(noise) else None)
-    remove_outliers = REMOVE_OUTLIERS.check(take("remove_outliers"))
-    work = Work.start(THREADS.check(take("threads")), take("progress"))
-    plan = make_plan(chosen, arguments, array, layout, noise, others, remove_outliers, work)
+def carry_out(request: DenoiseRequest, work: Work) -> tuple[Array, Plan]:
+    """The result, and the plan with the noise and the strength that were chosen."""
+    array, dtype, others = request.image, request.dtype, request.companions
+    if not is_lazy(array):  # before the estimate, so that the refusal comes at once
+        values.check_fits(array.size * dtype.itemsize, "The result", TOO_LARGE)
+    plan = make_plan(request, work)
     _warn_of_rounding(plan, dtype)
     if is_lazy(array):
         return plan.lazily(array, dtype, others), plan

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, Literal
 
 from napari_curvden.arrays.parameters import (
-    ACROSS_TIME,
     FLOW,
     GRID,
     LEVEL_COUNT,
@@ -60,6 +59,15 @@ class Method:
         return {p.name: p.check(given.get(p.name, p.default)) for p in self.parameters}
 
 
+REMOVE_OUTLIERS = Switch(
+    "remove_outliers",
+    None,
+    "Replace hot pixels and impulse noise. If automatic, the default method replaces only those "
+    "that are plainly not light.",
+)
+ACROSS_TIME = Switch(
+    "across_time", False, "Let the frames of a time-lapse lend to each other, where they are alike."
+)
 _SCALE = replace(SCALE, default=None)
 _ITERATIONS = Number("iterations", None, "More is smoother.", 0, 1e6, whole=True)
 _STEP = Number("step", None, "The length of a time step. An unstable one is refused.", 1e-6)

@@ -148,7 +148,7 @@ def is_map(noise: Any) -> bool:
     return not isinstance(noise, NoiseModel) and np.ndim(noise) > 1
 
 
-def given_model(noise: Any, layout: Layout, channels: int) -> NoiseModel:
+def given_model(noise: Any, layout: Layout) -> NoiseModel:
     """From the argument ``noise``. A map must have the image's shape; its model is its RMS."""
     if is_map(noise):
         seen = windows.read(noise, layout)
@@ -167,7 +167,7 @@ def given_model(noise: Any, layout: Layout, channels: int) -> NoiseModel:
         if not np.all((sigmas >= 0) & (sigmas.astype(float) < 1e150)):
             raise ValueError(f"noise must be finite and not negative, not {noise!r}.")
         noise = NoiseModel(tuple(Law.white(float(sigma)) for sigma in sigmas))
-    count, laws = len(noise.sigma), noise._laws
+    count, laws, channels = len(noise.sigma), noise._laws, layout.channel_count
     if count not in (1, channels):
         raise ValueError(f"noise describes {count} channels, but the image has {channels}.")
     if noise._plane_shape != layout.plane_shape:

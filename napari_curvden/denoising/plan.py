@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,19 +19,12 @@ from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Work
 from napari_curvden.denoising.methods import METHODS, Method
 from napari_curvden.denoising.noise import NoiseModel, laws_of
+from napari_curvden.denoising.request import Companions
 
 # The largest tile, for blocks of two, three and four axes.
 _TILES = {2: (1152, 1152), 3: (40, 640, 640), 4: (30, 24, 384, 384)}
 TOO_LARGE = "Pass a Dask array, or use the curvden command."
 _WORKING_BYTES = 48  # for each sample of a block: the most that a method needs
-
-
-class Companions(NamedTuple):
-    """Arrays in the image's shape."""
-
-    mask: Bools | None = None
-    guide: Array | None = None
-    noise_map: Array | None = None
 
 
 @dataclass(frozen=True)

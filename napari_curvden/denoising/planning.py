@@ -1,9 +1,8 @@
 """What must be settled for the whole image before denoising any part of it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,45 +17,37 @@ from napari_curvden.core.noise import outliers
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Work
 from napari_curvden.denoising import strength
-from napari_curvden.denoising.methods import METHODS, Method
-from napari_curvden.denoising.noise import given_model, hot_limits, mend, model_of
-from napari_curvden.denoising.plan import Companions, Plan
+from napari_curvden.denoising.methods import METHODS
+from napari_curvden.denoising.noise import hot_limits, mend, model_of
+from napari_curvden.denoising.plan import Plan
+from napari_curvden.denoising.request import DenoiseRequest
 
 _LEAST_UNIT = 1 / 500  # of the range: a clean image still needs a unit for its contrasts
 _GUIDE_EDGE = 0.02  # of the guide's range
 
 
-def make_plan(
-    method: Method,
-    given: Mapping[str, Any],
-    image: Array,
-    layout: Layout,
-    noise: Any,
-    others: Companions,
-    remove_outliers: bool | None,
-    work: Work,
-    least_unit: float = 0.0,
-) -> Plan:
+def make_plan(request: DenoiseRequest, work: Work, least_unit: float = 0.0) -> Plan:
     """Estimate the noise and choose the strength, from a few windows on the image.
 
     ``least_unit`` is a share of the range below which the noise does not set the unit.
     """
-    parameters, main = method.checked(given), method.parameters[0]
+    method, parameters, layout = request.method, request.parameters, request.layout
+    noise, others, remove_outliers = request.noise, request.companions, request.remove_outliers
+    main = method.parameters[0]
     timed = _with_time(layout) if parameters.get("across_time") else layout
     automatic = parameters[main.name] is None and parameters.get(method.rival) is None
     estimates = noise is None and (automatic or method.needs_noise)
     mends = (
         method.mends and parameters[main.name] != 0 if remove_outliers is None else remove_outliers
     )
-    seen = windows.read_shown(image, layout, others.mask, pairs=estimates)
+    seen = windows.read_shown(request.image, layout, others.mask, pairs=estimates)
     limits = hot_limits(seen) if mends or estimates else ()
     mend(seen, limits)
     if remove_outliers:
         seen = list(map(_without_outliers, seen))
     parts = [window.values for window in seen]
     channels = len(parts[0])
-    model = None if noise is None else given_model(noise, layout, channels)
-    model = model_of(seen, layout) if estimates else model
+    model = model_of(seen, layout) if estimates else noise
     sigmas = model.sigma if model is not None and method.needs_noise else np.zeros(channels)
     least = max(least_unit, _LEAST_UNIT * (noise is None or not sigmas.all()))
     plan = Plan(
@@ -71,7 +62,7 @@ def make_plan(
         tuple(_light(parts, c) for c in range(channels)),
     )
     if others.guide is not None:
-        plan = replace(plan, guide_edge=_guide_edge(method, others.guide, layout))
+        plan = replace(plan, guide_edge=_guide_edge(others.guide, layout))
     if not automatic:
         return plan
     groups = [slice(None)] if plan.joint else [slice(c, c + 1) for c in range(channels)]
@@ -95,10 +86,7 @@ def _without_outliers(window: Window) -> Window:
         return Window(outliers.remove(window.values), window.box, following)
 
 
-def _guide_edge(method: Method, guide: Array, layout: Layout) -> float:
-    if not method.guided:
-        names = " or ".join(repr(name) for name, other in METHODS.items() if other.guided)
-        raise ValueError(f"The method {method.name!r} takes no guide. Use {names}.")
+def _guide_edge(guide: Array, layout: Layout) -> float:
     lent = [
         each._replace(values=each.values[:1]) for each in windows.read_shown(guide, layout, None)
     ]

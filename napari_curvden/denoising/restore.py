@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy import ndimage
 
 from napari_curvden.arrays import values
-from napari_curvden.arrays.layout import Layout, Spacing, describe
-from napari_curvden.arrays.parameters import THREADS, Choice
+from napari_curvden.arrays.layout import Layout, Spacing
+from napari_curvden.arrays.parameters import Choice, start_work
 from napari_curvden.core.lines.inpaint import inpaint
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
-from napari_curvden.denoising.methods import METHODS
 from napari_curvden.denoising.noise import NoiseModel, estimate_noise, is_map
-from napari_curvden.denoising.plan import Companions
 from napari_curvden.denoising.planning import make_plan
+from napari_curvden.denoising.request import DenoiseRequest
 
 PATTERN = Choice(
     "pattern", "RGGB", "The colours of the top left 2×2 pixels.", ("RGGB", "BGGR", "GRBG", "GBRG")
@@ -77,13 +76,18 @@ def demosaic(
         quarters = np.stack([even[..., y::2, x::2] for y in range(2) for x in range(2)])
         noise = estimate_noise(quarters, axes="YX".rjust(quarters.ndim, "Q")).sigma[0]
     image = np.broadcast_to(array[..., None], (*array.shape, 3))
-    given = _MOSAIC_DEFAULTS[ENERGY.check(method)] | parameters
-    work = Work.start(THREADS.check(threads), progress)
-    layout = describe(image.shape, axes, None, None)
-    mask = np.broadcast_to(absent, image.shape)
-    return _restore(
-        image, layout, mask, method, given, noise, dtype, _interpolate_mosaic, False, work
+    if is_map(noise):
+        raise ValueError("Only denoise takes a map of noise. Give a standard deviation.")
+    request = DenoiseRequest.checked(
+        image,
+        method,
+        _MOSAIC_DEFAULTS[ENERGY.check(method)] | parameters,
+        noise=noise,
+        axes=axes,
+        mask=np.broadcast_to(absent, image.shape),
+        dtype=dtype,
     )
+    return _restore(request, _interpolate_mosaic, start_work(threads, progress), keep_known=False)
 
 
 def fill_missing(
@@ -118,33 +122,28 @@ def fill_missing(
     >>> float(fill_missing([[1, 1, 1], [1, np.nan, 1]])[1, 1])
     1.0
     """
-    array = values.in_memory(values.as_image(image))
-    layout = describe(array.shape, axes, channel_axis, spacing)
-    work = Work.start(THREADS.check(threads), progress)
-    given, absent = _FILL_DEFAULTS | parameters, values.as_mask(mask, layout)
-    return _restore(
-        array, layout, absent, ENERGY.check(method), given, None, dtype, _diffuse_in, True, work
+    request = DenoiseRequest.checked(
+        values.in_memory(values.as_image(image)),
+        ENERGY.check(method),
+        _FILL_DEFAULTS | parameters,
+        axes=axes,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        mask=mask,
+        dtype=dtype,
     )
+    return _restore(request, _diffuse_in, start_work(threads, progress), keep_known=True)
 
 
 def _restore(
-    image: Array,
-    layout: Layout,
-    mask: Bools | None,
-    name: str,
-    given: dict[str, Any],
-    noise: Any,
-    dtype: DTypeLike | None,
+    request: DenoiseRequest,
     first_guess: Callable[[Floats, Bools, Layout, Work], Floats],
-    keep_known: bool,
     work: Work,
+    keep_known: bool,
 ) -> Array:
-    if is_map(noise):
-        raise ValueError("Only denoise takes a map of noise. Give a standard deviation.")
-    plan = make_plan(
-        METHODS[name], given, image, layout, noise, Companions(mask), False, work, _LEAST_UNIT
-    )
-    out = values.allocate(image.shape, values.result_type(image, dtype), "Work on a part of it.")
+    image, layout, mask = request.image, request.layout, request.companions.mask
+    plan = make_plan(request, work, _LEAST_UNIT)
+    out = values.allocate(image.shape, request.dtype, "Work on a part of it.")
     if layout.has_alpha:
         out[...] = values.cast(np.nan_to_num(image), out.dtype)
     absent = ~np.isfinite(image) if mask is None else mask | ~np.isfinite(image)

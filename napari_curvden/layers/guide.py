@@ -7,12 +7,12 @@ from napari_curvden.arrays import regridding
 from napari_curvden.arrays.geometry import SPACE, Geometry
 from napari_curvden.core.types import Array
 from napari_curvden.layers import places
-from napari_curvden.layers.parts import LayerPart
+from napari_curvden.layers.parts import LayerPart, Region
 
 
 def resample(guide: Image, source: LayerPart) -> Array:
     """NaN where the guide does not reach. A guide with fewer axes serves every plane."""
-    layer, lent = source.layer, LayerPart(guide, {"lazy": False})
+    layer, lent = source.layer, LayerPart(guide, Region(lazy=False))
     if guide.ndim > layer.ndim:
         raise ValueError(f"The guide {guide.name} has more axes than {layer.name}.")
     ratios = [

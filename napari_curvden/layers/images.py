@@ -1,71 +1,159 @@
 """Results that are restored images."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from numpy.typing import ArrayLike, DTypeLike
 
-from napari_curvden.arrays.layout import describe
+from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.arrays.parameters import start_work
 from napari_curvden.arrays.values import check_fits, float_type
 from napari_curvden.core.types import Array
+from napari_curvden.core.work import Progress
 from napari_curvden.denoising import restore
-from napari_curvden.denoising.denoise import denoise_and_tell
+from napari_curvden.denoising.denoise import carry_out
 from napari_curvden.denoising.methods import METHOD
-from napari_curvden.denoising.noise import estimate_noise, sigma_map
+from napari_curvden.denoising.noise import NoiseModel, estimate_noise, sigma_map
+from napari_curvden.denoising.request import DenoiseRequest
 from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.guide import resample
-from napari_curvden.layers.parts import LayerPart, Layers, sources_of
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, sources_of
 from napari_curvden.layers.places import METADATA_KEY, placement_of
 
+_AUTO = "auto"  # as a dtype: an RGB layer keeps its own, and any other becomes float
 _DISPLAY = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d")
 
 
 def denoise(
-    layer: Layers, method: str = METHOD.default, *, guide: Image | None = None, **arguments: Any
+    layer: Layers,
+    method: str = METHOD.default,
+    *,
+    noise: float | ArrayLike | NoiseModel | None = None,
+    guide: Image | None = None,
+    remove_outliers: bool | None = None,
+    across_time: bool = False,
+    dtype: DTypeLike | None = _AUTO,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **parameters: Any,
 ) -> Image | list[Image]:
     """A denoised layer that lies on ``layer`` and is shown like it.
 
     A list of layers is taken as the channels of one image, and gives a list. ``guide`` may lie on
-    another grid. Other arguments choose a region, or are those of :func:`napari_curvden.denoise`.
+    another grid. ``parameters`` are the method's own, such as ``strength``. The other arguments
+    choose a region, or are those of :func:`napari_curvden.denoise`.
     ``metadata["curvden"]["found"]`` says what noise it found, and how many hot pixels went.
     """
-    source = LayerPart(layer, arguments, all_channels=True)
+    source = LayerPart(layer, Region(axes, plane, box, resolution, lazy), all_channels=True)
     check_plane_fits(source)
-    lent = None if guide is None else resample(guide, source)
-    data, plan = denoise_and_tell(source.data, method, guide=lent, **_arguments(source))
-    record = source.record("denoise", method=method, **({} if guide is None else {"guide": guide}))
+    parameters |= {} if across_time is False else {"across_time": across_time}
+    given: dict[str, Any] = {"noise": noise, "remove_outliers": remove_outliers, "mask": mask}
+    given["channel_axis"] = channel_axis
+    request = DenoiseRequest.checked(
+        source.data,
+        method,
+        parameters,
+        axes=source.layout.axes,
+        spacing=source.spacing_or(spacing),
+        guide=None if guide is None else resample(guide, source),
+        dtype=_shown_type(source, dtype),
+        **given,
+    )
+    data, plan = carry_out(request, start_work(threads, progress))
+    given |= {"guide": guide, "dtype": _given_type(dtype), "spacing": spacing, "threads": threads}
+    record = source.record("denoise", method=method, **parameters, **given)
     record[METADATA_KEY] |= {"chosen": plan.chosen, "found": plan.findings}
     return _shown_like(layer, source, data, "denoised", record)
 
 
 def fill_missing(
-    layer: Layers, mask: Labels | None = None, **arguments: Any
+    layer: Layers,
+    mask: Labels | None = None,
+    *,
+    method: str = restore.ENERGY.default,
+    dtype: DTypeLike | None = _AUTO,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **parameters: Any,
 ) -> Image | list[Image]:
-    """A layer with its NaN pixels filled in, and those painted in ``mask``."""
-    source, painted = LayerPart(layer, arguments, all_channels=True), None
+    """A layer with its NaN pixels filled in, and those painted in ``mask``.
+
+    The other arguments choose a region, or are those of :func:`napari_curvden.fill_missing`.
+    """
+    source, painted = (
+        LayerPart(layer, Region(axes, plane, box, resolution, lazy), all_channels=True),
+        None,
+    )
     if mask is not None:
         marks = LayerPart(mask, source.region, (Labels,), all_channels=True)
         if marks.layout.shape != source.layout.shape[: source.layer.ndim]:
             raise ValueError(f"The mask {mask.name} must have the shape of {source.name}.")
         painted = marks.data[..., None] if source.data.ndim > mask.ndim else marks.data
-    data = restore.fill_missing(source.data, painted, **_arguments(source))
-    record = source.record("fill_missing", **({} if mask is None else {"mask": mask}))
+    parameters |= {"method": method, "channel_axis": channel_axis, "threads": threads}
+    data = restore.fill_missing(
+        source.data,
+        painted,
+        axes=source.layout.axes,
+        spacing=source.spacing_or(spacing),
+        dtype=_shown_type(source, dtype),
+        progress=progress,
+        **parameters,
+    )
+    record = source.record(
+        "fill_missing", mask=mask, dtype=_given_type(dtype), spacing=spacing, **parameters
+    )
     return _shown_like(layer, source, data, "filled", record)
 
 
-def demosaic(layer: Image, pattern: str = restore.PATTERN.default, **arguments: Any) -> Image:
-    """An RGB layer from a layer that holds a Bayer mosaic in its last two axes."""
-    source = LayerPart(layer, arguments)
+def demosaic(
+    layer: Image,
+    pattern: str = restore.PATTERN.default,
+    *,
+    method: str = restore.ENERGY.default,
+    noise: float | ArrayLike | NoiseModel | None = None,
+    dtype: DTypeLike | None = "same",
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **parameters: Any,
+) -> Image:
+    """An RGB layer from a layer that holds a Bayer mosaic in its last two axes.
+
+    The other arguments choose a region, or are those of :func:`napari_curvden.demosaic`.
+    """
+    source = LayerPart(layer, Region(axes, plane, box, resolution, lazy))
     if source.layout.plane != (source.data.ndim - 2, source.data.ndim - 1):
         raise ValueError(f"A mosaic is one grey layer with its plane last. {source.name} is not.")
     if any(part.start % 2 for part in source.index[-2:]):
         raise ValueError("A box on a mosaic must begin at an even row and column.")
+    parameters |= {"method": method, "noise": noise, "dtype": dtype, "threads": threads}
     return Image(
-        restore.demosaic(source.data, pattern, **{"dtype": "same", **source.parameters}),
+        restore.demosaic(source.data, pattern, progress=progress, **parameters),
         name=f"{source.name} in colour",
         rgb=True,
         contrast_limits=source.layer.contrast_limits,
-        metadata=source.record("demosaic", pattern=pattern),
+        metadata=source.record("demosaic", pattern=pattern, **parameters),
         **source.placement(),
     )
 
@@ -75,7 +163,7 @@ def residual(result: Image) -> Image:
     record = result.metadata.get(METADATA_KEY, {})
     if record.get("function") != "denoise" or not sources_of(result):
         raise ValueError(f"{result.name} is no denoised layer whose source still exists.")
-    source = LayerPart(sources_of(result), record["parameters"], all_channels=True)
+    source = LayerPart(sources_of(result), Region.among(record["parameters"]), all_channels=True)
     before = source.data if len(source.members) == 1 else source.data[..., record["member"]]
     with np.errstate(invalid="ignore"):
         data = source.layout.without_alpha(before.astype(float_type(before)) - result.data)
@@ -85,16 +173,22 @@ def residual(result: Image) -> Image:
         name=f"{result.name} residual",
         rgb=False,
         contrast_limits=(-limit, limit),
-        metadata=LayerPart(result, {}).record("residual"),
+        metadata=LayerPart(result).record("residual"),
         **placement_of(result),
     )
 
 
-def noise_map(layer: Layers, **region: Any) -> Image | list[Image]:
+def noise_map(
+    layer: Layers,
+    *,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+) -> Image | list[Image]:
     """The standard deviation of the noise at each pixel, as :func:`denoise` estimates it."""
-    source = LayerPart(layer, region, all_channels=True)
-    if source.parameters:
-        raise TypeError(f"noise_map takes no {', '.join(source.parameters)}.")
+    source = LayerPart(layer, Region(axes, plane, box, resolution, lazy), all_channels=True)
     check_plane_fits(source)
     layout = describe(source.data.shape, source.layout.axes, None, None)
     sigmas = sigma_map(estimate_noise(source.data, axes=layout.axes), source.data, layout)
@@ -129,9 +223,13 @@ def check_plane_fits(source: LayerPart, zoom: float = 1) -> None:
     )
 
 
-def _arguments(source: LayerPart) -> dict[str, Any]:
+def _shown_type(source: LayerPart, dtype: DTypeLike | None) -> DTypeLike | None:
     # napari takes the range of an RGB layer from its dtype.
-    return {"dtype": "same" if source.layer.rgb else None, **source.arguments}
+    return _given_type(dtype, "same" if source.layer.rgb else None)
+
+
+def _given_type(dtype: DTypeLike | None, otherwise: str | None = None) -> DTypeLike | None:
+    return otherwise if isinstance(dtype, str) and dtype == _AUTO else dtype
 
 
 def _shown_like(

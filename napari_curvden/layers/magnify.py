@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from napari.layers import Layer
+from numpy.typing import ArrayLike
 
-from napari_curvden.arrays.parameters import SCALE, Number
+from napari_curvden.arrays.layout import Spacing
+from napari_curvden.arrays.parameters import FLOW, GRID, OBJECTS, SCALE, Number
 from napari_curvden.arrays.values import cast
 from napari_curvden.core.types import Array
+from napari_curvden.core.work import Progress
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.images import like
 from napari_curvden.layers.maps import as_map
-from napari_curvden.layers.parts import Box, LayerPart, Layers
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
 from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.layers.shapes import MAX_LINES, as_shapes, curvature_vectors, find_lines
+from napari_curvden.layers.shapes import MAX_LINES, as_shapes, curvature_vectors
 from napari_curvden.measuring import level_lines as measuring
 
 ZOOM = Number(
@@ -30,23 +35,46 @@ def microscope(
     zoom: int = ZOOM.default,
     *,
     levels: int | Sequence[float] = 12,
+    scale: float = SCALE.default,
+    flow: str = FLOW.default,
+    grid: str = GRID.default,
+    objects: str = OBJECTS.default,
     colours: str = COLOURS.default,
-    **arguments: Any,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> list[Layer]:
     """The box enlarged from its smoothed level lines, its curvature map, and some of the lines.
 
     ``box`` is ((top, bottom), (left, right)) in pixels. ``levels`` chooses the lines to draw; the
     image and the map use them all. Other arguments are those of :func:`level_lines`.
     """
-    inner, zoom = LayerPart(layer, arguments | {"box": box, "lazy": False}), ZOOM.check(zoom)
+    inner = LayerPart(layer, Region(axes, plane, box, resolution, lazy=False))
+    zoom, colours = ZOOM.check(zoom), COLOURS.check(colours)
     if zoom * max(inner.shape[axis] for axis in inner.layout.plane) > _LARGEST:
         raise ValueError(f"At zoom {zoom}, the box may be up to {_LARGEST // zoom} pixels wide.")
     # Lines are smoothed with their surroundings, or they would meet the box's sides squarely.
-    margin = math.ceil(4 * SCALE.check(arguments.get("scale", SCALE.default)) + 4)
-    outer = LayerPart(
-        layer, arguments | {"box": np.add(inner.region["box"], [-margin, margin]), "lazy": False}
+    margin = math.ceil(4 * SCALE.check(scale) + 4)
+    around = np.add(np.array(inner.region.box), [-margin, margin]).tolist()
+    outer = LayerPart(layer, replace(inner.region, box=around))
+    given: dict[str, Any] = {"scale": scale, "flow": flow, "grid": grid, "objects": objects}
+    given |= {"channel_axis": channel_axis, "mask": mask, "threads": threads}
+    traced = partial(
+        measuring.level_lines,
+        outer.data,
+        channels=outer.channels,
+        axes=outer.layout.axes,
+        spacing=outer.spacing_or(spacing),
+        progress=progress,
+        **given,
     )
-    lines = measuring.level_lines(outer.data, channels=outer.channels, **outer.arguments)
+    lines = traced()
 
     def cropped(picture: Array) -> Array:
         index = [slice(None)] * picture.ndim
@@ -56,7 +84,9 @@ def microscope(
         return picture[tuple(index)]
 
     def record(member: int) -> dict[str, Any]:
-        made = inner.record("microscope", zoom=zoom, levels=levels, colours=COLOURS.check(colours))
+        made = inner.record(
+            "microscope", zoom=zoom, levels=levels, colours=colours, spacing=spacing, **given
+        )
         return {METADATA_KEY: made[METADATA_KEY] | {"member": member}}
 
     image = cropped(lines.to_image(zoom))
@@ -73,7 +103,5 @@ def microscope(
     ]
     kappa = cropped(lines.curvature_map(zoom, dense=True))
     results.append(as_map(inner, kappa, f"×{zoom} curvature", colours, record(len(results))))
-    shapes = as_shapes(
-        outer, find_lines(outer, levels, False), MAX_LINES.default, record(len(results))
-    )
+    shapes = as_shapes(outer, traced(levels), MAX_LINES.default, record(len(results)))
     return [*results, shapes, curvature_vectors(shapes)]

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from numpy.typing import ArrayLike
 
-from napari_curvden.arrays.layout import describe
+from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.arrays.parameters import FLOW, GRID, OBJECTS, SCALE
 from napari_curvden.core.types import Array
+from napari_curvden.core.work import Progress
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.images import check_plane_fits
-from napari_curvden.layers.parts import LayerPart, Layers
-from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
 from napari_curvden.measuring import differential
 from napari_curvden.measuring import level_lines as measuring
 
@@ -21,20 +23,46 @@ def curvature_map(
     layer: Layers,
     levels: int | Sequence[float] | None = None,
     *,
+    scale: float = SCALE.default,
+    flow: str = FLOW.default,
+    grid: str = GRID.default,
+    objects: str = OBJECTS.default,
+    zoom: float = 1,
+    dense: bool = False,
+    edges_only: bool = False,
     colours: str = COLOURS.default,
-    **arguments: Any,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Image:
     """A layer of curvatures in 1 / the layer's unit, with a colour bar.
 
     ``colours`` is ``"diverging"`` or ``"paper"``, and does not change the values. Other arguments
     choose a region, or are those of :func:`napari_curvden.curvature_map`.
     """
-    source = LayerPart(layer, arguments)
+    source = LayerPart(layer, Region(axes, plane, box, resolution, lazy))
     check_plane_fits(source)
     warn_of_unused(source.layer)
-    record = source.record("curvature_map", levels=levels, colours=COLOURS.check(colours))
+    given: dict[str, Any] = {"levels": levels, "scale": scale, "flow": flow, "grid": grid}
+    given |= {"objects": objects, "zoom": zoom, "dense": dense, "edges_only": edges_only}
+    given |= {"channel_axis": channel_axis, "mask": mask, "threads": threads}
+    record = source.record(
+        "curvature_map", colours=COLOURS.check(colours), spacing=spacing, **given
+    )
     data = measuring.curvature_map(
-        source.data, levels, channels=source.channels, **source.arguments
+        source.data,
+        channels=source.channels,
+        axes=source.layout.axes,
+        spacing=source.spacing_or(spacing),
+        progress=progress,
+        **given,
     )
     return as_map(source, data, "curvature", colours, record)
 
@@ -43,28 +71,39 @@ def differential_curvature(
     layer: Image,
     kind: str = differential.KIND.default,
     *,
+    blur: float | None = None,
+    relief: float = differential.RELIEF.default,
+    objects: str = OBJECTS.default,
     colours: str = COLOURS.default,
-    **arguments: Any,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Image:
     """The same for :func:`napari_curvden.differential_curvature`. RGB is averaged to grey."""
-    source = LayerPart(layer, arguments)
+    source = LayerPart(layer, Region(axes, plane, box, resolution, lazy))
     check_plane_fits(source)
     warn_of_unused(source.layer)
-    record = source.record("differential_curvature", kind=kind, colours=COLOURS.check(colours))
-    if kind in differential.VOLUME_KINDS and "plane" in source.region:
+    colours, sizes = COLOURS.check(colours), source.spacing_or(spacing)
+    if kind in differential.VOLUME_KINDS and plane is not None:
         raise ValueError(f"{kind} needs the whole stack, not one plane.")
-    image, arguments = source.layout.without_alpha(source.data), source.arguments
+    image, names = source.layout.without_alpha(source.data), source.layout.axes
     if image.ndim > source.layer.ndim:
-        image, arguments["axes"] = np.mean(image, axis=-1), source.layout.axes[:-1]
-    if (
-        kind in differential.VOLUME_KINDS
-        and arguments.get("blur") is None
-        and "Z" in source.layout.axes
-    ):
-        layout = describe(image.shape, arguments["axes"], None, arguments["spacing"])
-        arguments["blur"] = differential.automatic_blur(image, layout)
-        record[METADATA_KEY]["parameters"]["blur"] = arguments["blur"]
-    data = differential.differential_curvature(image, kind, **arguments)
+        image, names = np.mean(image, axis=-1), names[:-1]
+    if kind in differential.VOLUME_KINDS and blur is None and "Z" in names:  # for the record
+        blur = differential.automatic_blur(image, describe(image.shape, names, None, sizes))
+    given: dict[str, Any] = {"kind": kind, "blur": blur, "relief": relief, "objects": objects}
+    given |= {"channel_axis": channel_axis, "mask": mask, "threads": threads}
+    data = differential.differential_curvature(
+        image, axes=names, spacing=sizes, progress=progress, **given
+    )
+    record = source.record("differential_curvature", colours=colours, spacing=spacing, **given)
     return as_map(source, data, f"{kind.replace('_', ' ')} curvature", colours, record)
 
 

@@ -1,6 +1,7 @@
 """``layers.outlines``: the objects of a layer, measured."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from napari_curvden.core.work import Progress
 from napari_curvden.layers import strokes
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.outline_drawing import shapes_of
-from napari_curvden.layers.parts import Box, LayerPart, Layers, lies_on
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, lies_on
 from napari_curvden.layers.places import METADATA_KEY, placement_of
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_edits import in_whole
@@ -44,20 +45,19 @@ def outlines(
     vertex's ``curvature`` and ``curvature_error``. ``metadata["outlines"]`` holds the result of
     :func:`napari_curvden.outlines`, which describes the other arguments.
     """
-    starts = {
-        name: start for name, start in (("labels", labels), ("near", near)) if start is not None
-    }
     options: dict[str, Any] = {"kind": kind, "smoothing": smoothing, "objects": objects}
-    region = {"axes": axes, "plane": plane, "box": box, "resolution": resolution, "lazy": True}
-    source = LayerPart(layer, region | options | starts, KINDS)
+    source = LayerPart(layer, Region(axes, plane, box, resolution, lazy=True), KINDS)
+    metadata = source.record("outlines", labels=labels, near=near, **options)
     warn_of_unused(source.layer)
-    if starts and not isinstance(source.layer, Image):
+    if (labels, near) != (None, None) and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
     if labels is not None:
         options["labels"] = labels_on(labels, source)
     if near is not None or isinstance(source.layer, Shapes):
         options["near"] = _strokes(source.layer if near is None else near, source, kind)
-    return as_shapes(source, measure(source, threads=threads, progress=progress, **options))
+    return as_shapes(
+        source, measure(source, threads=threads, progress=progress, **options), metadata
+    )
 
 
 def measure(source: LayerPart, **options: Any) -> Outlines:
@@ -75,8 +75,8 @@ def measure(source: LayerPart, **options: Any) -> Outlines:
     )
 
 
-def as_shapes(source: LayerPart, found: Outlines) -> Shapes:
-    record = source.record("outlines")[METADATA_KEY]
+def as_shapes(source: LayerPart, found: Outlines, metadata: dict[str, Any]) -> Shapes:
+    record = metadata[METADATA_KEY]
     paths, arguments = shapes_of(found, record, source.unit_name, f"{source.name} outlines")
     return Shapes(paths, **arguments, **placement_of(source.layer))
 
@@ -92,7 +92,7 @@ def labels_on(labels: Labels, source: LayerPart) -> Array:
         raise TypeError(f"labels must be a napari Labels layer, not {type(labels).__name__}.")
     if not lies_on(labels, source.layer):
         raise ValueError(f"{labels.name} must have the shape and the place of {source.name}.")
-    region = source.region | {"axes": source.layout.axes[: labels.ndim]}
+    region = replace(source.region, axes=source.layout.axes[: labels.ndim])
     return LayerPart(labels, region, (Labels,)).data
 
 

@@ -2,7 +2,8 @@
 
 import math
 import weakref
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,14 +12,15 @@ from napari.layers import Image, Layer, Shapes
 from napari.utils.transforms import CompositeAffine
 
 from napari_curvden.arrays import units, values
-from napari_curvden.arrays.layout import describe
+from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.core.types import Array
 from napari_curvden.layers.places import METADATA_KEY, axes_of, placement_of, world_of
 from napari_curvden.version import __version__
 
 Layers: TypeAlias = Layer | Collection[Layer]
 Box: TypeAlias = Sequence[Sequence[int]]
-_REGION = ("axes", "plane", "box", "resolution", "lazy")
+# A record leaves these out unless they were given.
+_RARE = ("guide", "mask", "labels", "near", "spacing", "channel_axis", "threads")
 
 
 def is_rgb(layer: Layer) -> bool:
@@ -66,32 +68,45 @@ def _as_channels(layer: Layers, kinds: tuple[type, ...]) -> list[Layer]:
     return members
 
 
-class LayerPart:
-    """One layer, or several as the channels of one image, along a last axis.
+@dataclass(frozen=True)
+class Region:
+    """Which part of a layer. :mod:`napari_curvden.layers` describes each."""
 
-    Takes ``axes``, ``plane``, ``box``, ``resolution`` and ``lazy`` out of the ``arguments``, and
-    leaves the rest in ``parameters``.
-    """
+    axes: str | None = None
+    plane: Sequence[int] | None = None
+    box: Box | None = None
+    resolution: int | None = None
+    lazy: bool | None = None
+
+    @staticmethod
+    def among(settings: Mapping[str, Any]) -> "Region":
+        """From a widget's settings, or from a result's record."""
+        return Region(*(settings.get(each.name) for each in fields(Region)))
+
+
+_WHOLE = Region()
+
+
+class LayerPart:
+    """A region of one layer, or of several as the channels of one image, along a last axis."""
 
     def __init__(
         self,
         layer: Layers,
-        arguments: dict[str, Any],
+        region: Region = _WHOLE,
         kinds: tuple[type, ...] = (Image,),
         all_channels: bool = False,
     ) -> None:
-        self.members = _as_channels(layer, kinds)
+        self.members, self.region = _as_channels(layer, kinds), region
         self.layer = first = self.members[0]
-        self.region = {name: arguments[name] for name in _REGION if arguments.get(name) is not None}
-        self.parameters = {name: value for name, value in arguments.items() if name not in _REGION}
-        names, shape = self.region.get("axes") or guess_axes(first), tuple(pyramid(first)[0].shape)
+        names, shape = region.axes or guess_axes(first), tuple(pyramid(first)[0].shape)
         if is_rgb(first) and len(names) == first.ndim:
             names += "S"
         if len(self.members) > 1:
             names, shape = names.upper().replace("C", "Q") + "C", (*shape, len(self.members))
         self.layout = describe(shape, names, None, None)
         self.outer_axes = [axis for axis in range(first.ndim) if axis not in self.layout.plane]
-        self._resolution = self.region.get("resolution", 0)
+        self._resolution = 0 if region.resolution is None else region.resolution
         count = min(len(pyramid(member)) for member in self.members)
         if self._resolution not in range(count):
             raise ValueError(f"resolution must be from 0 to {count - 1}, not {self._resolution!r}.")
@@ -114,21 +129,21 @@ class LayerPart:
         self.corner = (np.array([part.start for part in self.index]) + 0.5) * self.step - 0.5
 
     def _plane(self) -> list[int]:
-        if "plane" not in self.region:
+        if self.region.plane is None:
             return []
         sizes = tuple(self.layout.shape[axis] for axis in self.outer_axes)
-        plane = self.region["plane"]
+        plane = self.region.plane
         indices = np.atleast_1d(plane)
         whole = indices.shape == (len(sizes),) and (indices.dtype.kind in "iu" or not sizes)
         if not (whole and np.all((indices >= 0) & (indices < sizes))):
             raise ValueError(f"plane must be an index into the stack's {sizes}, not {plane!r}.")
-        self.region["plane"] = list(map(int, indices))
-        return list(self.region["plane"])
+        self.region = replace(self.region, plane=list(map(int, indices)))
+        return list(map(int, indices))
 
     def _box(self) -> list[tuple[int, int]]:
-        if "box" not in self.region:
+        if self.region.box is None:
             return []
-        box = np.asarray(self.region["box"])
+        box = np.asarray(self.region.box)
         if box.shape != (2, 2) or box.dtype.kind not in "iu":
             raise ValueError(
                 f"box must be ((top, bottom), (left, right)) in whole pixels, not {box.tolist()}."
@@ -136,7 +151,7 @@ class LayerPart:
         box = box.clip(0, np.reshape(self.layout.plane_shape, (2, 1)))
         if (box[:, 0] >= box[:, 1]).any():
             raise ValueError(f"The box lies outside {self.name}.")
-        self.region["box"] = box.tolist()
+        self.region = replace(self.region, box=box.tolist())
         return [(start, stop) for start, stop in box.tolist()]
 
     @property
@@ -147,7 +162,8 @@ class LayerPart:
     @cached_property
     def data(self) -> Array:
         """Data on disk stays lazy, unless only a plane is asked for or ``lazy`` is False."""
-        lazy = self.region.get("lazy", math.prod(self.shape[a] for a in self.outer_axes) > 1)
+        is_stack = math.prod(self.shape[a] for a in self.outer_axes) > 1
+        lazy = is_stack if self.region.lazy is None else self.region.lazy
         parts = []
         for member in self.members:
             array = pyramid(member)[self._resolution]
@@ -197,14 +213,9 @@ class LayerPart:
         """The side of a square that is as large as a pixel."""
         return float(np.sqrt(np.prod([self.spacing[axis] for axis in self.layout.plane])))
 
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """For the API: what ``data`` is, and the caller's parameters."""
-        return {
-            "axes": self.layout.axes,
-            "spacing": tuple(self.spacing.values()),
-            **self.parameters,
-        }
+    def spacing_or(self, given: Spacing) -> Spacing:
+        """The layer's own, unless the caller has overruled it."""
+        return tuple(self.spacing.values()) if given is None else given
 
     @property
     def _to_physical(self) -> Any:
@@ -225,12 +236,13 @@ class LayerPart:
 
     def record(self, function: str, **made: Any) -> dict[str, Any]:
         """A result's metadata: how it was made."""
-        parameters = (
-            made | self.parameters | self.region | {"axes": self.layout.axes[: self.layer.ndim]}
-        )
+        region = {name: getattr(self.region, name) for name in ("plane", "box", "resolution")}
         parameters = {
-            name: value for name, value in parameters.items() if name not in ("progress", "lazy")
+            name: value
+            for name, value in (made | region).items()
+            if value is not None or name not in (*region, *_RARE)
         }
+        parameters["axes"] = self.layout.axes[: self.layer.ndim]
         others = {name: value for name, value in parameters.items() if isinstance(value, Layer)}
         record = {
             "function": function,

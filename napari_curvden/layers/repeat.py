@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer, Shapes, Vectors
 
 from napari_curvden.io import files
 from napari_curvden.layers.calibrating import header_of
-from napari_curvden.layers.parts import LayerPart, sources_of
+from napari_curvden.layers.parts import LayerPart, Region, sources_of
 from napari_curvden.layers.places import FILE_KEY, METADATA_KEY
 
 _COMMANDS = {
@@ -55,7 +55,7 @@ def command(result: Layer) -> str:
         raise ValueError(
             "A command needs one layer that was opened from a file. Copy the Python call."
         )
-    source = LayerPart(sources[0], {"axes": given["axes"]}, (Layer,))
+    source = LayerPart(sources[0], Region(given["axes"]), (Layer,))
     partial = (
         given.get("resolution")
         or {"box", "guide", "labels", "near"} & set(given)

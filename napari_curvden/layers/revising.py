@@ -21,7 +21,7 @@ from napari_curvden.layers.outline_drawing import (
     path_of,
     vectors_of,
 )
-from napari_curvden.layers.parts import LayerPart, lies_on
+from napari_curvden.layers.parts import LayerPart, Region, lies_on
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_edits import as_hole, exchanged
@@ -133,8 +133,9 @@ def _fitted(
     every, margin = np.concatenate(near), _MARGIN * 2**resolution
     low = np.minimum(every.min(axis=0) - margin, np.subtract(setup.layout.plane_shape, 1))
     box = np.transpose([low, np.maximum(every.max(axis=0) + margin, 1)]).astype(int)
-    region = {"axes": mapping.axes, "plane": list(index), "box": box, "resolution": resolution}
-    source = LayerPart(image, region | {"lazy": True})
+    source = LayerPart(
+        image, Region(mapping.axes, list(index), box.tolist(), resolution, lazy=True)
+    )
     # The objects of this layer are all bright or all dark, which helps an open stroke.
     if setup.sign and not is_hole and source.channels == "separate" and not options.get("objects"):
         options = options | {"objects": "bright" if setup.sign > 0 else "dark"}

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Points, Shapes, Vectors
+from numpy.typing import ArrayLike
 
+from napari_curvden.arrays.layout import Spacing
 from napari_curvden.arrays.parameters import Number
 from napari_curvden.core.types import Floats, Ints
+from napari_curvden.core.work import Progress
 from napari_curvden.layers import strokes
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.drawing import Drawing, PixelMapping
 from napari_curvden.layers.outline_drawing import holds_outlines, vectors_of
-from napari_curvden.layers.parts import LayerPart, Layers
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
 from napari_curvden.layers.places import METADATA_KEY, placement_of
 from napari_curvden.measuring import level_lines as measuring
 from napari_curvden.measuring.label_outlines import drawn_outlines, label_outlines
@@ -30,63 +33,85 @@ KINDS = (Image, Labels, Shapes)
 _VERTICES_A_LINE = 50  # napari's time goes with the vertices, so they have a budget too
 _LEAST_VERTEX_BUDGET = 100_000
 _OUTLINE_LEVELS = {"separate": 32, "joint": 12}
-_CHOICES = ("min_length", "min_area", "min_contrast", "min_level", "max_level", "closed")
 
 
 def level_lines(
     layer: Layers,
     levels: int | Sequence[float] | None = None,
     *,
+    scale: float | None = None,
+    flow: str | None = None,
+    grid: str | None = None,
+    objects: str | None = None,
     outlines: bool | None = None,
+    min_length: float | None = None,
+    min_area: float | None = None,
+    min_contrast: float | None = None,
+    min_level: float | None = None,
+    max_level: float | None = None,
+    closed: bool | None = None,
     max_lines: int = MAX_LINES.default,
     colours: str = COLOURS.default,
-    **arguments: Any,
+    axes: str | None = None,
+    plane: Sequence[int] | None = None,
+    box: Box | None = None,
+    resolution: int | None = None,
+    lazy: bool | None = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Shapes:
     """Lines as paths. ``features["curvature"]`` holds a value for each vertex of each.
 
     For an image and no ``levels``, only the outlines are kept, unless ``outlines`` is False. Labels
     and Shapes give their objects' outlines. If there are too many lines to show, the layer's name
     says so, and ``metadata["level_lines"]`` still holds them all. Other arguments choose a region,
-    or are those of :func:`napari_curvden.level_lines` and :meth:`LevelLines.select`.
+    or are those of :func:`napari_curvden.level_lines` and :meth:`LevelLines.select`. For Labels and
+    Shapes, ``scale`` and ``flow`` are those of :func:`napari_curvden.label_outlines`.
     """
-    source = LayerPart(layer, arguments, KINDS)
+    source = LayerPart(layer, Region(axes, plane, box, resolution, lazy), KINDS)
     warn_of_unused(source.layer)
-    made = {
-        "outlines": outlines,
-        "max_lines": MAX_LINES.check(max_lines),
-        "colours": COLOURS.check(colours),
+    given: dict[str, Any] = {"scale": scale, "flow": flow, "grid": grid, "objects": objects}
+    given |= {"channel_axis": channel_axis, "mask": mask, "threads": threads}
+    limits: dict[str, Any] = {"min_length": min_length, "min_area": min_area, "closed": closed}
+    limits |= {"min_contrast": min_contrast, "min_level": min_level, "max_level": max_level}
+    shown = {"max_lines": MAX_LINES.check(max_lines), "colours": COLOURS.check(colours)}
+    metadata = source.record(
+        "level_lines", levels=levels, outlines=outlines, spacing=spacing, **given, **limits, **shown
+    )
+    given = {name: value for name, value in given.items() if value is not None}
+    given |= {
+        "axes": source.layout.axes,
+        "spacing": source.spacing_or(spacing),
+        "progress": progress,
     }
-    metadata = source.record("level_lines", levels=levels, **made)
-    return as_shapes(source, find_lines(source, levels, outlines), max_lines, metadata)
-
-
-def find_lines(source: LayerPart, levels: Any, outlines: bool | None) -> LevelLines:
-    arguments = source.arguments
-    choices = {name: arguments.pop(name) for name in _CHOICES if name in arguments}
     if isinstance(source.layer, Image):
         outlines = levels is None if outlines is None else outlines
         levels = _OUTLINE_LEVELS[source.channels] if outlines and levels is None else levels
-        lines = measuring.level_lines(source.data, levels, channels=source.channels, **arguments)
+        lines = measuring.level_lines(source.data, levels, channels=source.channels, **given)
     elif levels is not None:
         raise ValueError(f"{source.name} has objects, not levels. Leave levels out.")
     elif isinstance(source.layer, Labels):
-        lines = label_outlines(source.data, **arguments)
+        lines = label_outlines(source.data, **given)
     else:
-        lines = drawn_outlines(_polylines(source), source.shape, **arguments)
-    wanted = outlines or any(value is not None for value in choices.values())
-    return lines.select(outlines=bool(outlines), **choices) if wanted else lines
+        lines = drawn_outlines(_polylines(source), source.shape, **given)
+    if outlines or any(value is not None for value in limits.values()):
+        lines = lines.select(outlines=bool(outlines), **limits)
+    return as_shapes(source, lines, max_lines, metadata)
 
 
 def _polylines(source: LayerPart) -> dict[tuple[int, ...], list[tuple[int, Floats, bool]]]:
     """A shape's label is its place in the layer, counted from 1 as in napari's own conversion."""
-    found, region = defaultdict(list), source.region
+    found, chosen = defaultdict(list), source.region.plane
     for number, (points, kind) in enumerate(
         zip(source.layer.data, source.layer.shape_type, strict=True), 1
     ):
         outer = np.rint(points[:, source.outer_axes]).astype(int)
         if (outer != outer[0]).any():
             raise ValueError(f"Shape {number} of {source.name} does not lie in one plane.")
-        if outer[0].tolist() == region.get("plane", outer[0].tolist()):
+        if chosen in (None, outer[0].tolist()):
             points, closed = strokes.curve(points, kind)
             flat = (points - source.corner)[:, source.layout.plane]
             plane = outer[0] - source.corner[source.outer_axes].astype(int)
@@ -176,7 +201,7 @@ def corners(
     columns = [f"axis_{axis}" for axis in drawing.mapping.outer_axes]
     points = drawing.mapping.place(table[["row", "column"]].to_numpy(), table[columns].to_numpy())
     is_corner, record = table["kind"].to_numpy() == "corner", shapes.metadata[METADATA_KEY]
-    made = LayerPart(shapes, {}, KINDS).record(
+    made = LayerPart(shapes, kinds=KINDS).record(
         "corners", min_angle=min_angle, inflections=inflections
     )
     del made[METADATA_KEY]["parameters"]["axes"]

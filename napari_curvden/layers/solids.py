@@ -1,5 +1,6 @@
 """``layers.surfaces``: the objects of a volume, measured, as a Surface layer."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from napari_curvden.core.work import Progress
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.objects import labels_on
-from napari_curvden.layers.parts import Box, LayerPart, Layers, guess_axes
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, guess_axes
 from napari_curvden.layers.places import METADATA_KEY, placement_of
 from napari_curvden.measuring import surfaces as measuring
 from napari_curvden.measuring.surface_results import CURVATURES, Surfaces, in_whole
@@ -49,12 +50,12 @@ def surfaces(
     which describes the other arguments.
     """
     options: dict[str, Any] = {"level": level, "smoothing": smoothing, "objects": objects}
-    given = options | {"curvature": CURVATURE.check(curvature), "labels": labels}
-    region = {"axes": axes, "box": box, "resolution": resolution, "lazy": True}
-    source = LayerPart(layer, region | given, (Image, Labels))
+    region = Region(axes, None, box, resolution, lazy=True)
+    source = LayerPart(layer, region, (Image, Labels))
     if "Z" not in source.layout.axes:
-        named = with_depth(axes or guess_axes(source.layer))
-        source = LayerPart(layer, region | given | {"axes": named}, (Image, Labels))
+        region = replace(region, axes=with_depth(axes or guess_axes(source.layer)))
+        source = LayerPart(layer, region, (Image, Labels))
+    made = source.record("surfaces", curvature=CURVATURE.check(curvature), labels=labels, **options)
     warn_of_unused(source.layer)
     if labels is not None:
         if not isinstance(source.layer, Image):
@@ -74,7 +75,7 @@ def surfaces(
     )
     sizes = (sizes / source.step[list(source.spacing)]).tolist()
     whole = describe(layout.shape, layout.axes, None, sizes)
-    return _as_layer(source, in_whole(found, whole, source.corner, source.step), curvature)
+    return _as_layer(source, in_whole(found, whole, source.corner, source.step), made[METADATA_KEY])
 
 
 def with_depth(axes: str) -> str:
@@ -94,7 +95,7 @@ def in_layer(found: Surfaces, number: int, axes: str) -> Floats:
     return points
 
 
-def _as_layer(source: LayerPart, found: Surfaces, curvature: str) -> Surface:
+def _as_layer(source: LayerPart, found: Surfaces, record: dict[str, Any]) -> Surface:
     axes, count = source.layout.axes[: source.layer.ndim], sum(len(s.vertices) for s in found)
     side = np.sqrt(1.3 * count / _MOST_VERTICES) * (count > _MOST_VERTICES)
     points: list[Floats] = [np.empty((0, len(axes)))]
@@ -106,7 +107,7 @@ def _as_layer(source: LayerPart, found: Surfaces, curvature: str) -> Surface:
         faces.append(own + start)
         start += len(kept)
     shown = np.concatenate(values)
-    record = source.record("surfaces")[METADATA_KEY] | {"unit": source.unit_name}
+    record = record | {"unit": source.unit_name}
     result = Surface(
         (np.concatenate(points), np.concatenate(faces), np.zeros(start)),
         name=f"{source.name} surfaces" + " (thinned)" * bool(side),
@@ -116,7 +117,7 @@ def _as_layer(source: LayerPart, found: Surfaces, curvature: str) -> Surface:
         shading="smooth",
         **placement_of(source.layer),
     )
-    colour_by(result, curvature)
+    colour_by(result, record["parameters"]["curvature"])
     result.colorbar.visible = True
     return result
 

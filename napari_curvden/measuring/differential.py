@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from napari_curvden.arrays import lazy, tiles, values, windows
 from napari_curvden.arrays.layout import Layout, Spacing, describe
-from napari_curvden.arrays.parameters import OBJECTS, THREADS, Choice, Number
+from napari_curvden.arrays.parameters import OBJECTS, Choice, Number, start_work
 from napari_curvden.core.flows import differential, level_blur
 from napari_curvden.core.flows.differential import PLANE_KINDS, VOLUME_KINDS
 from napari_curvden.core.lines.ladder import usual_range
@@ -87,7 +87,7 @@ def differential_curvature(
         return lazy.map_chunks(
             job.of_chunk, array, [], layout, sides, overlap, values.float_type(array)
         )
-    return job.of(array, Work.start(THREADS.check(threads), progress))
+    return job.of(array, start_work(threads, progress))
 
 
 def automatic_blur(image: Array, layout: Layout) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.arrays.parameters import start_work
 from napari_curvden.core.lines import objects
 from napari_curvden.core.lines.curves import Curves
 from napari_curvden.core.lines.objects import Measured
@@ -122,7 +123,7 @@ def _measure(
     scale = _CORNER_SCALE if scale is None else scale
     planes = Planes(blank, layout, None, scale, flow, "bilinear", "bright", "separate")
     work, indices = (
-        Work.start(parameters.THREADS.check(threads), progress),
+        start_work(threads, progress),
         indices or planes.indices,
     )
 

@@ -17,8 +17,8 @@ from napari_curvden.arrays.parameters import (
     GRID,
     OBJECTS,
     SCALE,
-    THREADS,
     ZOOM,
+    start_work,
 )
 from napari_curvden.core.lines import grey
 from napari_curvden.core.lines.shorten import line_reach
@@ -90,7 +90,7 @@ def level_lines(
     layout = describe(array.shape, axes, channel_axis, spacing)
     array = values.with_nan(array, values.as_mask(mask, layout))
     planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
-    work = Work.start(THREADS.check(threads), progress)
+    work = start_work(threads, progress)
     by_plane = work.map(lambda index, work: trace(*planes.read(index), work), planes.indices)
     work.finish()
     return LevelLines(planes, dict(zip(planes.indices, by_plane, strict=True)), work.threads)
@@ -142,7 +142,7 @@ def curvature_map(
     array = values.with_nan(array, values.as_mask(mask, layout))
     planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
     if not lazy.is_lazy(array):
-        work = Work.start(THREADS.check(threads), progress)
+        work = start_work(threads, progress)
         return planes.without_joint_axis(_maps(planes, zoom, dense, edges_only, work))
     if ZOOM.check(zoom) % 1:
         raise ValueError(f"zoom must be a whole number for a Dask array, not {zoom}.")

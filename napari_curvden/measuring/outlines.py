@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
-from napari_curvden.arrays.parameters import Choice, Number
+from napari_curvden.arrays.parameters import Choice, Number, start_work
 from napari_curvden.core.outlines import picture, plane, polyline
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS, Fitted, Rough
 from napari_curvden.core.spacing import steps_of
@@ -93,7 +93,7 @@ def outlines(
     request = Request.of(
         image, labels, near, kind, smoothing, objects, channels, axes, channel_axis, spacing, mask
     )
-    work = Work.start(parameters.THREADS.check(threads), progress)
+    work = start_work(threads, progress)
     lines = [(index, line) for index, on_plane in request.planes(work) for line in on_plane]
     work.finish()
     return Outlines(lines, Setup(request.layout, request.joint, kind, request.options.sign))

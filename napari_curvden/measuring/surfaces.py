@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_curvden.arrays import parameters, values
+from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
-from napari_curvden.arrays.parameters import Number
+from napari_curvden.arrays.parameters import Number, start_work
 from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Bools, Floats
@@ -90,7 +90,7 @@ def surfaces(
     request = _Request(
         layout, joint, stack, marks, missing, weights * (sign or 1), level, smoothing
     )
-    work = Work.start(parameters.THREADS.check(threads), progress)
+    work = start_work(threads, progress)
     found = Surfaces(request.measured(work), layout, joint)
     work.finish()
     return found

@@ -10,10 +10,10 @@ from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
 from napari_curvden.arrays.layout import describe
-from napari_curvden.arrays.parameters import ACROSS_TIME, REMOVE_OUTLIERS, Number
-from napari_curvden.denoising.methods import METHOD, METHODS
+from napari_curvden.arrays.parameters import Number
+from napari_curvden.denoising.methods import ACROSS_TIME, METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.denoising.noise import NoiseModel, estimate_noise, of_part
-from napari_curvden.layers.parts import LayerPart, pyramid, sources_of
+from napari_curvden.layers.parts import LayerPart, Region, pyramid, sources_of
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.widgets.compare import Comparison
 from napari_curvden.widgets.controls import control_for
@@ -33,13 +33,13 @@ def _compute_part(
 ) -> list[Layer]:
     """With the whole layer's noise, so that a preview does not change as it moves."""
     if settings.get("noise") is None and not settings.get("remove_outliers"):
-        whole = {"axes": settings["axes"], "resolution": settings.get("resolution"), "lazy": True}
-        key = (*(id(member.data) for member in members), *whole.values())
+        whole = Region(settings["axes"], resolution=settings.get("resolution"), lazy=True)
+        key = (*(id(member.data) for member in members), whole)
         if key not in known:
             source = LayerPart(members, whole)
             known.clear()
             known[key] = estimate_noise(source.data, axes=source.layout.axes)
-        part = LayerPart(members, settings)
+        part = LayerPart(members, Region.among(settings))
         settings["noise"] = of_part(known[key], [part.index[axis] for axis in part.layout.plane])
     return _compute(members, **settings)
 

@@ -21,6 +21,7 @@ from napari_curvden.arrays.parameters import (
     Choice,
 )
 from napari_curvden.layers.colours import COLOURS
+from napari_curvden.layers.parts import LayerPart
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.measuring.differential import BLUR, KIND, RELIEF, VOLUME_KINDS
 from napari_curvden.widgets.controls import control_for
@@ -62,7 +63,7 @@ class CurvatureMapWidget(Panel):
         if isinstance(data, np.ndarray) and parameters.get("edges_only") and np.isnan(data).all():
             return "No edge stands above the noise. Untick edges only to see the whole map."
         return (
-            f"Curvature per {LayerPart(self.inputs.members() or results[0], {}).unit_name}{squared}."
+            f"Curvature per {LayerPart(self.inputs.members() or results[0]).unit_name}{squared}."
             + (
                 f" The blur was {parameters['blur']:g} px."
                 if parameters.get("kind") in VOLUME_KINDS

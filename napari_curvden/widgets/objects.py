@@ -14,7 +14,7 @@ from napari_curvden.arrays.parameters import Choice
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.layers import objects, revising
 from napari_curvden.layers.outline_drawing import LINK, OUTLINES, holds_outlines, labels_of
-from napari_curvden.layers.parts import LayerPart, sources_of
+from napari_curvden.layers.parts import LayerPart, Region, sources_of
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.revising import Changes
 from napari_curvden.layers.solids import SURFACES, holds_surfaces, with_depth
@@ -220,8 +220,12 @@ class MeasureWidget(Panel):
             except ValueError as error:
                 self.runner.say(str(error))
                 return
-            source = LayerPart(self._image(), settings | region | {"plane": None, "lazy": True})
-            shapes = objects.as_shapes(source, objects.measure(source, near=[], **settings))
+            source = LayerPart(self._image(), Region.among(region | {"plane": None, "lazy": True}))
+            shapes = objects.as_shapes(
+                source,
+                objects.measure(source, near=[], **settings),
+                source.record("outlines", **settings),
+            )
             self.viewer.add_layer(layers.curvature_vectors(self.viewer.add_layer(shapes)))
         self.viewer.layers.selection.active = shapes
         shapes.visible, shapes.selected_data = True, set()

@@ -9,7 +9,9 @@ from objects import discs
 from skimage import data
 
 import napari_curvden as cd
-from napari_curvden.denoising.denoise import denoise_and_tell
+from napari_curvden.core.work import Work
+from napari_curvden.denoising.denoise import carry_out
+from napari_curvden.denoising.request import DenoiseRequest
 
 LIGHT = 20 + 60 * discs((128, 128), [64 + 64j], 40, 2)
 CLUSTERS = [[(0, 0)], [(0, 0), (0, 1)], [(0, 0), (1, 1)], [(0, 0), (1, 0), (2, 0)]]
@@ -17,7 +19,9 @@ CLUSTERS += [[(0, 0), (0, 1), (1, 0)], [(0, 0), (0, 1), (1, 0), (1, 1)]]
 
 
 def replaced(image, **arguments):
-    return denoise_and_tell(image, "fitted_flow", **arguments)[1].replaced
+    return carry_out(
+        DenoiseRequest.checked(image, "fitted_flow", {}, **arguments), Work.start(None)
+    )[1].replaced
 
 
 def spoilt(height=3000):
