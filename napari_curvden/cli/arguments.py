@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from napari_curvden.api import parameters as p
+from napari_curvden.arrays import parameters as p
 from napari_curvden.denoising.methods import METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.io import files, outline_files, surface_files
 from napari_curvden.measuring import differential, outlines, surfaces

@@ -99,7 +99,7 @@ def _check(options: Namespace, parameters: dict[str, Any]) -> None:
             for name, value in parameters.items()
             if name not in ("method", "remove_outliers")
         }
-        METHODS[parameters.get("method", METHOD.default)].settle(own)
+        METHODS[parameters.get("method", METHOD.default)].checked(own)
         return
     for name, value in parameters.items():
         arguments.PARAMETERS[options.command][name].check(value)

@@ -103,5 +103,5 @@ def microscope(
     ]
     kappa = cropped(lines.curvature_map(zoom, dense=True))
     results.append(as_map(inner, kappa, f"×{zoom} curvature", colours, record(len(results))))
-    shapes = as_shapes(outer, traced(levels), MAX_LINES.default, record(len(results)))
+    shapes = as_shapes(outer, traced(levels=levels), MAX_LINES.default, record(len(results)))
     return [*results, shapes, curvature_vectors(shapes)]

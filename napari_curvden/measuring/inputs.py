@@ -12,8 +12,8 @@ from napari_curvden.arrays.layout import Layout, Spacing
 from napari_curvden.core import grids
 from napari_curvden.core.outlines import picture, sampling, view
 from napari_curvden.core.types import Array, Bools, Floats, Ints
+from napari_curvden.measuring.tables import Index
 
-Index = tuple[int, ...]
 Stroke = tuple[int, Floats, bool]  # its label, its (row, column) vertices, and whether it is closed
 _FARTHEST = 1e6  # px, for a stroke's points
 _SAMPLED_PLANES = 5

@@ -1,24 +1,23 @@
 """``label_outlines``: the curvature of objects that are already segmented or drawn."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.arrays.parameters import start_work
 from napari_curvden.core.lines import objects
-from napari_curvden.core.lines.curves import Curves
+from napari_curvden.core.lines.grey import LineOptions
 from napari_curvden.core.lines.objects import Measured
-from napari_curvden.core.pseudo import nest
-from napari_curvden.core.types import Array, Floats, Ints
+from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Progress, Work
-from napari_curvden.measuring.level_image import Index, Planes
+from napari_curvden.measuring import inputs
 from napari_curvden.measuring.line_results import LevelLines
 from napari_curvden.measuring.plane_lines import PlaneLines
+from napari_curvden.measuring.plane_stack import PlaneStack
+from napari_curvden.measuring.tables import Index
 
 SCALE = replace(
     parameters.SCALE,
@@ -27,21 +26,6 @@ SCALE = replace(
 )
 FLOW = replace(parameters.FLOW, default="euclidean")  # it shrinks large objects least
 _CORNER_SCALE = 4.0  # over which a corner is looked for, if no scale is given
-
-
-@dataclass
-class _Outlines:
-    curves: Curves
-
-    @property
-    def levels(self) -> Array:
-        return self.curves.tags
-
-    def parents(self) -> Ints:
-        return nest.parents(self.curves)
-
-    def paint(self, shape: tuple[int, int], work: Work) -> Floats:
-        raise ValueError("These are outlines of objects. Only level lines make an image.")
 
 
 def label_outlines(
@@ -78,36 +62,21 @@ def label_outlines(
     array = values.in_memory(values.as_image(labels))
     if array.dtype.kind == "f":
         raise TypeError("labels must be whole numbers. For an image, use level_lines.")
+    planes = _planes(array.shape, scale, flow, axes, spacing)
 
-    def outline(planes: Planes, index: Index, work: Work) -> Measured:
+    def outline(index: Index, work: Work) -> Measured:
         plane = planes.layout.blocks(array, False)[index][0]
         if scale is None:
             return objects.fitted_to_labels(plane, planes.options.pixel_size, work)
         return objects.of_labels(plane, planes.options, work), None
 
-    return _measure(array.shape, outline, None, scale, flow, axes, spacing, threads, progress)
+    return _measure(planes, planes.indices, outline, start_work(threads, progress))
 
 
 def drawn_outlines(
     paths: Mapping[Index, Sequence[tuple[int, Floats, bool]]],
     shape: tuple[int, ...],
-    **options: Any,
-) -> LevelLines:
-    """The same for each plane's (label, vertices, closed)."""
-
-    def outline(planes: Planes, index: Index, work: Work) -> Measured:
-        curves = objects.of_polylines(paths.get(index, ()))
-        if options.get("scale") is None:
-            return objects.as_drawn(curves, planes.options.pixel_size)
-        return objects.shortened(curves, planes.options), None
-
-    return _measure(shape, outline, sorted(paths) or None, **options)
-
-
-def _measure(
-    shape: tuple[int, ...],
-    outline: Callable[[Planes, Index, Work], Measured],
-    indices: Sequence[Index] | None,
+    *,
     scale: float | None = None,
     flow: str = FLOW.default,
     axes: str | None = None,
@@ -115,22 +84,38 @@ def _measure(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> LevelLines:
-    plain = ("ZYX" if np.size(np.asarray(spacing)) == 3 else "YX").rjust(
-        len(shape), "Q"
-    )  # labels are never RGB
-    layout = describe(shape, axes or plain, None, spacing)
-    blank = np.broadcast_to(np.uint8(0), shape)
-    scale = _CORNER_SCALE if scale is None else scale
-    planes = Planes(blank, layout, None, scale, flow, "bilinear", "bright", "separate")
-    work, indices = (
-        start_work(threads, progress),
-        indices or planes.indices,
+    """The same for each plane's (label, vertices, closed)."""
+    planes = _planes(shape, scale, flow, axes, spacing)
+
+    def outline(index: Index, work: Work) -> Measured:
+        curves = objects.of_polylines(paths.get(index, ()))
+        if scale is None:
+            return objects.as_drawn(curves, planes.options.pixel_size)
+        return objects.shortened(curves, planes.options), None
+
+    return _measure(planes, sorted(paths) or planes.indices, outline, start_work(threads, progress))
+
+
+def _planes(
+    shape: tuple[int, ...], scale: float | None, flow: str, axes: str | None, spacing: Spacing
+) -> PlaneStack:
+    layout = describe(shape, axes or inputs.plain_axes(shape, spacing), None, spacing)
+    scale = _CORNER_SCALE if scale is None else SCALE.check(scale)
+    return PlaneStack(
+        layout, LineOptions(scale, FLOW.check(flow), "bilinear", None, layout.pixel_size)
     )
 
+
+def _measure(
+    planes: PlaneStack,
+    indices: Sequence[Index],
+    outline: Callable[[Index, Work], Measured],
+    work: Work,
+) -> LevelLines:
     def lines(index: Index, work: Work) -> PlaneLines:
-        curves, curvature = outline(planes, index, work)
-        return PlaneLines(_Outlines(curves), planes.options, fitted=curvature)
+        curves, curvature = outline(index, work)
+        return PlaneLines(curves, curves.tags, planes.options, curvature)
 
     found = work.map(lines, indices)
     work.finish()
-    return LevelLines(planes, dict(zip(indices, found, strict=True)), work.threads, labelled=True)
+    return LevelLines(planes, dict(zip(indices, found, strict=True)), work.threads)

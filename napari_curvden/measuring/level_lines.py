@@ -11,13 +11,10 @@ from napari_curvden.arrays import lazy, values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.arrays.parameters import (
     CHANNELS,
-    DENSE,
-    EDGES_ONLY,
     FLOW,
     GRID,
     OBJECTS,
     SCALE,
-    ZOOM,
     start_work,
 )
 from napari_curvden.core.lines import grey
@@ -25,9 +22,11 @@ from napari_curvden.core.lines.shorten import line_reach
 from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Progress, Work
-from napari_curvden.measuring.level_image import Index, Planes, Shape
+from napari_curvden.measuring.level_image import LevelImage
 from napari_curvden.measuring.line_results import LevelLines
-from napari_curvden.measuring.plane_lines import trace
+from napari_curvden.measuring.plane_lines import TracedLines
+from napari_curvden.measuring.plane_stack import MapOptions, Shape
+from napari_curvden.measuring.tables import Index
 
 _CHUNK_SIDE = 2048
 
@@ -84,16 +83,23 @@ def level_lines(
     >>> round(float(1 / circle.curvature.mean()))
     10
     """
-    array = values.in_memory(
-        values.as_image(image)
-    ).copy()  # the result outlives the call, and reads it again
-    layout = describe(array.shape, axes, channel_axis, spacing)
-    array = values.with_nan(array, values.as_mask(mask, layout))
-    planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
+    # The result outlives the call, and reads the image again.
+    array = values.in_memory(values.as_image(image)).copy()
+    planes = LevelImage.checked(
+        array,
+        describe(array.shape, axes, channel_axis, spacing),
+        levels=levels,
+        scale=scale,
+        flow=flow,
+        grid=grid,
+        objects=objects,
+        channels=channels,
+        mask=mask,
+    )
     work = start_work(threads, progress)
-    by_plane = work.map(lambda index, work: trace(*planes.read(index), work), planes.indices)
+    found = work.map(lambda index, work: TracedLines(*planes.read(index), work), planes.indices)
     work.finish()
-    return LevelLines(planes, dict(zip(planes.indices, by_plane, strict=True)), work.threads)
+    return LevelLines(planes, dict(zip(planes.indices, found, strict=True)), work.threads)
 
 
 def curvature_map(
@@ -137,36 +143,47 @@ def curvature_map(
     >>> round(float(1 / curvature_map(cone, scale=1)[32, 52]))
     20
     """
-    array = values.as_image(image)
-    layout = describe(array.shape, axes, channel_axis, spacing)
-    array = values.with_nan(array, values.as_mask(mask, layout))
-    planes = Planes(array, layout, levels, scale, flow, grid, objects, channels)
-    if not lazy.is_lazy(array):
-        work = start_work(threads, progress)
-        return planes.without_joint_axis(_maps(planes, zoom, dense, edges_only, work))
-    if ZOOM.check(zoom) % 1:
+    array, wanted = values.as_image(image), MapOptions.checked(zoom, dense, edges_only)
+    planes = LevelImage.checked(
+        array,
+        describe(array.shape, axes, channel_axis, spacing),
+        levels=levels,
+        scale=scale,
+        flow=flow,
+        grid=grid,
+        objects=objects,
+        channels=channels,
+        mask=mask,
+    )
+    if lazy.is_lazy(planes.image):
+        return planes.without_joint_axis(_lazy_maps(planes, wanted))
+    return planes.without_joint_axis(_maps(planes, wanted, start_work(threads, progress)))
+
+
+def _lazy_maps(planes: LevelImage, wanted: MapOptions) -> Array:
+    layout, zoom = planes.layout, wanted.zoom
+    if zoom % 1:
         raise ValueError(f"zoom must be a whole number for a Dask array, not {zoom}.")
     reach = line_reach(planes.options.scale) * max(in_pixels(layout.pixel_size))
     overlap = dict.fromkeys(layout.plane, math.ceil(reach))
     sides = dict.fromkeys(layout.plane, max(int(_CHUNK_SIDE / zoom), 4 * math.ceil(reach)))
-    hollow = planes.of_part(np.empty((1,) * array.ndim))  # a task must not drag the graph along
-    task = partial(_map_chunk, hollow, zoom, DENSE.check(dense), EDGES_ONLY.check(edges_only))
-    dtype, count = values.float_type(array), planes.map_channels
-    maps = lazy.map_chunks(task, array, [], layout, sides, overlap, dtype, count, int(zoom))
-    return planes.without_joint_axis(maps)
+    hollow = planes.of_part(np.empty((1,) * len(layout.shape)))  # a task must not drag the graph
+    task, count = partial(_map_chunk, hollow, wanted), planes.map_channels
+    return lazy.map_chunks(
+        task, planes.image, [], layout, sides, overlap, planes.dtype, count, int(zoom)
+    )
 
 
-def _map_chunk(
-    planes: Planes, zoom: float, dense: bool, edges_only: bool, part: Array, *_: object
-) -> Array:
-    return _maps(planes.of_part(part), zoom, dense, edges_only, Work.start(1))
+def _map_chunk(planes: LevelImage, wanted: MapOptions, part: Array, *_: object) -> Array:
+    return _maps(planes.of_part(part), wanted, Work.start(1))
 
 
-def _maps(planes: Planes, zoom: float, dense: bool, edges_only: bool, work: Work) -> Array:
+def _maps(planes: LevelImage, wanted: MapOptions, work: Work) -> Array:
     def sparse(index: Index, shape: Shape, work: Work) -> Floats:
         block, missing, options = planes.read(index)
-        if missing is not None or len(block) > 1:
-            return trace(block, missing, options, work).sparse_map(planes.layout.plane_shape, shape)
-        return grey.curvature_map(block[0], options, shape, work)
+        if missing is None and len(block) == 1:
+            return grey.curvature_map(block[0], options, shape, work)
+        lines = TracedLines(block, missing, options, work)
+        return lines.sparse_map(planes.layout.plane_shape, shape)
 
-    return planes.maps(sparse, zoom, dense, work, edges_only)
+    return planes.maps(sparse, wanted, work)

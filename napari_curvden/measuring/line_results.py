@@ -2,20 +2,22 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import overload
 
 import numpy as np
 import pandas as pd
 
-from napari_curvden.arrays.parameters import Number, Switch
+from napari_curvden.arrays.parameters import ZOOM, Number, Switch
 from napari_curvden.core.lines import landmarks
 from napari_curvden.core.lines.curves import offsets_of
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
-from napari_curvden.measuring.level_image import Index, Planes
-from napari_curvden.measuring.plane_lines import PlaneLines
+from napari_curvden.measuring.level_image import LevelImage
+from napari_curvden.measuring.plane_lines import PlaneLines, TracedLines
+from napari_curvden.measuring.plane_stack import MapOptions, PlaneStack, Shape
+from napari_curvden.measuring.tables import Index, naming_columns
 
 LEAST_CORNER = Number("min_angle", 30.0, "How far a line must turn to make a corner.", 1, 180, "°")
 LIMITS = (
@@ -75,21 +77,13 @@ class Line:
 
 
 class LevelLines(Sequence[Line]):
-    """Smoothed level lines, plane by plane. Made by ``level_lines``."""
+    """Smoothed lines, plane by plane. Made by ``level_lines`` and ``label_outlines``."""
 
     def __init__(
-        self,
-        planes: Planes,
-        by_plane: dict[Index, PlaneLines],
-        threads: int,
-        labelled: bool = False,
+        self, planes: PlaneStack, by_plane: Mapping[Index, PlaneLines], threads: int
     ) -> None:
-        self._planes, self._by_plane, self._threads, self._labelled = (
-            planes,
-            by_plane,
-            threads,
-            labelled,
-        )
+        self._planes, self._by_plane, self._threads = planes, by_plane, threads
+        self._labelled = not isinstance(planes, LevelImage)
         self._indices = list(by_plane)
         self._firsts = offsets_of(np.array([lines.curves.size for lines in by_plane.values()]))
 
@@ -122,8 +116,7 @@ class LevelLines(Sequence[Line]):
         parents = self._gather(lambda lines: lines.parents)
         return pd.DataFrame(
             {
-                "line": np.arange(len(self)),
-                **self._plane_columns(sizes),
+                **self._names().to_dict("series"),
                 "label" if self._labelled else "level": self._gather(lambda lines: lines.levels),
                 "closed": self._gather(lambda lines: lines.curves.closed),
                 "parent": np.where(parents < 0, -1, parents + np.repeat(self._firsts[:-1], sizes)),
@@ -140,11 +133,9 @@ class LevelLines(Sequence[Line]):
     def vertex_table(self) -> pd.DataFrame:
         """A row for each vertex. ``row`` and ``column`` are in pixels, the rest in ``spacing``."""
         sizes = self._gather(lambda lines: np.diff(lines.curves.offsets))
-        on_plane = np.array([len(lines.curvature) for lines in self._by_plane.values()])
         return pd.DataFrame(
             {
-                "line": np.repeat(np.arange(len(self)), sizes),
-                **self._plane_columns(on_plane),
+                **self._names(sizes).to_dict("series"),
                 "row": self._gather(lambda lines: lines.curves.rows),
                 "column": self._gather(lambda lines: lines.curves.cols),
                 "arc_length": self._gather(PlaneLines.arc_lengths),
@@ -188,10 +179,7 @@ class LevelLines(Sequence[Line]):
 
         by_plane = Work.start(self._threads).map(narrowed, list(self._by_plane.values()))
         return LevelLines(
-            self._planes,
-            dict(zip(self._indices, by_plane, strict=True)),
-            self._threads,
-            self._labelled,
+            self._planes, dict(zip(self._indices, by_plane, strict=True)), self._threads
         )
 
     def corners(self, min_angle: float = LEAST_CORNER.default) -> pd.DataFrame:
@@ -238,11 +226,15 @@ class LevelLines(Sequence[Line]):
 
         ``select`` does not change it.
         """
-        return self._planes.images(
-            lambda plane, shape, work: self._by_plane[plane].traced.paint(shape, work),
-            zoom,
-            Work.start(self._threads),
-        )
+        if not isinstance(self._planes, LevelImage):
+            raise ValueError("These are outlines of objects. Only level lines make an image.")
+
+        def paint(plane: Index, shape: Shape, work: Work) -> Floats:
+            lines = self._by_plane[plane]
+            assert isinstance(lines, TracedLines)
+            return lines.paint(shape, work)
+
+        return self._planes.images(paint, ZOOM.check(zoom), Work.start(self._threads))
 
     def curvature_map(self, zoom: float = 1, dense: bool = False) -> Array:
         """The mean curvature in each pixel. NaN where no line passes, unless ``dense``."""
@@ -252,8 +244,7 @@ class LevelLines(Sequence[Line]):
             lambda plane, shape, _: self._by_plane.get(plane, nothing).sparse_map(
                 self._planes.layout.plane_shape, shape
             ),
-            zoom,
-            dense,
+            MapOptions.checked(zoom, dense),
             Work.start(self._threads),
         )
         return self._planes.without_joint_axis(maps)
@@ -264,7 +255,7 @@ class LevelLines(Sequence[Line]):
     def _measure(self, name: str) -> Array:
         return self._gather(lambda lines: lines.measures[name])
 
-    def _plane_columns(self, repeats: Array) -> dict[str, Array]:
+    def _names(self, repeats: Ints | None = None) -> pd.DataFrame:
         outer = self._planes.outer_axes
-        indices = np.array(self._indices, np.int64).reshape(len(repeats), len(outer))
-        return {f"axis_{axis}": np.repeat(indices[:, i], repeats) for i, axis in enumerate(outer)}
+        planes = np.array(self._indices, np.int64).reshape(len(self._indices), len(outer))
+        return naming_columns("line", outer, planes.repeat(np.diff(self._firsts), axis=0), repeats)

@@ -20,7 +20,7 @@ from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.measuring import outline_measures, tracks
-from napari_curvden.measuring.inputs import Index
+from napari_curvden.measuring.tables import Index, naming_columns
 
 Placed = tuple[Index, Fitted]  # a line and its plane
 
@@ -204,17 +204,13 @@ class Outlines(Sequence[Outline]):
 
     def _names(self, count: int, repeats: Array) -> pd.DataFrame:
         """The columns that say which line a row belongs to, for the first ``count``."""
-        outer, lines = self._setup.outer_axes, self._lines[:count]
-        indices = np.array([index for index, _ in lines], np.int64).reshape(count, len(outer))
-        columns = {
-            "line": np.arange(count),
-            **{f"axis_{axis}": indices[:, i] for i, axis in enumerate(outer)},
-            "label": np.array([line.label for _, line in lines] or np.empty(0, np.int64)),
-        }
+        lines = self._lines[:count]
+        columns = {"label": np.array([line.label for _, line in lines] or np.empty(0, np.int64))}
         if "T" in self._layout.axes:
             of_object = dict(zip(self._objects, self._tracks, strict=True))
             columns["track"] = np.array([of_object[at, line.label] for at, line in lines], np.int64)
-        return pd.DataFrame({name: np.repeat(column, repeats) for name, column in columns.items()})
+        indices = [index for index, _ in lines]
+        return naming_columns("line", self._setup.outer_axes, indices, repeats, **columns)
 
 
 def lines_of(found: Outlines) -> list[Placed]:

@@ -16,8 +16,9 @@ from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs
-from napari_curvden.measuring.inputs import Index, Stroke
+from napari_curvden.measuring.inputs import Stroke
 from napari_curvden.measuring.outline_results import Outlines, Setup
+from napari_curvden.measuring.tables import Index
 
 KIND = Choice(
     "kind",
@@ -90,8 +91,18 @@ def outlines(
     >>> round(float(1 / line.curvature.mean()), 1)
     5.0
     """
-    request = Request.of(
-        image, labels, near, kind, smoothing, objects, channels, axes, channel_axis, spacing, mask
+    request = OutlineRequest.checked(
+        image,
+        labels=labels,
+        near=near,
+        kind=kind,
+        smoothing=smoothing,
+        objects=objects,
+        channels=channels,
+        axes=axes,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        mask=mask,
     )
     work = start_work(threads, progress)
     lines = [(index, line) for index, on_plane in request.planes(work) for line in on_plane]
@@ -100,7 +111,7 @@ def outlines(
 
 
 @dataclass(frozen=True)
-class Request:
+class OutlineRequest:
     """The checked arguments of ``outlines``."""
 
     layout: Layout
@@ -113,8 +124,9 @@ class Request:
     weights: Floats  # of the channels, in the one picture that is fitted
 
     @staticmethod
-    def of(
+    def checked(
         image: Any,
+        *,
         labels: Any = None,
         near: Any = None,
         kind: str = KIND.default,
@@ -125,7 +137,7 @@ class Request:
         channel_axis: int | None = None,
         spacing: Spacing = None,
         mask: Any = None,
-    ) -> "Request":
+    ) -> "OutlineRequest":
         kind, smoothing = KIND.check(kind), SMOOTHING.check(smoothing)
         sign = {"bright": 1, "dark": -1, None: 0}[OBJECTS.check(objects)]
         if image is None and labels is None and near is None:
@@ -158,12 +170,12 @@ class Request:
                 sign = inputs.polarity(image, layout, joint, missing, weights, kind != FILLED)
         strokes = None if points is None else inputs.by_plane(points, layout, joint)
         options = plane.FitOptions(kind, sign, smoothing, steps_of(layout.pixel_size))
-        return Request(layout, joint, image, labels, missing, strokes, options, weights)
+        return OutlineRequest(layout, joint, image, labels, missing, strokes, options, weights)
 
     def planes(self, work: Work) -> Iterator[tuple[Index, list[Fitted]]]:
         """As many planes at a time as there are threads, so that a stack need not fit in memory."""
-        sizes = [self.layout.shape[axis] for axis in self.layout.outer_axes(self.joint)]
-        indices = list(np.ndindex(*sizes)) if self.strokes is None else sorted(self.strokes)
+        every = self.layout.outer_indices(self.joint)
+        indices = every if self.strokes is None else sorted(self.strokes)
         size = 4 * _WORKING_BYTES * np.prod(self.layout.plane_shape, dtype=float)
         at_once = work.threads if size < 1e9 and values.fits(size * work.threads) else 1
         for first in range(0, len(indices), at_once):

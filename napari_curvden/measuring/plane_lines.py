@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import Protocol
+from typing import Self
 
 import numpy as np
 
@@ -11,51 +11,27 @@ from napari_curvden.core.lines.curves import Curves
 from napari_curvden.core.lines.grey import GreyLines, LineOptions
 from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.lines.shorten import displacement
+from napari_curvden.core.pseudo import nest
 from napari_curvden.core.pseudo.colour import ColourLines
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.core.work import Work
 
 
-class Traced(Protocol):
-    curves: Curves
-
-    @property
-    def levels(self) -> Array: ...
-    def parents(self) -> Ints: ...
-    def paint(self, shape: tuple[int, int], work: Work) -> Floats: ...
-
-
-def trace(block: Floats, missing: Bools | None, options: LineOptions, work: Work) -> "PlaneLines":
-    traced = (
-        GreyLines(block[0], options, work) if len(block) == 1 else ColourLines(block, options, work)
-    )
-    return PlaneLines(traced, options, block, missing)
-
-
 class PlaneLines:
-    """Curvature here is always positive on convex bright objects. Outlines have no ``block``."""
+    """Curvature here is always positive on convex bright objects."""
 
     def __init__(
-        self,
-        traced: Traced,
-        options: LineOptions,
-        block: Floats | None = None,
-        missing: Bools | None = None,
-        fitted: Floats | None = None,
+        self, curves: Curves, levels: Array, options: LineOptions, fitted: Floats | None = None
     ) -> None:
         """``fitted`` replaces the curvature of the vertices, but where it is NaN."""
-        self.traced, self._block, self._pixel_size = traced, block, options.pixel_size
-        self.curves, self._options = traced.curves, options
-        self.curvature = measure.curvature(self.curves, options.pixel_size, options.scale)
+        self.curves, self.levels = curves, levels
+        self._whole, self._options, self._pixel_size = curves, options, options.pixel_size
+        self._origins: Ints = np.arange(curves.size)  # each line's place in ``_whole``
+        self.curvature = measure.curvature(curves, options.pixel_size, options.scale)
         if fitted is not None:
             self.curvature = np.where(np.isnan(fitted), self.curvature, fitted)
-        self._origins: Ints = np.arange(self.curves.size)
-        if missing is not None:
-            self.curves, self._origins, vertices = holes.cut(self.curves, missing)
-            self.curvature = self.curvature[vertices]
-        self.levels = traced.levels[self._origins]
 
-    def only(self, kept: Bools) -> "PlaneLines":
+    def only(self, kept: Bools) -> Self:
         chosen, other = np.flatnonzero(kept), copy.copy(self)
         other.curves, other.levels = self.curves.take(chosen), self.levels[chosen]
         other.curvature = self.curvature[self.curves.vertex_indices(chosen)]
@@ -65,16 +41,19 @@ class PlaneLines:
         return other
 
     def outlines(self) -> Bools:
-        if self._block is None:
-            return np.ones(self.curves.size, bool)
-        per_pixel = self.curvature * np.sqrt(np.prod(self._pixel_size))
-        moved = displacement(per_pixel, self._options.scale, self._options.flow)
-        return choose.outlines(self.curves, self._block, moved)
+        """Those that run along an edge."""
+        return np.ones(self.curves.size, bool)
+
+    def _whole_parents(self) -> Ints:
+        return nest.parents(self._whole)
+
+    def _slopes(self) -> Floats | float:
+        return np.nan
 
     @cached_property
     def parents(self) -> Ints:
         """Where a hole has cut the parent, its first piece; where none is left, its parent."""
-        parent = self.traced.parents()
+        parent = self._whole_parents()
         piece = np.full(len(parent) + 1, -1)
         piece[self._origins[::-1]] = np.arange(len(self._origins))[::-1]
         ancestor = parent[self._origins]
@@ -87,13 +66,10 @@ class PlaneLines:
         curves = self.curves
         weights = measure.vertex_lengths(curves, self._pixel_size)
         length = curves.sums(weights)
-        slopes = (
-            np.nan if self._block is None else measure.slopes(curves, self._block, self._pixel_size)
-        )
         return {
             "length": length,
             "area": np.abs(measure.signed_areas(curves)) * np.prod(self._pixel_size),
-            "contrast": curves.sums(weights * slopes) / length,
+            "contrast": curves.sums(weights * self._slopes()) / length,
             "mean": curves.sums(weights * self.curvature) / length,
             "least": np.minimum.reduceat(self.curvature, curves.offsets[:-1]),
             "most": np.maximum.reduceat(self.curvature, curves.offsets[:-1]),
@@ -108,3 +84,35 @@ class PlaneLines:
         raster = Raster(source_shape, shape, 1 / max(self._pixel_size))
         raster.add(self.curves, self.curvature)
         return raster.means()
+
+
+class TracedLines(PlaneLines):
+    """The level lines of a plane's channels, which can paint it again."""
+
+    def __init__(
+        self, block: Floats, missing: Bools | None, options: LineOptions, work: Work
+    ) -> None:
+        self._block = block
+        self._traced = (
+            GreyLines(block[0], options, work)
+            if len(block) == 1
+            else ColourLines(block, options, work)
+        )
+        super().__init__(self._traced.curves, self._traced.levels, options)
+        if missing is not None:
+            self.curves, self._origins, vertices = holes.cut(self.curves, missing)
+            self.curvature, self.levels = self.curvature[vertices], self.levels[self._origins]
+
+    def paint(self, shape: tuple[int, int], work: Work) -> Floats:
+        return self._traced.paint(shape, work)
+
+    def outlines(self) -> Bools:
+        per_pixel = self.curvature * np.sqrt(np.prod(self._pixel_size))
+        moved = displacement(per_pixel, self._options.scale, self._options.flow)
+        return choose.outlines(self.curves, self._block, moved)
+
+    def _whole_parents(self) -> Ints:
+        return self._traced.parents()
+
+    def _slopes(self) -> Floats:
+        return measure.slopes(self.curves, self._block, self._pixel_size)

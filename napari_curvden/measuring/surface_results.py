@@ -13,7 +13,7 @@ from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.surfaces.mesh import Mesh
 from napari_curvden.core.surfaces.solid import Solid
 from napari_curvden.core.types import Bools, Floats, Ints
-from napari_curvden.measuring.inputs import Index
+from napari_curvden.measuring.tables import Index, naming_columns
 
 CURVATURES = ("mean_curvature", "gauss_curvature", "max_curvature", "min_curvature")
 # The measures, each with its power of the unit of length.
@@ -151,11 +151,9 @@ class Surfaces(Sequence[Surface]):
         )
 
     def _names(self, repeats: Ints) -> pd.DataFrame:
-        names = {"surface": np.arange(len(self))}
-        for number, axis in enumerate(self._outer_axes):
-            names[f"axis_{axis}"] = np.array([each.index[number] for each in self], int)
-        names["label"] = np.array([each.label for each in self], None if self else int)
-        return pd.DataFrame({name: np.repeat(each, repeats) for name, each in names.items()})
+        labels = np.array([each.label for each in self], None if self else int)
+        indices = [each.index for each in self]
+        return naming_columns("surface", self._outer_axes, indices, repeats, label=labels)
 
     def _measures(self, surface: Surface) -> dict[str, Any]:
         mesh, points = Mesh(surface.faces), surface.vertices * self._spacing

@@ -16,9 +16,9 @@ from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs
-from napari_curvden.measuring.inputs import Index
 from napari_curvden.measuring.outlines import CHANNELS, OBJECTS, SMOOTHING
 from napari_curvden.measuring.surface_results import Surface, Surfaces, of_solid, voxel_size
+from napari_curvden.measuring.tables import Index
 
 LEVEL = Number(
     "level", None, "Take the surface at this value, such as 300 for bone in CT.", -1e30, 1e30
@@ -87,7 +87,7 @@ def surfaces(
         if not sign and marks is None and level is None:
             sign = inputs.polarity(stack, layout, joint, missing, weights, False)
     marks = None if marks is None else values.as_companion("labels", marks, layout)
-    request = _Request(
+    request = _SurfaceRequest(
         layout, joint, stack, marks, missing, weights * (sign or 1), level, smoothing
     )
     work = start_work(threads, progress)
@@ -127,7 +127,7 @@ def _with_depth(
 
 
 @dataclass(frozen=True)
-class _Request:
+class _SurfaceRequest:
     layout: Layout
     joint: bool
     image: Array | None
@@ -138,8 +138,7 @@ class _Request:
     smoothing: float
 
     def measured(self, work: Work) -> Iterator[Surface]:
-        layout = self.layout
-        indices = list(np.ndindex(*(layout.shape[a] for a in layout.outer_axes(self.joint, True))))
+        indices = self.layout.outer_indices(self.joint, volume=True)
         for index in indices:
             yield from self._of_volume(index, work.part(1 / len(indices)))
 

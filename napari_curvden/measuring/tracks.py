@@ -10,7 +10,7 @@ from napari_curvden.core.outlines import linking, polyline
 from napari_curvden.core.outlines.linking import Contour
 from napari_curvden.core.outlines.outline import Fitted
 from napari_curvden.core.types import Floats, Ints, Pair
-from napari_curvden.measuring.inputs import Index
+from napari_curvden.measuring.tables import Index
 
 MEASURE = Choice("measure", "curvature", "What it shows.", ("curvature", "speed", "row", "column"))
 INTERVAL = Number("interval", 1.0, "The time from one frame to the next.", 1e-30, 1e30)
