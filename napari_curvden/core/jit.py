@@ -1,6 +1,7 @@
 """The project's one way to compile a function."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -8,25 +9,47 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
+from napari_curvden.core import compiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels get finite values and never allocate. That allows fast maths, and lets us switch off
 # Numba's reference counting, which costs more than the work on a line of four vertices.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile at the first call, release the GIL, and cache where a folder is writable."""
+    pipeline = {"pipeline_class": compiler.KernelCompiler} if compiler.IS_TESTED else {}
+    compiled = partial(numba.njit, **pipeline, **_OPTIONS)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, compiled(cache=True)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, compiled()(function))
 
 
 def inlined(function: Function) -> Function:
     """A part of a kernel, compiled into each of its callers."""
-    wrapperless = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, **wrapperless, **_OPTIONS)(function))
+    return _part(function, forceinline=True)
+
+
+def subroutine(function: Function) -> Function:
+    """A part of a kernel that is too large to inline. Python cannot call it."""
+    return _part(function, forceinline=False)
+
+
+def _part(function: Function, forceinline: bool) -> Function:
+    options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline}
+    if numba.config.DISABLE_JIT or not compiler.IS_TESTED:
+        return cast(Function, numba.jit(**options)(function))
+    part = compiler.PartDispatcher(function, {}, options, pipeline_class=compiler.PartCompiler)
+    return cast(Function, part)
 
 
 @intrinsic

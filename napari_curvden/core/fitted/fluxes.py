@@ -15,7 +15,7 @@ from napari_curvden.core.fitted.scratch import (
     Scratch,
     five,
 )
-from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.jit import inlined, subroutine
 from napari_curvden.core.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.types import Floats
 
@@ -51,7 +51,7 @@ def scale_fluxes(model: Model, scale: int, x: int, residual: Lanes, scratch: Scr
     store(scratch.fluxes, (FLUXES * scale + FLUXES - 1) * stride + x, twist)
 
 
-@kernel
+@subroutine
 def send_row(planes: PaddedPlanes, scale: int, y: int, fluxes: Floats) -> None:
     """The adjoint of the derivatives: along the row here, and between rows in the gathering."""
     stride, tap, width = planes.values.shape[2], TAPS[scale], planes.width

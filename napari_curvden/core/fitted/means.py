@@ -29,7 +29,7 @@ from napari_curvden.core.fitted.scratch import (
     Scratch,
     mean_slot,
 )
-from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.jit import inlined, subroutine
 from napari_curvden.core.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.types import Floats
 
@@ -38,7 +38,7 @@ _MEAN_WEIGHTS = np.array([[4, 3, 2, 1], [4, 3, 2, 1], [6, 4, 1, 0], [4, 3, 2, 1]
 MEAN_TAPS = (1, 1, 2, 2)
 
 
-@kernel
+@subroutine
 def build_pyramid(planes: PaddedPlanes, plane: int, start: int, pyramid: Floats) -> None:
     _, rows, stride = pyramid.shape
     for row in range(rows):
@@ -57,7 +57,7 @@ def build_pyramid(planes: PaddedPlanes, plane: int, start: int, pyramid: Floats)
             )
 
 
-@kernel
+@subroutine
 def feed_ring(
     planes: PaddedPlanes, model: Model, memory: int, scale: int, y: int, row: int, scratch: Scratch
 ) -> None:
@@ -126,7 +126,7 @@ def _ring_rows(scale: int, y: int, stride: int) -> tuple[int, ...]:
     )
 
 
-@kernel
+@subroutine
 def finish_means(width: int, guided: bool, scale: int, y: int, ring: Floats, means: Floats) -> None:
     """In a loop of their own: the processor cannot prefetch a hundred rows at once."""
     stride = ring.shape[3]

@@ -44,7 +44,7 @@ from napari_curvden.core.fitted.scratch import (
     mean_slot,
     put,
 )
-from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.jit import inlined, subroutine
 from napari_curvden.core.lanes import (
     WIDTH,
     Lanes,
@@ -114,7 +114,7 @@ def _agreement(model: Model, kept: Floats, scale: int, weight: Lanes) -> Lanes:
     return fine * coarse * weight * 2.0 / ((fine * fine + coarse * coarse) * weight + 10 * FLOOR)
 
 
-@kernel
+@subroutine
 def row_fluxes(
     planes: PaddedPlanes, model: Model, memory: int, y: int, row: int, scratch: Scratch
 ) -> None:
