@@ -30,6 +30,9 @@ MEMORY = SHARED_MEMORY + OWN_MEMORY
 INPUTS_A_SCALE, SPEEDS_A_SCALE = 7, 7
 GUIDE_INPUTS_A_SCALE, GUIDE_SPEEDS_A_SCALE = 4, 2
 OTHER_INPUTS, OTHER_SPEEDS = 6 + MEMORY, 4 + MEMORY
+# Where each group begins among a scale's inputs, a scale's speeds, and the others of each.
+AROUND_INPUTS, TURNING_SPEEDS = 3, 5
+AGREEMENT_INPUTS, TWIST_SPEED = 3, 3
 TRAITS = 3 * SCALES + 2
 _LARGEST_SKEW = 4.0
 _UNSEEN_PHOTONS = 0.05  # a pixel: a neighbourhood that caught none is still not free of noise

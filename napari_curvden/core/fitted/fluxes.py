@@ -3,7 +3,17 @@
 from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted.design import SCALES, TAPS
 from napari_curvden.core.fitted.model import GRADIENT_LEAN, HESSIAN_LEAN, Model
-from napari_curvden.core.fitted.planes import PAD, SENT, PaddedPlanes, mirror_row, row_of
+from napari_curvden.core.fitted.planes import (
+    DOWN,
+    HERE,
+    PAD,
+    SENT,
+    UP,
+    WAYS,
+    PaddedPlanes,
+    mirror_row,
+    row_of,
+)
 from napari_curvden.core.fitted.scratch import (
     DERIVATIVES,
     FLUXES,
@@ -28,7 +38,9 @@ def scale_fluxes(model: Model, scale: int, x: int, residual: Lanes, scratch: Scr
     gy, gx, trace, p, q = five(scratch.kept, KEPT * scale + DERIVATIVES)
     twist, a, b, across, fade = five(scratch.kept, KEPT * scale + GEOMETRY)
     even, along, mean, mean_by_across, saddle = five(speeds, UNITS + scale * each)
-    by_across, by_mean, lent_slope, lent_bend, _ = five(speeds, UNITS + scale * each + 5)
+    by_across, by_mean, lent_slope, lent_bend, _ = five(
+        speeds, UNITS + scale * each + design.TURNING_SPEEDS
+    )
     turned = by_across * across + by_mean * trace
     gy, gx = even * gy + along * (b * gx - a * gy), even * gx + along * (a * gx + b * gy)
     trace = mean * trace + mean_by_across * across
@@ -41,7 +53,12 @@ def scale_fluxes(model: Model, scale: int, x: int, residual: Lanes, scratch: Scr
     steep, bent = steep * (0.5 * design.GRADIENT_GAINS[scale]), fade * design.HESSIAN_GAINS[scale]
     restoring = load(speeds, other + scale * WIDTH) * residual * design.RESIDUAL_GAINS[scale]
     trace, p = trace * bent + restoring, p * bent
-    twist = twist * load(speeds, other + 3 * WIDTH) * fade * (design.TWIST_GAIN * (scale == 0))
+    twist = (
+        twist
+        * load(speeds, other + design.TWIST_SPEED * WIDTH)
+        * fade
+        * (design.TWIST_GAIN * (scale == 0))
+    )
     first, second = model.constants[scale, GRADIENT_LEAN], model.constants[scale, HESSIAN_LEAN]
     gy, gx, yy, xx = gy * steep, gx * steep, trace - p, trace + p
     fluxes = gy - gy * first, gx + gx * first, q * bent * 0.5, yy - yy * second, xx + xx * second
@@ -56,13 +73,8 @@ def send_row(planes: PaddedPlanes, scale: int, y: int, fluxes: Floats) -> None:
     """The adjoint of the derivatives: along the row here, and between rows in the gathering."""
     stride, tap, width = planes.values.shape[2], TAPS[scale], planes.width
     gy = FLUXES * scale * stride
-    gx, q, yy, xx, twist = (
-        gy + stride,
-        gy + 2 * stride,
-        gy + 3 * stride,
-        gy + 4 * stride,
-        gy + 5 * stride,
-    )
+    gx, q, yy = gy + stride, gy + 2 * stride, gy + 3 * stride  # in the order of ``scale_fluxes``
+    xx, twist = yy + stride, yy + 2 * stride
     for start in (gx, q, xx, twist):
         mirror_row(planes, fluxes, start, tap)
     for start in (gx, q):  # a mirror reverses these
@@ -70,8 +82,9 @@ def send_row(planes: PaddedPlanes, scale: int, y: int, fluxes: Floats) -> None:
             if k // width % 2 == 0:
                 fluxes[start + PAD - 1 - k] *= -1
                 fluxes[start + PAD + width + k] *= -1
-    up, here = row_of(planes, SENT + 3 * scale, y), row_of(planes, SENT + 3 * scale + 1, y)
-    down = row_of(planes, SENT + 3 * scale + 2, y)
+    sent = SENT + WAYS * scale
+    up, here = row_of(planes, sent + UP, y), row_of(planes, sent + HERE, y)
+    down = row_of(planes, sent + DOWN, y)
     for x in range(PAD, PAD + width, WIDTH):
         odd = load(fluxes, gy + x) + load(fluxes, q + x - tap) - load(fluxes, q + x + tap)
         even = load(fluxes, yy + x) + _second(fluxes, twist + x, tap)

@@ -36,6 +36,7 @@ from napari_curvden.core.types import Floats
 # Two blurs, with a scale's taps and with taps 2 apart, as one: half its weights, and their spacing.
 _MEAN_WEIGHTS = np.array([[4, 3, 2, 1], [4, 3, 2, 1], [6, 4, 1, 0], [4, 3, 2, 1]], np.float32) / 16
 MEAN_TAPS = (1, 1, 2, 2)
+MEAN_REACH = 3  # taps to each side
 
 
 @subroutine
@@ -99,17 +100,11 @@ def feed_ring(
 
 @inlined
 def _mean(values: Floats, at: int, offsets: tuple[int, ...], scale: int) -> Lanes:
-    total = load(values, at + offsets[3]) * _MEAN_WEIGHTS[scale, 0]
-    total += (load(values, at + offsets[2]) + load(values, at + offsets[4])) * _MEAN_WEIGHTS[
-        scale, 1
-    ]
-    total += (load(values, at + offsets[1]) + load(values, at + offsets[5])) * _MEAN_WEIGHTS[
-        scale, 2
-    ]
-    return (
-        total
-        + (load(values, at + offsets[0]) + load(values, at + offsets[6])) * _MEAN_WEIGHTS[scale, 3]
-    )
+    weights = _MEAN_WEIGHTS[scale]
+    total = load(values, at + offsets[MEAN_REACH]) * weights[0]
+    total += (load(values, at + offsets[2]) + load(values, at + offsets[4])) * weights[1]
+    total += (load(values, at + offsets[1]) + load(values, at + offsets[5])) * weights[2]
+    return total + (load(values, at + offsets[0]) + load(values, at + offsets[6])) * weights[3]
 
 
 @inlined

@@ -17,6 +17,8 @@ from napari_curvden.core.lanes import (
 )
 from napari_curvden.core.types import Array, Floats
 
+GROUP = 4  # outputs that are summed side by side
+
 
 @inlined
 def evaluate(model: Model, units: Floats, awake: Array) -> None:
@@ -24,7 +26,7 @@ def evaluate(model: Model, units: Floats, awake: Array) -> None:
     count = _hidden(model.first, units, awake, 0, model.first.shape[1] - 1)
     count = _hidden(model.second, units, awake, 1, count)
     for group in range(len(model.third)):
-        put(units, UNITS + 4 * group, _four(model.third, group, units, awake, 2, count))
+        put(units, UNITS + GROUP * group, _four(model.third, group, units, awake, 2, count))
 
 
 @inlined
@@ -33,7 +35,7 @@ def _hidden(weights: Floats, units: Floats, awake: Array, layer: int, count: int
     for group in range(len(weights)):
         for k, value in enumerate(_four(weights, group, units, awake, layer, count)):
             store(units, (UNITS * (1 - layer) + kept) * WIDTH, at_least(value, 0.0))
-            awake[layer + 1, kept] = 4 * group + k
+            awake[layer + 1, kept] = GROUP * group + k
             kept += any_positive(value)
     return kept
 
@@ -43,12 +45,15 @@ def _four(
     weights: Floats, group: int, units: Floats, awake: Array, layer: int, count: int
 ) -> tuple[Lanes, ...]:
     """Four outputs, whose sums stay in registers."""
-    first, begin = 4 * group * weights.shape[1], layer % 2 * UNITS * WIDTH
-    at = first + 4 * (weights.shape[1] - 1)
+    first, begin = GROUP * group * weights.shape[1], layer % 2 * UNITS * WIDTH
+    at = first + GROUP * (weights.shape[1] - 1)
     a, b = repeat(weights, at), repeat(weights, at + 1)
     c, d = repeat(weights, at + 2), repeat(weights, at + 3)
     for k in range(count):
-        value, at = load(units, begin + k * WIDTH), first + 4 * (awake[layer, k] if layer else k)
+        value, at = (
+            load(units, begin + k * WIDTH),
+            first + GROUP * (awake[layer, k] if layer else k),
+        )
         a, b = a + value * repeat(weights, at), b + value * repeat(weights, at + 1)
         c, d = c + value * repeat(weights, at + 2), d + value * repeat(weights, at + 3)
     return a, b, c, d

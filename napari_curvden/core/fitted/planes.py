@@ -22,7 +22,8 @@ SHARED = OWN + OWN_MEMORY
 STATE = SHARED + SHARED_MEMORY  # these planes are all that one step needs from the last
 GUIDE = SHARED + 2 * SHARED_MEMORY
 SENT = GUIDE + 1  # for each scale: the change sent up, kept, and sent down
-PLANES = SENT + 3 * SCALES
+UP, HERE, DOWN, WAYS = range(4)
+PLANES = SENT + WAYS * SCALES
 
 
 class PaddedPlanes(NamedTuple):

@@ -13,7 +13,7 @@ from napari_curvden.core.fitted.design import (
 )
 from napari_curvden.core.fitted.fluxes import scale_fluxes
 from napari_curvden.core.fitted.model import Model
-from napari_curvden.core.fitted.perceptron import evaluate
+from napari_curvden.core.fitted.perceptron import GROUP, evaluate
 from napari_curvden.core.fitted.planes import (
     NOISY,
     OWN,
@@ -55,11 +55,18 @@ from napari_curvden.core.lanes import (
 )
 from napari_curvden.core.types import Floats
 
+# A float's bits grow by 2²³ when it doubles, from 127 × 2²³ at 1. So the level is a quarter of the
+# logarithm to base 2, plus 0.4, which centres the usual energies.
+_LEVEL_A_BIT, _LEVEL_OFFSET = 2.0**-25, 127 / 4 - 0.4
+_DIRECTIONLESS = (
+    10 * FLOOR
+)  # of the noise's energy: added to a divisor, so that flat ground gives 0
+
 
 @inlined
 def _level(energy: Lanes) -> Lanes:
     """A logarithm, read from the float's bits."""
-    return bits(at_most(energy, STEEPEST) + FLOOR) * 2.0**-25 - 31.35
+    return bits(at_most(energy, STEEPEST) + FLOOR) * _LEVEL_A_BIT - _LEVEL_OFFSET
 
 
 @inlined
@@ -87,7 +94,7 @@ def _scale_inputs(
         put(scratch.units, first + design.INPUTS_A_SCALE, inputs)
         borrowed = slope * hy, slope * hx, slope * h_trace, slope * hp, slope * hq
         put(scratch.kept, KEPT * scale + LENT, borrowed)
-    inverse = 1.0 / (total + 10 * FLOOR)
+    inverse = 1.0 / (total + _DIRECTIONLESS)
     a = load(means, mean_slot(scale, TENSOR_A, x)) * inverse
     b = load(means, mean_slot(scale, TENSOR_B, x)) * inverse
     across = a * p + b * q
@@ -97,7 +104,7 @@ def _scale_inputs(
     put(scratch.units, first, (_level(slopes), _level(trace * trace * bent), _level(saddles)))
     direction = (unbiased * unbiased + b * b) * 2.0
     around = _level(across * across * bent), _level(bending), _level(own), direction
-    put(scratch.units, first + 3, around)
+    put(scratch.units, first + design.AROUND_INPUTS, around)
     fade = 1.0 / (bending * constants[scale, constant.HESSIAN_FADE] + 1.0)
     put(scratch.kept, KEPT * scale + DERIVATIVES, (gy, gx, trace, p, q))
     put(scratch.kept, KEPT * scale + GEOMETRY, (twist, a, b, across, fade))
@@ -111,7 +118,9 @@ def _agreement(model: Model, kept: Floats, scale: int, weight: Lanes) -> Lanes:
     at = (KEPT * scale + LAPLACIAN) * WIDTH
     fine = load(kept, at) * model.constants[scale, constant.HESSIAN_ROOT]
     coarse = load(kept, at + KEPT * WIDTH) * model.constants[scale + 1, constant.HESSIAN_ROOT]
-    return fine * coarse * weight * 2.0 / ((fine * fine + coarse * coarse) * weight + 10 * FLOOR)
+    return (
+        fine * coarse * weight * 2.0 / ((fine * fine + coarse * coarse) * weight + _DIRECTIONLESS)
+    )
 
 
 @subroutine
@@ -123,7 +132,7 @@ def row_fluxes(
     others = model.first.shape[1] - 1 - design.OTHER_INPUTS
     recalled, remembered = (
         others + design.OTHER_INPUTS - MEMORY,
-        UNITS + 4 * len(model.third) - MEMORY,
+        UNITS + GROUP * len(model.third) - MEMORY,
     )
     here, plane = y * stride, values.shape[1] * stride
     for x in range(PAD, PAD + planes.width, WIDTH):
@@ -139,7 +148,11 @@ def row_fluxes(
         spread = load(scratch.means, mean_slot(0, RESIDUAL, x))
         put(units, others, (_level(twisting), _level(residual * residual * weight), _level(spread)))
         agreements = _agreement(model, kept, 0, weight), _agreement(model, kept, 1, weight)
-        put(units, others + 3, (*agreements, load(values, SKEW * plane + here + x)))
+        put(
+            units,
+            others + design.AGREEMENT_INPUTS,
+            (*agreements, load(values, SKEW * plane + here + x)),
+        )
         for k in range(SHARED_MEMORY):
             shared = load(scratch.means, mean_slot(0, MEMORIES + k, x))
             store(units, (recalled + k) * WIDTH, shared)

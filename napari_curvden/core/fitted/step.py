@@ -4,14 +4,24 @@ from functools import partial
 
 from napari_curvden.core.fitted.design import SCALES, SHARED_MEMORY, TAPS
 from napari_curvden.core.fitted.fluxes import send_row
-from napari_curvden.core.fitted.means import MEAN_TAPS, build_pyramid, feed_ring, finish_means
+from napari_curvden.core.fitted.means import (
+    MEAN_REACH,
+    MEAN_TAPS,
+    build_pyramid,
+    feed_ring,
+    finish_means,
+)
 from napari_curvden.core.fitted.model import Model
 from napari_curvden.core.fitted.planes import (
+    DOWN,
     GUIDE,
+    HERE,
     IMAGE,
     PAD,
     SENT,
     SHARED,
+    UP,
+    WAYS,
     PaddedPlanes,
     aligned,
     blurred,
@@ -65,7 +75,7 @@ def _send(
         build_pyramid(planes, GUIDE if which else IMAGE, start, scratch.pyramid[which])
     for y in range(start, stop):
         for scale in range(SCALES):
-            reach = 3 * MEAN_TAPS[scale]
+            reach = MEAN_REACH * MEAN_TAPS[scale]
             for ahead in range(y + reach if y > start else y - reach, y + reach + 1):
                 feed_ring(planes, model, old, scale, ahead, ahead - start + HALO, scratch)
             finish_means(planes.width, model.guided, scale, y, scratch.ring, scratch.means)
@@ -73,7 +83,7 @@ def _send(
         for scale in range(SCALES):
             send_row(planes, scale, y, fluxes)
         for k in range(SHARED_MEMORY):
-            mirror_row(planes, flat, row_of(planes, new + k, y), 3)
+            mirror_row(planes, flat, row_of(planes, new + k, y), MEAN_REACH)
 
 
 def _gather_strip(planes: PaddedPlanes, start: int, stop: int) -> None:
@@ -85,7 +95,7 @@ def _gather_strip(planes: PaddedPlanes, start: int, stop: int) -> None:
 def _sent_by(planes: PaddedPlanes, scale: int, y: int, downward: bool) -> int:
     """The row that ``y`` sent. In the mirror, up is down."""
     mirrored = y // planes.values.shape[1] % 2 == 1
-    return row_of(planes, SENT + 3 * scale + 2 * (downward != mirrored), y)
+    return row_of(planes, SENT + WAYS * scale + (DOWN if downward != mirrored else UP), y)
 
 
 @kernel
@@ -99,7 +109,10 @@ def _gather(planes: PaddedPlanes, start: int, stop: int, changes: Floats, flat: 
                 _sent_by(planes, scale, y - tap, True),
                 _sent_by(planes, scale, y + tap, False),
             )
-            own, row = row_of(planes, SENT + 3 * scale + 1, y), (y - start + _GATHER_HALO) * stride
+            own, row = (
+                row_of(planes, SENT + WAYS * scale + HERE, y),
+                (y - start + _GATHER_HALO) * stride,
+            )
             source, target = (1 - scale % 2) * half + row, scale % 2 * half + row
             image = row_of(planes, IMAGE, y)
             for x in range(PAD, PAD + planes.width, WIDTH):

@@ -10,10 +10,15 @@ from napari_curvden.core.noise.estimate import estimate
 from napari_curvden.core.outlines import painting
 from napari_curvden.core.types import Bools, Floats
 
-_BLUR = 1.2  # px, of the gradient
+_BLUR = 1.2  # px, of the gradient: against noise, but too little to merge a thin line's two edges
 _ASIDE = 1.5  # px: where a line is compared with its surroundings
 _APART = 2.0  # px: lines nearer than this draw the same edge
-_MOST_SHARED = 0.25  # of a line, with better ones
+_MOST_SHARED = 0.25  # of a line, with better ones: one that shares more repeats their edge
+# Times the noise's gradient, which alone gives a line a contrast near 1. A short line can follow a
+# chance run of the noise, so it needs the second more, over the root of its length.
+_ABOVE_NOISE, _CHANCE = 2.2, 10.0
+_CREST = 0.97  # of the contrast beside a line. Less is the flank of an edge; 1 would lose flat tops
+_LENGTH_POWER = 0.1  # of two lines that are as sharp, the longer wins, so that no fragment does
 # Of the contrast of the clearest outlines. Below the first, only a lone ring is an object, and
 # below the second not even that, since a denoiser leaves such blotches.
 _FAINT, _GHOSTLY = 0.2, 0.02
@@ -41,9 +46,8 @@ def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
         return np.asarray(np.exp(curves.sums(weights * values) / length))
 
     contrast, noise_along = mean_along(steepness), mean_along(noise)
-    # A short line can follow a chance run of the noise; a long one cannot.
-    kept = contrast > noise_along * (2.2 + 10 / np.sqrt(length))
-    kept &= contrast >= 0.97 * np.maximum(mean_along(steepness, 1), mean_along(steepness, -1))
+    kept = contrast > noise_along * (_ABOVE_NOISE + _CHANCE / np.sqrt(length))
+    kept &= contrast >= _CREST * np.maximum(mean_along(steepness, 1), mean_along(steepness, -1))
     if kept.any():
         ranked = np.flatnonzero(kept)[np.argsort(contrast[kept])]
         reached = np.cumsum((length * contrast)[ranked])
@@ -54,7 +58,7 @@ def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
         rings &= 4 * np.pi * np.abs(measure.signed_areas(curves)) > _ROUND * length**2
         kept &= share >= _FAINT
         kept |= _outside(curves, rings, kept & curves.closed, channels.shape[1:])
-    return _one_for_each_edge(curves, kept, contrast * length**0.1, channels.shape)
+    return _one_for_each_edge(curves, kept, contrast * length**_LENGTH_POWER, channels.shape)
 
 
 def _outside(curves: Curves, asked: Bools, others: Bools, shape: tuple[int, ...]) -> Bools:
@@ -80,6 +84,7 @@ def _steepness(channels: Floats) -> tuple[Floats, Floats]:
         law = estimate(patches.sample(channel, 1024))
         squares += np.square(ndimage.gaussian_gradient_magnitude(channel, _BLUR))
         variance = np.interp(ndimage.gaussian_filter(channel, _BLUR), law.brightness, law.variance)
+        # What a Gaussian derivative passes of white noise, and more of correlated noise.
         noise += (
             variance * (1 + max(sum(law.spectrum.correlation), 0)) ** 1.5 / (8 * np.pi * _BLUR**4)
         )
