@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Image, Layer
 from skimage.io import imsave
 
-from napari_curvden import layers, samples
+from napari_curvden import layers, samples, warming
 from napari_curvden.layers.parts import LayerPart
 
 
@@ -88,7 +88,10 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     try:
         image = load(options.file)
-        print("Working. The first run also compiles, for about half a minute.", flush=True)
+        print("Working. The first run also compiles, for about a minute.", flush=True)
+        if has_display() and not options.save:
+            for job in warming.JOBS:  # so that no widget has to
+                warming.warm(job)
         results = analyse(image)
     except (ValueError, TypeError, OSError) as error:
         sys.exit(str(error).splitlines()[0])

@@ -1,4 +1,5 @@
 import os
+import threading
 
 import npe2
 import numba
@@ -8,6 +9,14 @@ import pytest
 if {"PYTEST_XDIST_WORKER", "NUMBA_CACHE_DIR"} <= set(os.environ):
     os.environ["NUMBA_CACHE_DIR"] += os.sep + os.environ["PYTEST_XDIST_WORKER"]
     numba.config.reload_config()
+
+from napari_curvden import warming
+
+
+@pytest.fixture(autouse=True)
+def no_warming(monkeypatch):
+    """Else a widget's test would leave a compiler running through the next ones."""
+    monkeypatch.setattr(warming, "in_background", lambda job: threading.Thread())
 
 
 @pytest.fixture

@@ -47,6 +47,7 @@ def _compute_part(
 class DenoiseWidget(Panel):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Denoise", _compute)
+        self.runner.warm_up("denoise")
         self._noises: dict[object, NoiseModel] = {}
         self.inputs.extent.value = WHOLE_STACK
         self.method = control_for(METHOD)

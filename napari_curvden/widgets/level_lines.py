@@ -36,6 +36,7 @@ def hide_if_slow(shapes: Shapes) -> None:
 class LevelLinesWidget(Panel):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Draw lines", _compute, kinds=KINDS)
+        self.runner.warm_up("level_lines")
         self._for_image: bool | None = None
         row = QHBoxLayout()
         self.corners = self.button(

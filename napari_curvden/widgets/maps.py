@@ -47,6 +47,7 @@ def _map(members: list[Image], **settings: Any) -> list[Layer]:
 class CurvatureMapWidget(Panel):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Map curvature", _map)
+        self.runner.warm_up("curvature_map")
         self.kind = control_for(_KIND)
         self.inputs.main.append(self.kind)
         self.kind.changed.connect(self._show_parameters)

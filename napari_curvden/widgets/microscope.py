@@ -28,6 +28,7 @@ class MicroscopeWidget(Panel):
             main,
             (LEVELS, FLOW, GRID, OBJECTS, COLOURS),
         )
+        self.runner.warm_up("level_lines")
         self.more.levels.value = 12
         self.live.hide()
         self.inputs.main.remove(self.inputs.extent)

@@ -63,6 +63,7 @@ class MeasureWidget(Panel):
         super().__init__(
             napari_viewer, "Measure objects", _compute, (KIND, SMOOTHING), (OBJECTS,), objects.KINDS
         )
+        self.runner.warm_up("outlines")
         self.start_from = self.inputs.other_layer(
             "start from", (Labels, Shapes), "A segmentation, or rough strokes, to fit to the image."
         )

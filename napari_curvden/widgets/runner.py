@@ -6,11 +6,13 @@ from typing import Any
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
 
+from napari_curvden import warming
 from napari_curvden.core.jit import is_compiling
 from napari_curvden.core.work import Progress
 from napari_curvden.widgets.job import Job
 
-COMPILING = "Compiling for this computer. This takes up to half a minute, and only once."
+COMPILING = "Compiling for this computer. This happens only once."
+WARMING = "Getting ready: compiling for this computer, only this once. You need not wait."
 
 
 class Runner(QWidget):
@@ -31,6 +33,21 @@ class Runner(QWidget):
         self._timer.timeout.connect(self._poll)
         self._running: tuple[Job, Callable[[Any], str]] | None = None
         self._show_busy(False)
+        self.warming = QLabel(WARMING, wordWrap=True, visible=False)
+        grid.addWidget(self.warming, 3, 0, 1, 2)
+
+    def warm_up(self, job: str) -> None:
+        """Starts to compile one of ``warming.JOBS``, and says so for as long as that takes."""
+        thread, timer = warming.in_background(job), QTimer(self, interval=200)
+
+        def follow() -> None:
+            has_begun = is_compiling() or not self.warming.isHidden()
+            self.warming.setVisible(thread.is_alive() and has_begun and not self.busy)
+            if not thread.is_alive():
+                timer.stop()
+
+        timer.timeout.connect(follow)
+        timer.start()
 
     @property
     def busy(self) -> bool:
@@ -64,7 +81,8 @@ class Runner(QWidget):
     def _poll(self) -> None:
         assert self._running is not None
         job, deliver = self._running
-        if not job.finished:
+        # The compiler cannot be interrupted. A cancelled job is left to stop by itself after that.
+        if not (job.finished or (job.cancelled and is_compiling())):
             self.bar.setValue(int(100 * job.done))
             doing = "Cancelling…" if job.cancelled else "Working…"
             self.say(COMPILING if is_compiling() else doing)
