@@ -8,6 +8,18 @@ from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEd
 
 from napari_curvden.arrays.parameters import Choice, Levels, Number, Parameter, Switch
 
+# Where a parameter's own name would tell a newcomer nothing.
+_LABELS = {
+    "scale": "smooth by",
+    "across_time": "use the neighbouring frames",
+    "dense": "fill in between the lines",
+    "remove_outliers": "remove hot pixels",
+}
+
+
+def _label(parameter: Parameter) -> str:
+    return _LABELS.get(parameter.name, parameter.name.replace("_", " "))
+
 
 def _numbers(text: str, name: str) -> list[float]:
     try:
@@ -94,7 +106,7 @@ def _control(parameter: Parameter) -> Widget:
     if isinstance(parameter, Switch) and parameter.default is None:
         return ComboBox(value=None, choices=[("automatic", None), ("yes", True), ("no", False)])
     if isinstance(parameter, Switch):
-        return CheckBox(value=parameter.default, text=parameter.name.replace("_", " "))
+        return CheckBox(value=parameter.default, text=_label(parameter))
     assert isinstance(parameter, Number)
     if parameter.default is None:
         return OptionalNumber(parameter)
@@ -112,7 +124,7 @@ def control_for(parameter: Parameter) -> Widget:
     control = _control(parameter)
     unit = f" ({parameter.unit})" if isinstance(parameter, Number) and parameter.unit else ""
     control.name, control.tooltip = parameter.name, parameter.help
-    control.label = parameter.name.replace("_", " ") + unit
+    control.label = _label(parameter) + unit
     return control
 
 

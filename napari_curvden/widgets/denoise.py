@@ -45,6 +45,8 @@ def _compute_part(
 
 
 class DenoiseWidget(Panel):
+    purpose = "Removes noise, and keeps edges and brightness. It needs no settings."
+
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Denoise", _compute)
         self.runner.warm_up("denoise")
@@ -53,7 +55,8 @@ class DenoiseWidget(Panel):
         self.method = control_for(METHOD)
         self.guide = self.inputs.other_layer("guide", Image, "A clean image that lends its edges.")
         self.across_time = control_for(ACROSS_TIME)
-        self.inputs.main.extend([self.method, self.guide, self.across_time])
+        self.inputs.main.extend([self.guide, self.across_time])
+        self.inputs.more.append(self.method)
         self.comparison = Comparison(self)
         self.options.addWidget(self.comparison)
         row = QHBoxLayout()

@@ -22,6 +22,8 @@ def _compute(members: list[Image], **settings: Any) -> list[Layer]:
 
 
 class FillWidget(Panel):
+    purpose = "Fills in missing pixels, or turns a camera's raw mosaic into colour."
+
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Fill in", _compute, more=[ENERGY])
         self.inputs.extent.value = WHOLE_STACK

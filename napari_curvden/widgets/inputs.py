@@ -16,6 +16,7 @@ from napari_curvden.widgets.file_notice import FileNotice
 from napari_curvden.widgets.preview import is_preview
 
 THIS_PLANE, WHOLE_STACK = "this plane", "whole stack"
+_STACKS = {"separate images": "Q", "planes in depth": "Z", "frames in time": "T", "channels": "C"}
 LARGEST_VIEW = 1536  # pixels along a side of a preview
 _ROOM_TO_LOAD = 32  # bytes free for each sample; with less, a stack on disk stays lazy
 
@@ -41,8 +42,12 @@ class Inputs:
         )
         self.notice = FileNotice()
         self._others: list[ComboBox] = []
-        self.main = Container(widgets=[self.layer, self.extent, self.axes])
-        self.more = Container(widgets=[self.resolution])
+        self.stack = ComboBox(choices=list(_STACKS.items()), label="stack of")
+        self.stack.tooltip = "What the slider moves through. With depth, the work is done in 3-D."
+        self.main = Container(widgets=[self.layer, self.stack, self.extent])
+        self.more = Container(widgets=[self.axes, self.resolution])
+        self.stack.changed.connect(self._name_slider)
+        self.axes.changed.connect(self._follow_axes)
         self.main.margins = self.more.margins = (0, 0, 0, 0)
         self.layer.changed.connect(self._layer_changed)
         self.notice.changed.connect(self._layer_changed)
@@ -154,10 +159,25 @@ class Inputs:
         dims = self._viewer.dims
         return [axis - (dims.ndim - layer.ndim) for axis in dims.displayed]
 
+    def _slider_name(self) -> str:
+        """The letter of the last axis that is not in the plane, if there is one."""
+        return self.axes.value.strip().upper().replace("Y", "").replace("X", "")[-1:]
+
+    def _name_slider(self, name: str) -> None:
+        if old := self._slider_name():
+            before, _, after = self.axes.value.strip().upper().rpartition(old)
+            self.axes.value = before + name + after
+
+    def _follow_axes(self) -> None:
+        name = self._slider_name()
+        with self.stack.changed.blocked():
+            self.stack.value = name if name in _STACKS.values() else "Q"
+
     def _layer_changed(self, event: object = None) -> None:
         members = self.members()
         self.notice.follow(members)
         self.extent.visible = self.axes.visible = any(layer.ndim > 2 for layer in members)
+        self.stack.visible = any(layer.ndim > 2 for layer in members)
         self.resolution.reset_choices()
         self.resolution.visible = len(self.resolution.choices) > 1
         if members:

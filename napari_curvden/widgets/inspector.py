@@ -24,6 +24,8 @@ _NEAR = 12  # pixels of the screen: how close a click must come
 
 
 class InspectWidget(Scrolling):
+    purpose = "Plots and saves the lines from Measure objects or Level lines."
+
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__()
         self.viewer = napari_viewer

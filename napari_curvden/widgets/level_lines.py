@@ -34,6 +34,11 @@ def hide_if_slow(shapes: Shapes) -> None:
 
 
 class LevelLinesWidget(Panel):
+    purpose = (
+        "Draws smooth contours of equal brightness, coloured by curvature. "
+        "For sizes, use Measure objects."
+    )
+
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Draw lines", _compute, kinds=KINDS)
         self.runner.warm_up("level_lines")

@@ -45,11 +45,13 @@ def _map(members: list[Image], **settings: Any) -> list[Layer]:
 
 
 class CurvatureMapWidget(Panel):
+    purpose = "Makes an image of how sharply every edge bends: red is convex, blue concave."
+
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Map curvature", _map)
         self.runner.warm_up("curvature_map")
         self.kind = control_for(_KIND)
-        self.inputs.main.append(self.kind)
+        self.inputs.more.append(self.kind)
         self.kind.changed.connect(self._show_parameters)
         self._show_parameters()
 
@@ -75,8 +77,8 @@ class CurvatureMapWidget(Panel):
     def _show_parameters(self) -> None:
         kind = self.kind.value
         if kind == _KIND.default:
-            self.main.show_only((SCALE, _EDGES_ONLY, DENSE))
-            self.more.show_only((LEVELS, ZOOM, *_SHARED))
+            self.main.show_only((SCALE, _EDGES_ONLY))
+            self.more.show_only((DENSE, LEVELS, ZOOM, *_SHARED))
         else:
             self.main.show_only([BLUR])
             self.more.show_only([*[RELIEF] * kind.startswith("surface"), OBJECTS, COLOURS])

@@ -19,6 +19,8 @@ from napari_curvden.widgets.panel import Panel
 
 
 class MicroscopeWidget(Panel):
+    purpose = "Enlarges a small box, with smooth edges in place of pixels."
+
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         main = replace(ZOOM, low=4, high=16), replace(SCALE, default=1.5)
         super().__init__(
@@ -35,7 +37,7 @@ class MicroscopeWidget(Panel):
         self.boxes: Any = None
         row = QHBoxLayout()
         self.draw = self.button(row, "Draw a box", "Then drag over the image.", self._start_drawing)
-        self.column.insertLayout(2, row)
+        self.column.insertLayout(3, row)
 
     def region(self) -> dict[str, Any]:
         region, layer = self.inputs.region(one_plane=True), self.inputs.members()[0]

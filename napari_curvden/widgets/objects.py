@@ -59,9 +59,11 @@ def _compute_surfaces(members: list[Layer], lazy: bool = True, **settings: Any) 
 
 
 class MeasureWidget(Panel):
+    purpose = "Outlines each nucleus, cell or fibre, and lists its size and curvature, with errors."
+
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(
-            napari_viewer, "Measure objects", _compute, (KIND, SMOOTHING), (OBJECTS,), objects.KINDS
+            napari_viewer, "Measure objects", _compute, [KIND], (SMOOTHING, OBJECTS), objects.KINDS
         )
         self.runner.warm_up("outlines")
         self.start_from = self.inputs.other_layer(
@@ -90,6 +92,8 @@ class MeasureWidget(Panel):
         self.surface_view.show_layer(None)
         self.measure.changed.connect(self._follow_measure)
         self.inputs.axes.changed.connect(self._offer_start)
+        for event in (self.viewer.layers.events.inserted, self.viewer.layers.events.removed):
+            event.connect(self._offer_start, position="last")
         self._timer = QTimer(self, interval=150, singleShot=True)
         self._timer.timeout.connect(self._measure_changes)
         self.viewer.layers.selection.events.active.connect(self._layer_chosen)
@@ -115,7 +119,7 @@ class MeasureWidget(Panel):
     def _follow_measure(self) -> None:
         deep = self._is_in_depth
         self.compute = _compute_surfaces if deep else _compute
-        self.main.show_only((LEVEL if deep else KIND, SMOOTHING))
+        self.main.show_only([LEVEL if deep else KIND])
         self.live.setChecked(False)
         for part in (self.live, self.draw, self.add_labels, self.save):
             part.setVisible(not deep)
@@ -176,8 +180,8 @@ class MeasureWidget(Panel):
     def _image(self) -> list[Layer]:
         return [member for member in self.inputs.members() if isinstance(member, Image)]
 
-    def _offer_start(self) -> None:
-        self.start_from.visible = bool(self._image())
+    def _offer_start(self, event: object = None) -> None:
+        self.start_from.visible = bool(self._image()) and len(self.start_from.choices) > 1
         has_pixels = not any(isinstance(member, Shapes) for member in self.inputs.members())
         self.measure.visible = offered = has_pixels and "Z" in with_depth(self.inputs.axes.value)
         if not offered:

@@ -12,6 +12,7 @@ from qtpy.QtWidgets import (
     QCheckBox,
     QFrame,
     QHBoxLayout,
+    QLabel,
     QPushButton,
     QScrollArea,
     QVBoxLayout,
@@ -32,6 +33,8 @@ Compute = Callable[..., Sequence[Layer]]  # (layers, **settings), called in the 
 class Scrolling(QScrollArea):
     """A column that scrolls, so that a widget never pushes the window off a small screen."""
 
+    purpose = ""  # the first thing that it shows
+
     def __init__(self) -> None:
         super().__init__()
         self.setWidgetResizable(True)
@@ -40,6 +43,7 @@ class Scrolling(QScrollArea):
         self.setMinimumWidth(290)
         self.setWidget(QWidget())
         self.column = QVBoxLayout(self.widget())
+        self.column.addWidget(QLabel(self.purpose, wordWrap=True))
 
     def button(
         self, row: QHBoxLayout, text: str, tooltip: str, action: Callable[[], object]
@@ -80,8 +84,8 @@ class Panel(Scrolling):
         self.unfold = QPushButton("More options", checkable=True)
         self.folded, self.afterwards = QWidget(), QWidget()
         self.options, self.tools = QVBoxLayout(self.folded), QVBoxLayout(self.afterwards)
-        self.options.addWidget(self.more.native)
         self.options.addWidget(self.inputs.more.native)
+        self.options.addWidget(self.more.native)
         top, repeat = QHBoxLayout(), QHBoxLayout()
         top.addWidget(self.live)
         top.addWidget(self.unfold, 1)
