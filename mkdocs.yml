@@ -1,26 +1,33 @@
 site_name: napari-curvden
 theme: readthedocs
 nav:
-  - index.md
-  - tutorial.md
-  - recipes.md
-  - files.md
-  - noise.md
-  - objects.md
-  - surfaces.md
-  - time.md
-  - widgets.md
-  - command.md
-  - python.md
-  - Methods:
-      - methods.md
-      - fitted-flow.md
+  - Start:
+      - index.md
+      - tutorial.md
+  - Tasks:
+      - files.md
+      - noise.md
+      - objects.md
+      - surfaces.md
+      - time.md
       - level-lines.md
       - colour.md
-  - large-data.md
-  - formats.md
-  - api.md
-  - development.md
+      - command.md
+      - large-data.md
+  - Reference:
+      - widgets.md
+      - methods.md
+      - formats.md
+      - python.md
+      - recipes.md
+      - api.md
+  - Background:
+      - figures.md
+      - fitted-flow.md
+      - papers.md
+      - development.md
+validation:
+  anchors: warn
 plugins:
   - search
   - mkdocstrings:
