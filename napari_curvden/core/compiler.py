@@ -6,13 +6,17 @@ the versions that it was tested on. With any other, kernels are the same but com
 """
 
 import gc
+import operator
 from typing import Any
 
-import numba
-from numba.core import codegen, compiler, registry, types
+from numba.core import cgutils, codegen, compiler, ir, registry, types
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.types.containers import StarArgTuple
 from numba.core.types.misc import unliteral
+from numba.core.untyped_passes import IRProcessing
+from numba.cpython.builtins import do_minmax
+from numba.extending import intrinsic
 
-IS_TESTED = (0, 61) <= tuple(numba.version_info.short) <= (0, 68)
 # Kernels have no closures, with-blocks, array expressions or unrolled tuples.
 _NEEDLESS_PASSES = {
     "with_lifting",
@@ -31,6 +35,11 @@ class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module do all of this again."""
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """Numba's first round only prepares for pruning reference counts, and we have none."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
 class _PartLibrary(codegen.JITCodeLibrary):
@@ -61,6 +70,43 @@ def _remembered(function: Any, context: Any, args: Any, kws: Any) -> Any:
     return _signatures[key][0]
 
 
+def _extreme(comparison: Any) -> Any:
+    @intrinsic
+    def extreme(typing: Any, *values: Any) -> Any:
+        given = [unliteral(each) for each in values]
+        kinds = given if len(given) > 1 else list(given[0])  # several numbers, or one tuple
+
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            each = cgutils.unpack_tuple(builder, arguments[0])
+            each = each if len(given) > 1 else cgutils.unpack_tuple(builder, each[0])
+            return do_minmax(context, builder, kinds, each, comparison)
+
+        return typing.unify_types(*kinds)(StarArgTuple(given)), emit
+
+    return extreme
+
+
+_EXTREMES = {"min": _extreme(operator.lt), "max": _extreme(operator.gt)}
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _PlainExtremes(FunctionPass):
+    """Numba compiles a function of its own for ``min`` and ``max`` of each set of types."""
+
+    _name = "curvden_plain_extremes"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for statement in block.find_insts(ir.Assign):
+                found = statement.value
+                if isinstance(found, ir.Global) and (found.value is min or found.value is max):
+                    found.value = _EXTREMES[found.value.__name__]
+        return True
+
+
 class KernelCompiler(compiler.CompilerBase):
     library: type = _KernelLibrary
 
@@ -84,6 +130,7 @@ class KernelCompiler(compiler.CompilerBase):
         pipeline.passes = [
             each for each in pipeline.passes if each[0].name() not in _NEEDLESS_PASSES
         ]
+        pipeline.add_pass_after(_PlainExtremes, IRProcessing)
         pipeline.finalize()
         return [pipeline]
 

@@ -9,7 +9,10 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
-from napari_curvden.core import compiler
+# Our quicker compiler leans on Numba's insides, so no other version may even import it.
+_IS_TESTED = (0, 67) <= tuple(numba.version_info.short) <= (0, 68)
+if _IS_TESTED:
+    from napari_curvden.core import compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +29,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile at the first call, release the GIL, and cache where a folder is writable."""
-    pipeline = {"pipeline_class": compiler.KernelCompiler} if compiler.IS_TESTED else {}
+    pipeline = {"pipeline_class": compiler.KernelCompiler} if _IS_TESTED else {}
     compiled = partial(numba.njit, **pipeline, **_OPTIONS)
     try:
         return cast(Function, compiled(cache=True)(function))
@@ -46,7 +49,7 @@ def subroutine(function: Function) -> Function:
 
 def _part(function: Function, forceinline: bool) -> Function:
     options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline}
-    if numba.config.DISABLE_JIT or not compiler.IS_TESTED:
+    if numba.config.DISABLE_JIT or not _IS_TESTED:
         return cast(Function, numba.jit(**options)(function))
     part = compiler.PartDispatcher(function, {}, options, pipeline_class=compiler.PartCompiler)
     return cast(Function, part)
