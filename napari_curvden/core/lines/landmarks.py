@@ -1,7 +1,7 @@
 """Corners and inflections of a line, from how its direction changes with arc length."""
 
 import numpy as np
-from scipy import signal
+import scipy  # its signal module takes half a second to import, so that waits until it is used
 
 from napari_curvden.core.types import Floats, Ints
 
@@ -37,7 +37,7 @@ def corners(
     excess = np.abs(turn) - 2 * beside
     apart = max(round(1.5 * reach * (len(reached) - 1) / reached[-1]), 1)
     bends = np.abs(np.resize(curvature, len(reached)))
-    peaks = signal.find_peaks(bends * (excess >= least), distance=apart)[0]
+    peaks = scipy.signal.find_peaks(bends * (excess >= least), distance=apart)[0]
     peaks = peaks[(peaks >= first) & (peaks < first + len(points))]
     # Beside a corner the window still holds it, but the line bends little.
     peaks = peaks[bends[peaks] * reach * 2 >= 0.8 * np.abs(turn[peaks])]
@@ -48,6 +48,6 @@ def inflections(points: Floats, closed: bool, least: float) -> Ints:
     """Vertices where the line stops turning one way, with ``least`` of turning on each side."""
     _, direction, first = _directions(points, closed)
     found = np.concatenate(
-        [signal.find_peaks(way * direction, prominence=least)[0] for way in (1, -1)]
+        [scipy.signal.find_peaks(way * direction, prominence=least)[0] for way in (1, -1)]
     )
     return np.sort(found[(found >= first) & (found < first + len(points))]) - first

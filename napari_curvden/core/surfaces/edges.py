@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize, special
+import scipy
+from scipy import ndimage, special
 
 from napari_curvden.core.surfaces.mesh import Mesh
 from napari_curvden.core.surfaces.smoothing import Smooth
@@ -53,7 +54,7 @@ def measured(
         offsets = _steadied(mesh, offsets, (outside + height / 2) / usual * own, own, shows)
         grown = np.square(own) * (1 + 2 * (spread / contrast).clip(-1.5, 1.5))
         across = np.square(near.normals[shows, 0])
-        depth, plane = optimize.nnls(np.column_stack([across, 1 - across]), grown[shows])[0]
+        depth, plane = scipy.optimize.nnls(np.column_stack([across, 1 - across]), grown[shows])[0]
         blur = np.clip([depth, plane, plane], (_SHARPEST * steps) ** 2, (_SOFTEST * steps) ** 2)
     weights = np.where(shows, (contrast / usual).clip(0, 1) ** 2, 0.05) / own
     return Edge(offsets, weights, shows, blur)
