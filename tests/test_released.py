@@ -15,6 +15,8 @@ RECORD = [
 CHANGED_DEFAULTS = {("napari_curvden.differential_curvature", "blur")}
 # None still leaves them for all methods but the default, which now mends what is plainly not light.
 CHANGED_DEFAULTS |= {("napari_curvden.denoise", "remove_outliers")}
+# 4 shrank every label. None keeps its area.
+CHANGED_DEFAULTS |= {("napari_curvden.label_outlines", "scale")}
 REGION = {"axes", "plane", "box", "resolution", "lazy"}
 
 

@@ -55,6 +55,7 @@ def label_outlines(
 
     Examples
     --------
+    >>> import numpy as np
     >>> disc = np.hypot(*np.mgrid[-50:51, -50:51]) < 40
     >>> round(float(1 / label_outlines(disc).table().mean_curvature[0]))
     40

@@ -172,7 +172,7 @@ def test_the_copied_command_gives_the_same_table(plugins, model, press, tmp_path
     viewer, widget = model
     tifffile.imwrite(tmp_path / "my cells.tif", IMAGE)
     viewer.open(tmp_path / "my cells.tif", plugin="napari")
-    widget.main.smoothing.value = 1.5
+    widget.more.smoothing.value = 1.5
     press(widget)
     assert cli.main(shlex.split(layers.command(widget.results[0]))[1:]) == 0
     saved = pd.read_csv(tmp_path / "my cells-outlines.csv")
