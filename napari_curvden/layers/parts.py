@@ -51,7 +51,9 @@ def lies_on(layer: Layer, other: Layer, shape: Sequence[int] | None = None) -> b
 
 
 def _as_channels(layer: Layers, kinds: tuple[type, ...]) -> list[Layer]:
-    members: list[Layer] = list(layer) if isinstance(layer, Collection) else [layer]
+    # The proxy through which another plugin sees a layer passes for a collection too.
+    is_several = isinstance(layer, Collection) and not isinstance(layer, Layer)
+    members: list[Layer] = list(layer) if is_several else [layer]
     for member in members or [None]:
         if not isinstance(member, kinds if len(members) == 1 else Image):
             wanted = " or ".join(kind.__name__ for kind in kinds)

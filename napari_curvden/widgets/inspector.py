@@ -27,17 +27,16 @@ class InspectWidget(Scrolling):
     purpose = "Plots and saves the lines from Measure objects or Level lines."
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
-        super().__init__()
-        self.viewer = napari_viewer
+        super().__init__(napari_viewer)
         self._path: Any = np.empty((0, 2))
-        self._marker = Marker(napari_viewer)
+        self._marker = Marker(self.viewer)
         self.layer = ComboBox(
             choices=self._choices, label="lines", tooltip="Made by Measure objects or Level lines."
         )
         self.facts = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.profile, self.histogram, self.runner = Plot(), Plot(bars=True), Runner("")
         self.runner.run_button.hide()
-        self.kymographs = KymographView(napari_viewer, self._marker, self.runner)
+        self.kymographs = KymographView(self.viewer, self._marker, self.runner)
         self._inputs, row = Container(widgets=[self.layer]), QHBoxLayout()
         self._inputs.margins = (0, 0, 0, 0)
         for part in (

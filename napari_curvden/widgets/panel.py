@@ -35,8 +35,10 @@ class Scrolling(QScrollArea):
 
     purpose = ""  # the first thing that it shows
 
-    def __init__(self) -> None:
+    def __init__(self, viewer: "napari.Viewer") -> None:
         super().__init__()
+        # napari gives a plugin a proxy, through which no layer has its own type or identity.
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -73,8 +75,8 @@ class Panel(Scrolling):
         more: Sequence[Parameter] = (),
         kinds: tuple[type, ...] = (Image,),
     ) -> None:
-        super().__init__()
-        self.viewer, self.compute = viewer, compute
+        super().__init__(viewer)
+        viewer, self.compute = self.viewer, compute
         self.inputs = Inputs(viewer, kinds)
         self.main, self.more, self.runner = Form(main), Form(more), Runner(title)
         self.results: list[Layer] = []

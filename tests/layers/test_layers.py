@@ -3,6 +3,7 @@ import pytest
 from drawn import clouds, disc, shrunken
 from napari.components import ViewerModel
 from napari.layers import Image, Points, Shapes
+from napari.utils._proxies import PublicOnlyProxy
 
 import napari_curvden as cd
 from napari_curvden import layers
@@ -143,3 +144,10 @@ def test_a_drawn_polygon_keeps_its_size_in_any_unit(side):
     hexagon = 50 + side * np.column_stack([np.sin(turn), np.cos(turn)])
     (row,) = layers.level_lines(Shapes([hexagon], shape_type="polygon")).features.itertuples()
     assert (row.length, row.area) == pytest.approx((6 * side, 1.5 * 3**0.5 * side**2), rel=1e-5)
+
+
+def test_another_plugin_may_pass_its_proxy_of_a_layer():
+    layer = Image(np.random.default_rng(0).normal(size=(32, 32)))
+    np.testing.assert_array_equal(
+        layers.denoise(PublicOnlyProxy(layer)).data, layers.denoise(layer).data
+    )

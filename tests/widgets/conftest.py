@@ -1,4 +1,5 @@
 import pytest
+from napari.utils._proxies import PublicOnlyProxy
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def show_only(viewer):
 @pytest.fixture
 def dock(viewer):
     def dock(widget_class):
-        widget = widget_class(viewer)
+        widget = widget_class(PublicOnlyProxy(viewer))  # as napari gives it to a plugin
         viewer.window.add_dock_widget(widget)
         return widget
 
