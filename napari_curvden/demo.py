@@ -41,7 +41,7 @@ def show(viewer: "napari.Viewer", image: Image, results: list[Layer]) -> None:
         viewer.add_layer(layer)
     viewer.layers.selection.active = image
     viewer.canvas.grid.enabled = True
-    for name in ("Curvature map", "Level lines", "Denoise"):
+    for name in ("Curvature map", "Level lines", "Measure objects", "Denoise"):
         viewer.window.add_plugin_dock_widget("napari-curvden", name, tabify=True)
     viewer.reset_view()
 
@@ -88,7 +88,7 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     try:
         image = load(options.file)
-        print("Working. The first run also compiles, for about a minute.", flush=True)
+        print("Working. The first run also compiles, for up to a minute.", flush=True)
         if has_display() and not options.save:
             for job in warming.JOBS:  # so that no widget has to
                 warming.warm(job)

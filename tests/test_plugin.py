@@ -33,7 +33,7 @@ def test_the_demo_shows_four_views_and_three_widgets(viewer):
     image = demo.load(None)
     demo.show(viewer, image, demo.analyse(image))
     assert sum(layer.visible for layer in viewer.layers) == 4
-    assert len(viewer.window.dock_widgets) == 3
+    assert len(viewer.window.dock_widgets) == 4
 
 
 def test_without_a_display_the_demo_saves_files(tmp_path, monkeypatch, capsys):
