@@ -64,10 +64,11 @@ shoot("objects")
 viewer.close()
 
 viewer = new_viewer("dark")
-viewer.add_image(bodies.nuclei()[0][:96, :128, :128], name="nuclei", visible=False, **IN_MICRONS)
+viewer.add_image(bodies.nuclei()[0][:64, :128, :128], name="nuclei", visible=False, **IN_MICRONS)
 widget = open_widget("Measure objects")
 widget.measure.value = "surfaces_in_3-D"
 finish(widget, widget.runner.run_button)
+viewer.scene.camera.angles = (0, 10, 15)
 shoot("surfaces")
 viewer.close()
 
