@@ -42,7 +42,9 @@ def show(viewer: "napari.Viewer", image: Image, results: list[Layer]) -> None:
     viewer.layers.selection.active = image
     viewer.canvas.grid.enabled = True
     for name in ("Curvature map", "Level lines", "Measure objects", "Denoise"):
-        viewer.window.add_plugin_dock_widget("napari-curvden", name, tabify=True)
+        dock = viewer.window.add_plugin_dock_widget("napari-curvden", name, tabify=True)[0]
+        dock.setWindowTitle(name)  # with the width, so that every tab can be read
+        dock.setMinimumWidth(420)
     viewer.reset_view()
 
 
