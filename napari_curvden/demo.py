@@ -44,7 +44,7 @@ def show(viewer: "napari.Viewer", image: Image, results: list[Layer]) -> None:
     for name in ("Curvature map", "Level lines", "Measure objects", "Denoise"):
         dock = viewer.window.add_plugin_dock_widget("napari-curvden", name, tabify=True)[0]
         dock.setWindowTitle(name)  # with the width, so that every tab can be read
-        dock.setMinimumWidth(420)
+        dock.setMinimumWidth(370)
     viewer.reset_view()
 
 
