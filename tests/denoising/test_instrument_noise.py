@@ -177,6 +177,17 @@ def test_neighbouring_frames_tell_grain_from_noise():
     assert cd.estimate_noise(frames, axes="TYX").sigma == pytest.approx([20], rel=0.06)
 
 
+@pytest.mark.parametrize("axes", ["TYX", "ZYX"])
+@pytest.mark.parametrize("step", [1, 3])
+def test_texture_that_moves_is_no_noise(axes, step):
+    texture = sum(width * 12 * smooth_noise((SIDE, SIDE + 9), width, 4) for width in (0.8, 2, 5))
+    texture *= np.exp(smooth_noise(texture.shape, 8, 5) / 2)
+    film = np.stack([texture[:, k * step :][:, :SIDE] for k in range(4)])
+    frames = noisy(film, 2)
+    assert cd.estimate_noise(frames, axes=axes).sigma < 1.2 * cd.estimate_noise(frames[0]).sigma
+    assert error(cd.denoise(frames, axes=axes), film) < 1.05 * 2
+
+
 def test_rounding_away_the_signal_is_warned_of():
     with pytest.warns(UserWarning, match="loses much of it. Leave dtype out"):
         cd.denoise(RNG(0).poisson(0.3, (96, 96)).astype("u2"), dtype="same")

@@ -7,6 +7,7 @@ stack can tell noise from texture where one picture cannot.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from napari_curvden.core.noise import patches, repeats, stripes
 from napari_curvden.core.noise.estimate import estimate
@@ -20,6 +21,8 @@ _FLATTER = 1.05  # at most, times the planes' own variance; else they are unrela
 # The share of a plane's noise that its difference from the next one holds. Much less than all, and
 # they share their noise, as thin slices do. Next to none, and one is a copy of the other.
 _INDEPENDENT, _FIXED_PATTERN, _COPIED = 0.8, 0.4, 0.03
+_MOVED = 0.04  # of correlation, beyond chance
+_ENOUGH_FOR_MOTION = 256  # patches
 
 
 class Sample(NamedTuple):
@@ -49,12 +52,15 @@ def law_of(samples: list[Sample], whole: tuple[int, ...], is_volume: bool) -> tu
     own = [cut(sample.plane, sample.box) for sample in samples]
     law, shared = estimate(patches.joined(own), whole), 0.0
     pairs = [
-        _difference(first, cut(sample.beside, sample.box))
+        _difference_and_mean(first, cut(sample.beside, sample.box))
         for first, sample in zip(own, samples, strict=True)
         if sample.beside is not None
     ]
-    if pairs and _is_flatter(changes := patches.joined(pairs), patches.joined(own)):
-        law, shared = _reconciled(law, estimate(changes, whole), is_volume)
+    differences, means = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    if pairs and _is_flatter(changes := patches.joined(differences), patches.joined(own)):
+        of_changes = estimate(changes, whole)
+        if not (_holds_more(of_changes, law) and _shows_motion(changes, patches.joined(means))):
+            law, shared = _reconciled(law, of_changes, is_volume)
     return law._replace(stripes=striped, repeats=enlarged), shared
 
 
@@ -69,15 +75,41 @@ def _reduced(sample: Sample, enlarged: Pair) -> Sample:
     return Sample(repeats.reduced(sample.plane, kept), beside, sample.box)
 
 
-def _difference(first: Patches, second: Patches) -> Patches:
+def _difference_and_mean(first: Patches, second: Patches) -> tuple[Patches, Patches]:
     """Of the patches that both have."""
     here, there = first.places @ [1, 1j], second.places @ [1, 1j]
     _, one, other = np.intersect1d(here, there, return_indices=True)
-    return Patches(
-        first.values[one] * 0.5**0.5 - second.values[other] * 0.5**0.5,
-        first.brightness[one] / 2 + second.brightness[other] / 2,
-        first.places[one],
+    before, after = first.values[one], second.values[other]
+    shared = first.brightness[one] / 2 + second.brightness[other] / 2, first.places[one]
+    return (
+        Patches(before * 0.5**0.5 - after * 0.5**0.5, *shared),
+        Patches(before / 2 + after / 2, *shared),
     )
+
+
+def _holds_more(of_changes: Law, alone: Law) -> bool:
+    return surest_energy(of_changes, of_changes) > surest_energy(alone, of_changes)
+
+
+def _shows_motion(changes: Patches, means: Patches) -> bool:
+    """Fine texture that moves passes for noise. But its change resembles the picture, shifted.
+
+    Noise does so only by chance, and just as much when the picture is turned upside down.
+    """
+    every = len(changes.values) // _ENOUGH_FOR_MOTION + 1
+    change, mean = (
+        np.diff(np.diff(patches.standardised(each.values[::every])[0], axis=1), axis=2)
+        for each in (changes, means)
+    )
+    sizes = np.linalg.norm(change, axis=(1, 2)) * np.linalg.norm(mean, axis=(1, 2))
+    padded = (2 * change.shape[1],) * 2
+    waves = fft.rfft2(change, padded).conj()
+    upright, turned = (
+        np.abs(fft.irfft2(waves * fft.rfft2(picture, padded))).max(axis=(1, 2))
+        for picture in (mean, mean[:, ::-1, ::-1])
+    )
+    excess = (upright - turned)[sizes > 0] / sizes[sizes > 0]
+    return bool(excess.size and np.median(excess) > _MOVED)
 
 
 def _is_flatter(changes: Patches, own: Patches) -> bool:
