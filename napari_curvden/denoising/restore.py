@@ -75,8 +75,7 @@ def demosaic(
         even = array[..., : height // 2 * 2, : width // 2 * 2]
         quarters = np.stack([even[..., y::2, x::2] for y in range(2) for x in range(2)])
         sigmas = estimate_noise(quarters, axes="C" + "YX".rjust(array.ndim, "Q")).sigma
-        # Skipping pixels makes fine detail look like noise, so the least estimate is the nearest.
-        noise = min(sigmas[sigmas > 0], default=0.0)
+        noise = float(np.median(sigmas[sigmas > 0])) if sigmas.any() else 0.0
     image = np.broadcast_to(array[..., None], (*array.shape, 3))
     if is_map(noise):
         raise ValueError("Only denoise takes a map of noise. Give a standard deviation.")
