@@ -75,9 +75,7 @@ def read(path: Path, number: int | None) -> Picture:
             file.scenes_bounding_rectangle_no_pyramid,
         )
         names: list[Any] = sorted(scenes) or [None]
-        chosen = number or 0
-        if chosen not in range(len(names)):
-            raise ValueError(f"it holds {len(names)} images, so there is no series {number}")
+        chosen = loading.chosen_series(number, len(names))
         box = scenes[names[chosen]] if scenes else file.total_bounding_rectangle_no_pyramid
         lengths = {a: n for a in _ORDER if a in bounds and (n := bounds[a][1] - bounds[a][0]) > 1}
         loading.check_planes(math.prod(lengths.values()))

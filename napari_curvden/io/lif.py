@@ -36,9 +36,8 @@ class _Whole:
 
 def read(path: Path, number: int | None) -> Picture:
     with liffile.LifFile(path) as file:
-        count, chosen = len(file.images), number or 0
-        if chosen not in range(count):
-            raise ValueError(f"it holds {count} images, so there is no series {chosen}")
+        count = len(file.images)
+        chosen = loading.chosen_series(number, count)
         image = file.images[chosen]
         if image.is_flim:
             raise ValueError(f"its series {chosen} holds photons' arrival times, and no image")

@@ -32,6 +32,14 @@ def check_planes(count: float) -> None:
         raise ValueError(f"its header claims {count:,.0f} planes. It is damaged: save it again")
 
 
+def chosen_series(number: int | None, count: int) -> int:
+    """By default, the first of a file's images."""
+    chosen = number or 0
+    if chosen not in range(count):
+        raise ValueError(f"it holds {count} images, so there is no series {chosen}")
+    return chosen
+
+
 def check_ends_within(end: int, size: int) -> None:
     if end > size:
         check_claim(end, size, 2)

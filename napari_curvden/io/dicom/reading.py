@@ -59,9 +59,8 @@ def _without_copies(given: Sequence[Frame]) -> tuple[list[Frame], dict[Path, lis
 def read(paths: Sequence[Path], number: int | None) -> Picture:
     given = [frame for path in paths for frame in frames.of_file(path)]
     distinct = _without_copies(given)[0]
-    found, chosen = volumes.among(distinct), number or 0
-    if chosen not in range(len(found)):
-        raise ValueError(f"it holds {len(found)} images, so there is no series {number}")
+    found = volumes.among(distinct)
+    chosen = loading.chosen_series(number, len(found))
     volume = found[chosen]
     first, (geometry, notes) = volume.frames[0].tags, volumes.geometry(volume)
     check_fits(8 * first.header.Rows * first.header.Columns, "One frame", "It seems damaged.")

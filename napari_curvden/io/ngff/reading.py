@@ -14,6 +14,7 @@ from napari_curvden.arrays import units
 from napari_curvden.arrays.values import check_fits
 from napari_curvden.core.types import Array
 from napari_curvden.io import record, stated
+from napari_curvden.io.loading import chosen_series
 from napari_curvden.io.picture import Channel, Picture, tinted, window_of
 
 _MOST_CHUNKS, _MOST_BYTES, _MOST_CUTS = 10**8, 1e15, 10**6
@@ -39,9 +40,8 @@ class _Checked(WrapperStore):
 
 def read(path: Path, number: int | None) -> Picture:
     group: Any = zarr.open(_Checked(LocalStore(path, read_only=True)), mode="r")
-    images, chosen = _images(group), number or 0
-    if chosen not in range(len(images)):
-        raise ValueError(f"it holds {len(images)} images, so there is no series {number}")
+    images = _images(group)
+    chosen = chosen_series(number, len(images))
     own = group[images[chosen][0]] if images[chosen][0] else group
     picture = replace(_image(own, images[chosen][1]), series=(chosen, len(images)))
     whole = record.completed(picture, own.attrs.get("curvden"))

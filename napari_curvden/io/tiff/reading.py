@@ -13,7 +13,7 @@ import numpy as np
 import tifffile
 
 from napari_curvden.io import record, stated
-from napari_curvden.io.loading import check_planes
+from napari_curvden.io.loading import check_planes, chosen_series
 from napari_curvden.io.picture import INVERTED, Channel, Picture, colours_of
 from napari_curvden.io.tiff import imagej, makers, ome, pixels
 from napari_curvden.io.tiff.complaints import refusing_damage
@@ -66,11 +66,8 @@ def read(path: Path, number: int | None) -> Picture:
         with _opened(path) as (file, xml, described):
             if not len(file.pages) or not file.series:
                 raise ValueError("it is truncated or damaged: it lists no image")
-            chosen = _own_series(file, path) if number is None else number
-            if chosen not in range(len(file.series)):
-                raise ValueError(
-                    f"it holds {len(file.series)} images, so there is no series {number}"
-                )
+            wanted = _own_series(file, path) if number is None else number
+            chosen = chosen_series(wanted, len(file.series))
             picture = _series(path, file, chosen, xml, described)
             text = file.pages.first.tags.valueof(RECORD_TAG)
             if number is None and xml and record.axes_in(text) == "R" + picture.axes:
