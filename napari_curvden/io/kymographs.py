@@ -38,6 +38,4 @@ def write(path: Path, shown: Kymograph, made: dict[str, Any]) -> None:
         "column": shown.points[..., 1].ravel(),
         shown.name: shown.values.ravel(),
     }
-    with path.open("w", encoding=tables.ENCODING, newline="") as file:
-        table = pd.DataFrame(columns).assign(unit=shown.unit, time_unit=shown.time_unit)
-        tables.append(file, table, True)
+    tables.write(path, pd.DataFrame(columns).assign(unit=shown.unit, time_unit=shown.time_unit))

@@ -27,9 +27,8 @@ def write(
     ending, unit = path.suffix.lower(), source.geometry.unit_name
     if ending == ".csv":
         table = _named(found.vertex_table() if vertices else found.table(), source)
-        with path.open("w", encoding=tables.ENCODING, newline="") as file:
-            table = table.assign(unit=unit, source=made["source"])
-            tables.append(file, tables.with_indices(table, source.axes), True)
+        table = table.assign(unit=unit, source=made["source"])
+        tables.write(path, tables.with_indices(table, source.axes))
     elif ending == ".geojson":
         path.write_text(json.dumps(_features(found, unit), allow_nan=False), "utf-8")
     elif ending == ".zip":

@@ -19,8 +19,7 @@ def write(path: Path, found: Surfaces, where: Geometry, source: str, vertices: b
         _write_mesh(path, found, where)
         return
     table = found.vertex_table() if vertices else found.table()
-    with path.open("w", encoding=tables.ENCODING, newline="") as file:
-        tables.append(file, table.assign(unit=where.unit_name, source=source), True)
+    tables.write(path, table.assign(unit=where.unit_name, source=source))
 
 
 def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:

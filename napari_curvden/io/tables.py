@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from pathlib import Path
 from typing import TextIO
 
 import pandas as pd
@@ -29,6 +30,11 @@ def with_indices(table: pd.DataFrame, axes: str) -> pd.DataFrame:
     return table.assign(
         **{f"{a.lower()}_index": table[own] for a, own in sources.items() if own in table}
     )
+
+
+def write(path: Path, table: pd.DataFrame) -> None:
+    with path.open("w", encoding=ENCODING, newline="") as file:
+        append(file, table, header=True)
 
 
 def append(file: TextIO, table: pd.DataFrame, header: bool) -> None:

@@ -122,11 +122,8 @@ def _write(path: Path, data: Any, attributes: dict[str, Any], vertices: bool) ->
             table = (
                 _vertex_table(drawing) if vertices else drawing.features.drop(columns="curvature")
             )
-            with draft.open("w", encoding=tables.ENCODING, newline="") as file:
-                table = table.assign(
-                    unit=drawing.mapping.unit, source=metadata[METADATA_KEY]["source"]
-                )
-                tables.append(file, tables.with_indices(table, drawing.mapping.axes), True)
+            table = table.assign(unit=drawing.mapping.unit, source=metadata[METADATA_KEY]["source"])
+            tables.write(draft, tables.with_indices(table, drawing.mapping.axes))
         else:
             _dump(
                 _geojson(drawing) if ending == ".geojson" else _document(drawing, attributes), draft
