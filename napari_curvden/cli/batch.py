@@ -34,7 +34,7 @@ def conversions(
 ) -> tuple[list[Conversion], list[Path]]:
     """And the files in the folders that are no images."""
     target, passed_over = Path(output), list[Path]()
-    named = dict.fromkeys(path for path in inputs if not path.is_dir() or files.is_zarr(path))
+    named = dict.fromkeys(path for path in inputs if not files.is_folder(path))
     found = [
         Conversion(each.paths, target, Path(each.paths[0].name), each.note)
         for each in _named(list(named), output)
@@ -83,7 +83,7 @@ def _named(paths: list[Path], output: str) -> list[folders.Image]:
 
 def labels_for(conversion: Conversion, given: Path) -> Path:
     """A file, or the one in a folder that has the input's name. Cellpose adds to that name."""
-    if not given.is_dir() or files.is_zarr(given):
+    if not files.is_folder(given):
         return given
 
     folder, sources = (
@@ -124,7 +124,7 @@ def _ending(sources: tuple[Path, ...], command: str) -> str:
 def picture_of(path: Path) -> Picture:
     """A guide or a segmentation: a file, or a folder that holds one image."""
     try:
-        if not path.is_dir() or files.is_zarr(path):
+        if not files.is_folder(path):
             return files.read([path.absolute()])
         images = folders.images_among(list(filter(folders.is_image, folders.walk(path.absolute()))))
         if len(images) != 1:

@@ -66,7 +66,7 @@ def main(words: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             _say("Stopped. The same command goes on from here.")
             return 130
-    is_batch = len(todo) > 1 or any(p.is_dir() and not files.is_zarr(p) for p in options.inputs)
+    is_batch = len(todo) > 1 or any(map(files.is_folder, options.inputs))
     if is_batch and (ends[_FAILED] or passed_over or not options.quiet):
         _say(_summary(ends, passed_over))
     return int(ends[_FAILED] > 0)
@@ -145,7 +145,7 @@ def _attempt(
             or (target.exists() and source.exists() and target.samefile(source))
         ):
             raise ValueError(f"the result {conversion.target} would replace an input")
-        if target.is_dir() and not files.is_zarr(target):
+        if files.is_folder(target):
             raise ValueError(f"{conversion.target} is a folder, but no result")
         if target.exists() and not options.overwrite:
             if batch.names_a_file(options.output):

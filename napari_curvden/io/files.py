@@ -70,6 +70,11 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
+def is_folder(path: Path) -> bool:
+    """An OME-Zarr is an image, and no folder."""
+    return path.is_dir() and not is_zarr(path)
+
+
 def format_of(path: Path) -> str | None:
     """By its first bytes."""
     if path.is_dir():

@@ -27,7 +27,7 @@ def walk(folder: Path, leaving: Path | None = None) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or path.name in _NO_CONTENT or path.resolve() == leaving:
             continue
-        if path.is_dir() and not (files.is_zarr(path) or path.is_symlink()):
+        if files.is_folder(path) and not path.is_symlink():
             yield from walk(path, leaving)
         else:
             yield path

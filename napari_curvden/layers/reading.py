@@ -71,7 +71,7 @@ def _pictures(
 ) -> Iterator[tuple[str, tuple[Path, ...], Picture]]:
     """Each with its name and what it was opened from."""
     first = given[0].parent if given[0].name == "DICOMDIR" else given[0]
-    if len(given) > 1 or (first.is_dir() and not files.is_zarr(first)):
+    if len(given) > 1 or files.is_folder(first):
         yield from _of_several(given if len(given) > 1 else [first], series)
         return
     picture, name = _read(given, series), files.stem_of(first)

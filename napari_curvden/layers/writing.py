@@ -37,7 +37,7 @@ def write_images(path: str, layers: Sequence[LayerData]) -> list[str]:
     """napari's hook for File > Save. Several layers become the channels of one image."""
     target = Path(path if files.ending_of(Path(path)) in files.WRITABLE else f"{path}.ome.tif")
     with telling_why():
-        if target.is_dir() and not files.is_zarr(target):
+        if files.is_folder(target):
             raise ValueError(f"{target} is a folder, but no OME-Zarr.")
         picture = _as_channels(
             [_picture(*layer) for layer in layers], [given["name"] for _, given, _ in layers]
