@@ -1,0 +1,1 @@
+"""From an image to labels or centre lines, each with a confidence. It measures nothing."""

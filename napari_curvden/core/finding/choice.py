@@ -1,0 +1,175 @@
+"""Which way up and at what size a picture is shown to the network.
+
+The network is tried on a few windows at every second size, and on their negatives. The trial that
+explains most wins, and the widths that it saw give the final size.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_curvden.core.finding import confidence, maps, network, regions, zooming
+from napari_curvden.core.finding.contrast import Contrast
+from napari_curvden.core.outlines.outline import FILAMENT
+from napari_curvden.core.types import Array, Floats, Pair
+from napari_curvden.core.work import Work
+
+_WINDOW, _WINDOWS = 192, 4  # px, and how many of them a trial may look at
+_SMALLEST = 20  # px, for the longer side of a trial
+_COARSEST = 1 / 32
+_ZOOMS = 2 ** np.arange(1, -5.1, -0.25)
+_DARK = 0.85  # of the merit of a dark trial counts, since most objects are bright
+_NEARLY = 0.7  # of the best trial's merit: such a trial has a say in the size
+_POWER = 0.8  # of its area is an object's merit, so that a crowd is not taken for one
+_LEAST_MERIT = 3.0
+# How well the network does, from 0 to 1, at these widths in its own pixels.
+_BODIES = (4, 7, 12, 24, 40, 70, 160), (0, 0.6, 0.93, 1, 0.95, 0.8, 0)
+_FIBRES = (0.8, 1.5, 2.5, 4.5, 8, 14, 30), (0, 0.7, 0.95, 1, 0.97, 0.8, 0)
+
+
+class Plane(NamedTuple):
+    image: Floats  # in single precision, with NaN where it is missing
+    quantum: float  # the step between its values
+    steps: Pair  # the sides of a pixel, whose area is 1
+
+    def shape_at(self, zoom: float) -> tuple[int, ...]:
+        sides = np.multiply(self.image.shape, self.steps) * zoom
+        return tuple(max(round(side), 1) for side in sides.tolist())
+
+    def seen_at(self, zoom: float) -> Contrast:
+        image = zooming.resized(self.image, self.shape_at(zoom))
+        return Contrast.of(image, self.quantum * min(zoom, 1))
+
+
+class Trial(NamedTuple):
+    sign: int
+    zoom: float
+    widths: Floats  # of what it saw, in the picture's pixels
+    merits: Floats  # how much of the picture each explains
+    votes: Floats  # and how much each counts for the size
+
+
+class Choice(NamedTuple):
+    sign: int
+    zoom: float
+    width: float  # of the usual object, in the picture's pixels; NaN if none was seen
+
+
+def zoom_for(width: float, kind: str) -> float:
+    """The best zoom for objects of this width."""
+    return _best_zoom(np.array([width]), np.ones(1), kind)
+
+
+def trials(
+    plane: Plane, kind: str, signs: Sequence[int], zoom: float | None, work: Work
+) -> list[Trial]:
+    """At ``zoom``, or else at all sizes."""
+    jobs = [(seen, at, sign) for at, seen in _pyramid(plane, zoom) for sign in signs]
+    return work.map(lambda job, work: _trial(*job, kind, work), jobs)
+
+
+def sign_of(tried: Sequence[Trial]) -> int:
+    merits = _merits(tried)
+    return max(merits, key=merits.__getitem__, default=(1, 0))[0]
+
+
+def has_objects(tried: Sequence[Trial]) -> bool:
+    return max(_merits(tried).values(), default=0.0) >= _LEAST_MERIT
+
+
+def chosen(tried: Sequence[Trial], sign: int, kind: str) -> Choice:
+    """From the trials of one or more planes."""
+    merits = _merits([trial for trial in tried if trial.sign == sign])
+    best = max(merits.values(), default=0.0)
+    if best < _LEAST_MERIT:
+        return Choice(sign, 1.0, math.nan)
+    good = [trial for trial in tried if merits.get(trial[:2], 0) >= _NEARLY * best]
+    widths = np.concatenate([trial.widths for trial in good])
+    votes = np.concatenate([trial.votes for trial in good])
+    order = np.argsort(widths)
+    usual = widths[order[np.searchsorted(votes[order].cumsum(), votes.sum() / 2)]]
+    return Choice(sign, _best_zoom(widths, votes, kind), float(usual))
+
+
+def _merits(tried: Sequence[Trial]) -> dict[tuple[int, float], float]:
+    merits = dict.fromkeys((trial[:2] for trial in tried), 0.0)
+    for trial in tried:
+        merits[trial[:2]] += float(trial.merits.sum()) * (1 if trial.sign > 0 else _DARK)
+    return merits
+
+
+def _fitness(widths: Floats, kind: str) -> Floats:
+    knots, values = _FIBRES if kind == FILAMENT else _BODIES
+    return np.asarray(np.interp(np.log(widths), np.log(knots), values))
+
+
+def _best_zoom(widths: Floats, votes: Floats, kind: str) -> float:
+    gains = np.array([_fitness(zoom * widths, kind) @ votes for zoom in _ZOOMS])
+    if not gains.any():
+        return float(_ZOOMS[0] if widths.min() < 10 else _ZOOMS[-1])
+    # Enlarging adds nothing to the picture, and costs time.
+    return float(_ZOOMS[np.argmax(gains * np.minimum(_ZOOMS**-0.15, 1))])
+
+
+def _pyramid(plane: Plane, zoom: float | None) -> Iterator[tuple[float, Contrast]]:
+    seen = plane.seen_at(at := zoom or 1.0)
+    yield at, seen
+    while zoom is None and at > _COARSEST and max(seen.image.shape) >= 2 * _SMALLEST:
+        at, seen = at / 2, Plane(seen.image, plane.quantum * at, (1.0, 1.0)).seen_at(0.5)
+        yield at, seen
+
+
+def _windows(seen: Contrast) -> Iterator[tuple[int, int, tuple[int, int], float]]:
+    """Each window's corner and shape, and how many like it the picture holds.
+
+    A large picture is sampled in proportion to its structure (Horvitz and Thompson 1952).
+    """
+    height, width = (-(-side // network.GRAIN) * network.GRAIN for side in seen.image.shape)
+    if height * width <= (_WINDOWS + 0.5) * _WINDOW**2:
+        yield 0, 0, (height, width), 1.0
+        return
+    shape = min(height, _WINDOW), min(width, _WINDOW)
+    rows, cols = (
+        np.linspace(0, max(side - own, 0), -(-side // own)).astype(int)
+        for side, own in zip(seen.image.shape, shape, strict=True)
+    )
+    corners = [(row, col) for row in rows.tolist() for col in cols.tolist()]
+    structure = np.array([seen.structure(*corner, shape) for corner in corners])
+    structure += 1e-30 - 0.8 * np.quantile(structure, 0.1, method="lower")
+    shares = structure.clip(1e-30) / structure.clip(1e-30).sum()
+    order = np.argsort(shares)
+    picks = np.searchsorted(shares[order].cumsum(), (np.arange(_WINDOWS) + 0.5) / _WINDOWS)
+    overlap = len(corners) * math.prod(map(min, shape, seen.image.shape)) / seen.image.size
+    for pick, count in zip(*np.unique(order[picks], return_counts=True), strict=True):
+        yield corners[pick][0], corners[pick][1], shape, count / (_WINDOWS * shares[pick] * overlap)
+
+
+def _trial(seen: Contrast, zoom: float, sign: int, kind: str, work: Work) -> Trial:
+    parts, windows = [], list(_windows(seen))
+    for top, left, shape, count in windows:
+        window = seen.window(top, left, shape)
+        window[..., :-1] *= sign
+        found = network.maps_in(window, kind, work.part(1 / len(windows)))
+        found = found[:, : seen.image.shape[0] - top, : seen.image.shape[1] - left]
+        widths, merits, votes = (_fibres if kind == FILAMENT else _bodies)(found.copy(), zoom)
+        parts.append([widths / zoom, count * merits * _fitness(widths, kind), count * votes])
+    return Trial(sign, zoom, *(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _bodies(found: Array, zoom: float) -> tuple[Floats, Floats, Floats]:
+    survey = confidence.survey(regions.labelled(found), found)
+    sure, area = confidence.judged(survey.cues).confidence, survey.area / zoom**2
+    # What the border cuts may be anything, and the ground between objects is mostly so.
+    sure = sure**2 * np.maximum(1 - 4 * survey.border, 0.15)
+    return survey.width, sure * area**_POWER, sure * np.sqrt(area)
+
+
+def _fibres(found: Array, zoom: float) -> tuple[Floats, Floats, Floats]:
+    on_a_line = found[maps.DEPTH] > 128
+    strength = np.square(found[maps.DEPTH][on_a_line] / 128 - 1)
+    widths = maps.width_of(np.arange(256) / 255)
+    # The map of a wide fibre's centre line is wide too.
+    lengths = np.bincount(found[maps.WIDTH][on_a_line], strength, 256) / np.maximum(widths / 7, 1)
+    return widths, lengths / zoom * np.sqrt(widths / zoom), lengths / zoom

@@ -1,0 +1,28 @@
+"""How much of a picture's structure no object explains."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_curvden.core.finding import zooming
+from napari_curvden.core.outlines import view
+from napari_curvden.core.types import Bools, Floats
+
+_SIDE = 512  # px: the picture is judged at no more than this size
+_CLEAR = 4.0  # times the noise of a slope
+_REACH = 3  # px around an object, over which its own edge spreads
+
+
+def unexplained(image: Floats, quantum: float, explained: Bools) -> float:
+    """The share of the clear edges' strength that lies away from ``explained``, on any grid."""
+    zoom = min(_SIDE / explained.size**0.5, 1)
+    shape = tuple(max(round(zoom * side), 1) for side in explained.shape)
+    if min(shape) < view.BLOCK:
+        return 0.0
+    seen = view.view_of(zooming.resized(image, shape), 1, quantum)
+    steepness = np.nan_to_num(np.hypot(*np.gradient(seen.smooth)))
+    strength = np.maximum(steepness - _CLEAR * np.median(seen.noise), 0)
+    near = zooming.resized(explained.astype(np.float32), shape) > 0.05
+    away = ~ndimage.maximum_filter(near, 2 * _REACH + 1)
+    # A few specks in an empty field are no structure.
+    floor = 0.05 * strength.size * float(np.median(seen.noise))
+    return float(strength[away].sum() / (strength.sum() + floor))

@@ -1,0 +1,20 @@
+"""The maps that the network draws. Each pixel holds one byte of each."""
+
+import numpy as np
+
+# The pixel lies in an object; on its rim; this deep, as a share of its deepest; and its object
+# is this wide. For a filament, depth is nearness to the centre line.
+INSIDE, RIM, DEPTH, WIDTH, BONDS = range(5)
+# A bond says that the two pixels this far before and after belong to one object.
+BOND_STEPS = ((2, 0), (0, 2), (2, 2), (2, -2))
+COUNT = BONDS + len(BOND_STEPS)
+# The map of widths is even in their logarithm, between these pixels.
+NARROWEST, WIDEST = 0.5, 512.0
+
+
+def width_of(share: np.ndarray) -> np.ndarray:
+    return np.asarray(NARROWEST * (WIDEST / NARROWEST) ** share)
+
+
+def share_of(width: np.ndarray) -> np.ndarray:
+    return np.asarray(np.log(np.clip(width / NARROWEST, 1, None)) / np.log(WIDEST / NARROWEST))

@@ -1,0 +1,65 @@
+"""Padding: the constant fill that registration, stitching or a scanner leaves around a picture."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_curvden.core.jit import kernel
+from napari_curvden.core.types import Array, Bools, Floats
+
+_RUN = 12  # px in a line: noise does not repeat one value so often
+_JUMP = 4.0  # times the step between the pixels just beyond
+_VALUES = 3  # at most, in one picture
+_SMALLEST_FIELD = 0.12  # of the picture. Smaller islands are objects on an empty ground
+
+
+def padding_of(image: Array) -> Bools | None:
+    """Patches of one value, at whose rim the picture jumps to noisy pixels; None if there are none.
+
+    A clipped background and a saturated object are constant too, but the blur leads up to them.
+    """
+    if min(image.shape) < 2 * _RUN or image.dtype == bool:
+        return None
+    in_runs = np.zeros(image.shape, bool)
+    _mark_runs(image[1:] == image[:-1], image[:, 1:] == image[:, :-1], in_runs)
+    if not in_runs.any():
+        return None
+    values, counts = np.unique(image[in_runs][:: in_runs.size // 10**6 + 1], return_counts=True)
+    padding = np.zeros(image.shape, bool)
+    for value in values[np.argsort(-counts)[:_VALUES]]:
+        pieces = ndimage.label(image == value)[0]
+        is_long = np.bincount(pieces[in_runs], minlength=pieces.max() + 1) > 0
+        is_long[0] = False
+        padding |= _jumping(image, pieces, is_long, float(value))[pieces]
+    if not padding.any():
+        return None
+    largest = np.bincount(ndimage.label(~padding)[0].ravel())[1:].max(initial=0)
+    # Interpolation mixes the fill into the pixels next to it.
+    return ndimage.binary_dilation(padding) if largest > _SMALLEST_FIELD * image.size else None
+
+
+def _jumping(image: Array, pieces: Array, wanted: Bools, value: float) -> Bools:
+    """For each piece, whether the picture jumps along most of its rim."""
+    inside, votes = wanted[pieces], np.zeros((2, len(wanted)))
+    for turn in range(4):
+        own, values, names = (np.rot90(each, turn) for each in (inside, image, pieces))
+        rows, cols = np.nonzero(own[:-4] & ~(own[1:-3] | own[2:-2] | own[3:-1] | own[4:]))
+        beyond: Floats = np.array([values[rows + step, cols] for step in (2, 3, 4)], float)
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.abs(np.diff(beyond, axis=0)).mean(axis=0)
+            jumps = (steps > 0) & (np.abs(beyond[0] - value) > _JUMP * steps)
+        for tally, weights in zip(votes, (jumps, np.isfinite(steps)), strict=True):
+            tally += np.bincount(names[rows, cols], weights, len(wanted))
+    return np.asarray((votes[0] > 0.5 * votes[1]) & (votes[1] >= _RUN))
+
+
+@kernel
+def _mark_runs(as_below: Bools, as_next: Bools, out: Bools) -> None:
+    """Marks the first pixel of every run, down a column or along a row."""
+    for row in range(out.shape[0]):
+        for col in range(out.shape[1]):
+            down = across = 0
+            while down < _RUN and row + down < len(as_below) and as_below[row + down, col]:
+                down += 1
+            while across < _RUN and col + across < as_next.shape[1] and as_next[row, col + across]:
+                across += 1
+            out[row, col] = max(down, across) == _RUN
