@@ -1,4 +1,7 @@
-"""Makes all the shipped weights. Needs PyTorch, a C++ compiler and Debian's libjxl-testdata."""
+"""Makes all the shipped weights.
+
+Needs PyTorch, OpenCV, a C++ compiler and Debian's libjxl-testdata.
+"""
 
 import argparse
 import time
@@ -6,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import estimator_fit
+import finder_fit
 import flow_fit
 import numpy as np
 import torch
@@ -60,7 +64,7 @@ def _fit(name: str, done_before: int) -> None:
 
 
 def main() -> None:
-    parts = [*_BATCHES, "reference"]
+    parts = [*_BATCHES, "reference", "finder"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument(
@@ -70,15 +74,23 @@ def main() -> None:
         metavar="BATCHES",
         help="carry on with the first part from its saved weights: the last count that it printed",
     )
+    parser.add_argument(
+        "--nuclei", type=Path, help="for the finder: a folder with images/ and labels/ of BBBC038"
+    )
     arguments = parser.parse_args()
+    if "finder" in arguments.only and arguments.nuclei is None:
+        parser.error("The finder needs --nuclei.")
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     for name in arguments.only:
+        done = arguments.resume if name == arguments.only[0] else 0
         if name == "reference":
             flows = {flow: _load(flow) for flow in ("lead", "guided", "volume")}
             np.savez(_ROOT / "tests/core/fitted_reference.npz", **flow_fit.reference(flows))
+        elif name == "finder":
+            finder_fit.make(arguments.nuclei, done)
         else:
-            _fit(name, arguments.resume if name == arguments.only[0] else 0)
+            _fit(name, done)
 
 
 if __name__ == "__main__":
