@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import confidence_fit
+import judges_fit
 import numpy as np
 import torch
 import unet
@@ -12,7 +12,7 @@ from scenes import mixture
 from scenes.canvas import SIDE, Canvas, Geometry, Scene
 from torch.nn import functional
 
-from napari_curvden.core.finding import confidence, maps, network
+from napari_curvden.core.finding import maps, network
 from napari_curvden.core.finding.contrast import Contrast
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS
 from napari_curvden.core.types import Array
@@ -22,8 +22,10 @@ _CHECKPOINT = _ROOT / "build/finder.pt"
 _BATCHES, _REPORT_EVERY, _JUDGED_SCENES = 28_000, 100, 2500
 _PATCH, _BATCH = 128, 8
 _POOL = 2500  # scenes, of which each new one replaces the oldest
-_DRAWN = 0.7  # new scenes for each batch
-_RATE, _FALL = 2.5e-3, 0.4  # the rate falls to nothing over this last share of the batches
+_DRAWN = 0.8  # new scenes for each batch
+_RATE, _FALL = 1.5e-3, 0.6  # the rate falls to nothing over this last share of the batches
+# With no normalising layers, the decay must hold each filter's gain near one, or deep layers die.
+_STEP, _DECAY = 8e-3, 3e-4
 _REACH = max(map(max, maps.BOND_STEPS))
 
 
@@ -82,21 +84,21 @@ def _loss(
 
 
 @torch.no_grad()
-def _muon(weight: torch.Tensor, momentum: torch.Tensor, rate: float) -> None:
+def _muon(weight: torch.Tensor, momentum: torch.Tensor, share: float) -> None:
     """A step that is equally long in every direction (Jordan et al. 2024).
 
     PyTorch's own works in half precision, which most processors only emulate.
     """
     step = weight.grad.lerp(momentum.lerp_(weight.grad, 0.07), 0.93)
+    step /= step.abs().max() + 1e-30
     gram = step @ step.T
-    scale = gram.norm() + 1e-20
+    scale = gram.norm() + 1e-6
     gram, one = gram / scale, torch.eye(len(gram))
     whitening = one
     for _ in range(4):  # Newton and Schulz's iteration, on the small side of the matrix
         factor = 3.4445 * one - 4.775 * gram + 2.0315 * gram @ gram
         gram, whitening = factor @ gram @ factor, factor @ whitening
-    length = rate * 0.2 * (weight.shape[1] / scale) ** 0.5
-    weight.mul_(1 - 0.03 * rate).sub_(length * whitening @ step)
+    weight.mul_(1 - _DECAY * share).sub_(_STEP * share / scale**0.5 * whitening @ step)
 
 
 def descend(
@@ -123,14 +125,14 @@ def descend(
             adam.param_groups[0]["lr"] = _RATE * share
             adam.step()
             for each, momentum in zip(filters, momenta, strict=True):
-                _muon(each, momentum, _RATE * share)
+                _muon(each, momentum, share)
         for each in weights.values():
             each.grad = None
         yield value.item()
 
 
 def make(nuclei: Path, done: int) -> None:
-    """The network's weights, then those that judge its regions, and the tests' reference."""
+    """The network's weights, then those of its judges, and the tests' reference."""
     fields = mixture.real_fields(nuclei)
     torch.manual_seed(0)
     weights, total = torch.load(_CHECKPOINT) if done else unet.fresh(), 0.0
@@ -147,9 +149,7 @@ def make(nuclei: Path, done: int) -> None:
     np.savez_compressed(network.WEIGHTS, **shipped)
     # The seeds of the fit are counts of batches, so no scene of these two was among them.
     judged, held_out = (Canvas(np.random.default_rng(10**9 + each)) for each in range(2))
-    rows = np.concatenate(list(confidence_fit.examples(judged, fields, _JUDGED_SCENES)))
-    judge: dict[str, Any] = confidence_fit.fitted(rows)
-    np.savez(confidence.WEIGHTS, **judge)
+    judges_fit.make(judged, fields, _JUDGED_SCENES)
     np.savez_compressed(_ROOT / "tests/core/finder_reference.npz", **_reference(weights, held_out))
 
 

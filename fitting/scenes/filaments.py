@@ -5,6 +5,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
 from napari_curvden.core.types import Array, Floats
 from scenes import layouts
@@ -15,7 +16,7 @@ Tube = tuple[Floats, Floats]  # points, and the width at each
 
 def draw(c: Canvas, large: bool) -> Drawing:
     form = c.pick(threads=3, bundles=1.5, vessels=3.3, worms=3, ridges=0.4)
-    size = {"vessels": c.spread(3, 15), "worms": c.spread(4, 16)}.get(form, c.spread(1.3, 7))
+    size = {"vessels": c.spread(4, 16), "worms": c.spread(4, 16)}.get(form, c.spread(1.3, 7))
     size = c.spread(16, 50) if large else size
     if form == "ridges":
         return Drawing(_ridges(c, max(size, 2.5)), 0.2, False)
@@ -28,7 +29,8 @@ def draw(c: Canvas, large: bool) -> Drawing:
     image, centre, widths = np.zeros((3, SIDE, SIDE), np.float32)
     adds = form in ("threads", "bundles") or c.chance(0.3)
     variety, flat = c.even(0.05, 0.2 if form == "worms" else 0.6), c.even(0.25, 1)
-    reflex, thinner = c.chance(0.5) * c.even(0, 0.7), c.even(0.3, 1.2) * (form != "worms")
+    reflex, thinner = c.chance(0.65) * c.even(0, 0.7), c.even(0.3, 1.2) * (form != "worms")
+    sheen, slant = c.even(3.5, 7), c.rng.normal(0, 0.1, 2) * (reflex > 0)
     for points, width in tubes:
         box, away, own = _near(points, width)
         if not away.size:
@@ -38,15 +40,24 @@ def draw(c: Canvas, large: bool) -> Drawing:
         else:
             edge = np.clip(own / 2 + 0.5 - away, 0, 1)
             body = edge * np.maximum(1 - (2 * away / (own + 1)) ** 2, 0) ** (flat / 2)
-            body *= 1 - reflex * soft(own - 5) * np.exp(-((6 * away / own) ** 2))
+            aside = (
+                ndimage.shift(away, slant * width.mean(), order=1, mode="nearest")
+                if reflex
+                else away
+            )
+            body *= 1 - reflex * c.even(0.3, 1.2) * soft(own - 4) * np.exp(
+                -((sheen * aside / own) ** 2)
+            )
         body = body * np.exp(variety * c.normal()) * np.minimum(own / size, 1.3) ** thinner
         image[box] = image[box] + body if adds else np.maximum(image[box], body)
         line = np.exp(-0.5 * (away / np.maximum(own / 7, 1)) ** 2)
         widths[box] = np.where((away < own / 2 + 0.5) & (line > centre[box]), own, widths[box])
         centre[box] = np.maximum(centre[box], line)
     image = _GROUNDS[form](c, image, size)
-    scene = Scene(blurred(image, c.spread(0.4, 1.1)), (widths > 0).astype("i4"), centre, widths)
-    return Drawing(scene, {"threads": 0.4, "bundles": 0.3}.get(form, 0.1))
+    scene = Scene(
+        blurred(image, c.spread(0.4, 0.8 + size / 7)), (widths > 0).astype("i4"), centre, widths
+    )
+    return Drawing(scene, {"threads": 0.4, "bundles": 0.3}.get(form, 0.06))
 
 
 def _near(points: Floats, width: Floats) -> tuple[tuple[slice, ...], Floats, Floats]:
@@ -100,10 +111,10 @@ def _threads(c: Canvas, size: float, bundled: bool) -> Iterator[Tube]:
 
 
 def _vessels(c: Canvas, size: float, _: bool) -> Iterator[Tube]:
-    twisty, drawn = c.spread(0.3, 1.6), 0
+    twisty, drawn = c.spread(0.5, 2.2), 0
     waiting: list[tuple[Array, float, Any, bool]] = [
         (c.rng.uniform(0, SIDE, 2), c.even(0, 7), size * c.even(0.5, 1), True)
-        for _ in range(c.rng.integers(2, 7))
+        for _ in range(c.rng.integers(2, 6))
     ]
     while waiting and (drawn := drawn + 1) < 26:
         start, angle, width, is_root = waiting.pop(0)
@@ -116,7 +127,7 @@ def _vessels(c: Canvas, size: float, _: bool) -> Iterator[Tube]:
         for at in c.rng.permutation(seen)[: c.rng.poisson(len(seen) / 90 * (width > 1.6))]:
             way = path[at + 1] - path[at]
             turn = np.arctan2(way[1], way[0]) + c.rng.choice([-1, 1]) * c.even(0.4, 1.6)
-            waiting.append((path[at], turn, max(widths[at] * c.spread(0.22, 0.85), 1.1), False))
+            waiting.append((path[at], turn, max(widths[at] * c.spread(0.18, 0.8), 1.1), False))
 
 
 def _worms(c: Canvas, size: float, _: bool) -> Iterator[Tube]:
@@ -177,13 +188,19 @@ def _in_a_matrix(c: Canvas, image: Floats, size: float) -> Floats:
 
 def _in_tissue(c: Canvas, image: Floats, size: float) -> Floats:
     image = image * np.exp(c.even(0, 0.3) * c.texture(6, 60))
-    image += c.spread(0.015, 0.12) * c.texture(2, 30) + c.spread(0.03, 0.6) * c.hills(
+    image += c.spread(0.015, 0.1) * c.texture(2, 30) + c.spread(0.03, 0.6) * c.hills(
         c.even(40, 120)
     )
+    if c.chance(0.3):  # the ground differs between a vessel's two sides
+        image += (
+            c.even(0.1, 0.6)
+            * np.tanh(3 * np.gradient(blurred(image, size / 2))[0] * size)
+            * soft(c.hills(40))
+        )
     if c.chance(0.4):
         image += c.spread(0.01, 0.07) * c.grain(c.spread(2, 8))
-    if c.chance(0.45):
-        image = (image - 3) * (1 + c.even(-0.2, 1) * _slabs(c, size))
+    if c.chance(0.55):
+        image = (image - c.spread(2, 9)) * (1 + c.even(-0.2, 1.2) * _slabs(c, size))
     if c.chance(0.35):
         image += c.even(-1.2, 0.8) * np.minimum(c.spots(c.spread(2, 60), c.spread(1, 5)) * 2, 1)
     if c.chance(0.2):  # a sheen beside the vessels

@@ -33,10 +33,10 @@ def drawn(c: Canvas, kind: str) -> tuple[Scene, bool]:
 
 
 def any_scene(c: Canvas, fields: list[Field]) -> tuple[str, Scene]:
-    kind = str(c.pick(filled=5.9, membrane=1.7, filament=2.4))
+    kind = str(c.pick(filled=6.0, membrane=1.3, filament=2.7))
     if c.chance(0.05):
         return kind, camera.empty(c)
-    if kind == FILLED and c.chance(0.2):
+    if kind == FILLED and c.chance(0.27):
         scene, has_sign = _real(c, *fields[c.rng.integers(len(fields))]), True
     else:
         scene, has_sign = drawn(c, kind)
@@ -70,7 +70,7 @@ def _shrunk(c: Canvas, scene: Scene) -> Scene:
 
 def _real(c: Canvas, image: Floats, labels: Ints) -> Scene:
     usual = np.sqrt(np.median(np.bincount(labels.ravel())[1:]) + 1)
-    zoom = float(np.clip(c.spread(10, 60) / usual, 0.35, 3))
+    zoom = float(np.clip(c.spread(10, 45) / usual, 0.35, 3))
     if zoom < 1:
         image = blurred(image, 0.45 * np.sqrt(1 / zoom**2 - 1))
     turn = cv2.getRotationMatrix2D((0, 0), c.even(0, 360), zoom)

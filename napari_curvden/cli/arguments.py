@@ -9,6 +9,7 @@ from napari_curvden.arrays import parameters as p
 from napari_curvden.denoising.methods import METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.io import files, outline_files, surface_files
 from napari_curvden.measuring import differential, outlines, surfaces
+from napari_curvden.measuring.outline_filters import FILTERS
 from napari_curvden.version import __version__
 
 _LINES = (p.LEVELS, p.SCALE, p.FLOW, p.GRID, p.OBJECTS, p.CHANNELS)
@@ -30,7 +31,14 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
             differential.RELIEF,
         ),
         "lines": _LINES,
-        "outlines": (outlines.KIND, outlines.SMOOTHING, outlines.OBJECTS, outlines.CHANNELS),
+        "outlines": (
+            outlines.KIND,
+            *outlines.SEARCH,
+            outlines.SMOOTHING,
+            outlines.OBJECTS,
+            outlines.CHANNELS,
+            *FILTERS,
+        ),
         "surfaces": (surfaces.LEVEL, outlines.SMOOTHING, outlines.OBJECTS, outlines.CHANNELS),
     }.items()
 }
@@ -92,6 +100,8 @@ def parser() -> argparse.ArgumentParser:
                 help="a segmentation, or a folder of them named like the inputs",
             )
             start("--masks", action="store_true", help="the inputs are segmentations, not images")
+            if name == "outlines":
+                start("--seeds", type=Path, help="like --labels, but each marks an object to find")
         else:
             add(
                 "--format",

@@ -30,6 +30,7 @@ from napari_curvden.measuring.differential import (
 )
 from napari_curvden.measuring.level_image import counted_levels
 from napari_curvden.measuring.level_lines import curvature_map, level_lines
+from napari_curvden.measuring.outline_filters import FILTERS, filtered
 from napari_curvden.measuring.outline_results import Outlines
 from napari_curvden.measuring.surface_results import Surfaces
 from napari_curvden.measuring.surfaces import surfaces as measure_surfaces
@@ -187,11 +188,15 @@ def outlines(
     progress: Progress,
 ) -> Outlines:
     start = _start(picture, labels, options)
-    found = measuring.outlines(**start, **parameters, **_geometry(picture, options, progress))
-    doubtful = len({(line.plane, line.label) for line in found if line.note})
+    filters = {each.name: parameters[each.name] for each in FILTERS if each.name in parameters}
+    own = {name: value for name, value in parameters.items() if name not in filters}
+    found = measuring.outlines(**start, **own, **_geometry(picture, options, progress))
+    found = filtered(found, **filters)
+    doubtful = int((~found.table()["trusted"]).sum())
     if doubtful or not len(found):
         note = f"{doubtful} of its objects cannot be trusted; the table's notes say why"
         tell(note if doubtful else "no object was found")
+    tell(found.note)
     return found
 
 
@@ -217,7 +222,8 @@ def surfaces(
 def _start(picture: Picture, labels: Path | None, options: Namespace) -> dict[str, Any]:
     start: dict[str, Any] = {"labels" if options.masks else "image": picture.data}
     if labels is not None:
-        start["labels"] = _lent(picture, labels, "the segmentation", False)
+        name = "seeds" if getattr(options, "seeds", None) else "labels"
+        start[name] = _lent(picture, labels, "the segmentation", False)
     return start
 
 

@@ -56,9 +56,9 @@ def main(words: Sequence[str] | None = None) -> int:
             )
         sources = {path.resolve() for conversion in todo for path in conversion.sources}
         sources |= {options.guide.resolve()} if getattr(options, "guide", None) else set()
-        if getattr(options, "labels", None):
-            sources |= {path.resolve() for path in (options.labels, *options.labels.rglob("*"))}
-            sources -= {options.labels.resolve()} if options.labels.is_dir() else set()
+        if marks := _marks(options):
+            sources |= {path.resolve() for path in (marks, *marks.rglob("*"))}
+            sources -= {marks.resolve()} if marks.is_dir() else set()
         try:
             ends = Counter(
                 _attempt(conversion, sources, options, parameters, client) for conversion in todo
@@ -110,6 +110,11 @@ def _check(options: Namespace, parameters: dict[str, Any]) -> None:
         ):
             relation = "does not go with" if "kind" in parameters else "needs"
             raise ValueError(f"{arguments.flag(name)} {relation} --kind.")
+
+
+def _marks(options: Namespace) -> Path | None:
+    """The labels or the seeds to start from."""
+    return getattr(options, "labels", None) or getattr(options, "seeds", None)
 
 
 @contextmanager
@@ -195,7 +200,8 @@ def _process(
         if options.command == "lines":
             commands.lines(picture, options, parameters, name, draft, progress)
             return
-        labels = getattr(options, "labels", None) and batch.labels_for(conversion, options.labels)
+        marks = _marks(options)
+        labels = marks and batch.labels_for(conversion, marks)
         if options.command == "surfaces":
             solids, where = commands.surfaces(picture, labels, options, parameters, progress)
             surface_files.write(draft, solids, where, name, options.vertices)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.outlines import polyline
-from napari_curvden.core.outlines.outline import KINDS, Fault, Fitted
+from napari_curvden.core.outlines.outline import KINDS, Doubt, Fault, Fitted
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array
 from napari_curvden.measuring.outline_results import Outlines, Placed, Setup, lines_of, setup_of
@@ -29,6 +29,9 @@ def as_plain(found: Outlines) -> dict[str, Any]:
         },
         "kind": setup.kind,
         "sign": setup.sign,
+        "numbered": setup.is_numbered,
+        "diameters": _with_nulls(np.array(setup.diameters, float)),
+        "unexplained": setup.unexplained,
         "outlines": [
             {
                 "label": line.label,
@@ -36,6 +39,9 @@ def as_plain(found: Outlines) -> dict[str, Any]:
                 "closed": bool(line.closed),
                 "cut": bool(line.cut),
                 "fault": line.fault.name.lower(),
+                "rough": bool(line.is_rough),
+                "doubt": line.doubt.name.lower(),
+                "confidence": _with_nulls(np.array(line.confidence)),
                 "vertices": polyline.as_vertices(line.points, steps).tolist(),
                 **{name: _with_nulls(getattr(line, name)) for name in _NUMBERS},
                 **{name: np.flatnonzero(getattr(line, name)).tolist() for name in _MARKS},
@@ -50,7 +56,14 @@ def from_plain(saved: dict[str, Any]) -> Outlines:
     image = saved["image"]
     layout = describe(tuple(image["shape"]), image["axes"], None, image["spacing"])
     setup = Setup(
-        layout, bool(image["joint"]), KINDS[KINDS.index(saved["kind"])], int(saved["sign"])
+        layout,
+        bool(image["joint"]),
+        KINDS[KINDS.index(saved["kind"])],
+        int(saved["sign"]),
+        # Version 2 has none of these.
+        bool(saved.get("numbered", False)),
+        tuple(np.array(saved.get("diameters", []), float).tolist()),
+        float(saved.get("unexplained", 0)),
     )
     return Outlines([_line(line, setup) for line in saved["outlines"]], setup)
 
@@ -83,4 +96,7 @@ def _line(saved: dict[str, Any], setup: Setup) -> Placed:
         blur=float(blur),
         fault=Fault[saved["fault"].upper()],
         cut=bool(saved["cut"]),
+        is_rough=bool(saved.get("rough", False)),
+        confidence=float(np.array(saved.get("confidence"), float)),
+        doubt=Doubt[saved.get("doubt", "none").upper()],
     )

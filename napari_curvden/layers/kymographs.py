@@ -7,7 +7,7 @@ from napari_curvden.arrays import units
 from napari_curvden.io.kymographs import Kymograph
 from napari_curvden.layers.drawing import Drawing
 from napari_curvden.layers.outline_drawing import OUTLINES, holds_outlines
-from napari_curvden.measuring.outline_results import Outlines, rows_of_track, setup_of
+from napari_curvden.measuring.outline_results import Outlines, frames_of_track, setup_of
 
 
 def holds_tracks(shapes: Shapes | None) -> bool:
@@ -24,9 +24,8 @@ def count_frames(shapes: Shapes) -> int:
 
 def of_track(shapes: Shapes, track: int, measure: str) -> Kymograph:
     found: Outlines = shapes.metadata[OUTLINES]
-    mapping, rows = Drawing.mapping_of(shapes.metadata), rows_of_track(found, track)
-    axis = mapping.axes.index("T")
-    frames = np.array([found[row].plane[mapping.outer_axes.index(axis)] for row in rows])
+    mapping, held = Drawing.mapping_of(shapes.metadata), frames_of_track(found, track)
+    axis, frames = mapping.axes.index("T"), np.arange(held[0], held[-1] + 1)
     start, later = (shapes.data_to_world(np.eye(shapes.ndim)[axis] * t)[axis] for t in (0, 1))
     interval, named = abs(later - start), units.named(str(shapes.units[axis]), units.TIME)
     time_unit = units.symbol(named) if named else "frame" if interval == 1 else "unit of time"

@@ -18,6 +18,7 @@ from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, lies_on
 from napari_curvden.layers.places import METADATA_KEY, placement_of
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.outline_edits import in_whole
+from napari_curvden.measuring.outline_filters import FILTERS, filtered
 from napari_curvden.measuring.outline_results import Outlines
 
 KINDS = (Image, Labels, Shapes)
@@ -28,9 +29,17 @@ def outlines(
     *,
     labels: Labels | None = None,
     near: Shapes | None = None,
+    seeds: Labels | None = None,
     kind: str = measuring.KIND.default,
+    diameter: float | None = None,
+    sensitivity: float = measuring.SENSITIVITY.default,
+    level: float | None = None,
     smoothing: float = measuring.SMOOTHING.default,
     objects: str | None = None,
+    min_size: float | None = None,
+    max_size: float | None = None,
+    whole_only: bool = False,
+    trusted_only: bool = False,
     axes: str | None = None,
     plane: Sequence[int] | None = None,
     box: Box | None = None,
@@ -41,23 +50,30 @@ def outlines(
     """A path around each object, coloured by its mean curvature.
 
     ``layer`` is an Image, or Labels or Shapes to be measured on their own. With an Image, the
-    layers ``labels`` or ``near`` give a start. The features hold the table's columns, and each
-    vertex's ``curvature`` and ``curvature_error``. ``metadata["outlines"]`` holds the result of
-    :func:`napari_curvden.outlines`, which describes the other arguments.
+    layers ``labels``, ``near`` or ``seeds`` give a start. The features hold the table's columns,
+    and each vertex's ``curvature`` and ``curvature_error``. ``metadata["outlines"]`` holds the
+    result of :func:`napari_curvden.outlines`, which describes the other arguments.
+
+    ``min_size`` and ``max_size`` leave objects out by their area, or filaments by their length.
+    ``whole_only`` leaves out those that the border cuts, and ``trusted_only`` the untrusted ones.
     """
     options: dict[str, Any] = {"kind": kind, "smoothing": smoothing, "objects": objects}
+    search = zip(measuring.SEARCH, (diameter, sensitivity, level), strict=True)
+    options |= {each.name: value for each, value in search if value != each.default}
+    given = zip(FILTERS, (min_size, max_size, whole_only, trusted_only), strict=True)
+    filters = {each.name: each.check(value) for each, value in given if value != each.default}
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy=True), KINDS)
-    metadata = source.record("outlines", labels=labels, near=near, **options)
+    metadata = source.record("outlines", labels=labels, near=near, seeds=seeds, **options | filters)
     warn_of_unused(source.layer)
-    if (labels, near) != (None, None) and not isinstance(source.layer, Image):
+    if (labels, near, seeds) != (None, None, None) and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
-    if labels is not None:
-        options["labels"] = labels_on(labels, source)
+    for name, marks in (("labels", labels), ("seeds", seeds)):
+        if marks is not None:
+            options[name] = labels_on(marks, source, name)
     if near is not None or isinstance(source.layer, Shapes):
         options["near"] = _strokes(source.layer if near is None else near, source, kind)
-    return as_shapes(
-        source, measure(source, threads=threads, progress=progress, **options), metadata
-    )
+    found = measure(source, threads=threads, progress=progress, **options)
+    return as_shapes(source, filtered(found, **filters), metadata)
 
 
 def measure(source: LayerPart, **options: Any) -> Outlines:
@@ -87,9 +103,9 @@ def in_part(points: Floats, source: LayerPart) -> Floats:
     return np.asarray((points - source.corner[axes]) / source.step[axes])
 
 
-def labels_on(labels: Labels, source: LayerPart) -> Array:
+def labels_on(labels: Labels, source: LayerPart, name: str = "labels") -> Array:
     if not isinstance(labels, Labels):
-        raise TypeError(f"labels must be a napari Labels layer, not {type(labels).__name__}.")
+        raise TypeError(f"{name} must be a napari Labels layer, not {type(labels).__name__}.")
     if not lies_on(labels, source.layer):
         raise ValueError(f"{labels.name} must have the shape and the place of {source.name}.")
     region = replace(source.region, axes=source.layout.axes[: labels.ndim])

@@ -29,7 +29,7 @@ class Legend(NamedTuple):
     @staticmethod
     def of(lines: Sequence[Outline]) -> "Legend":
         """Over the curvatures that can be trusted, but for 3% of the length at each end."""
-        trusted = [line for line in lines if not line.note]
+        trusted = [line for line in lines if _has_a_colour(line)]
         values = np.concatenate([np.empty(0), *(line.curvature for line in trusted)])
         lengths = [
             np.hypot(*np.gradient(line.vertices, axis=0).T) * ~line.bridged for line in trusted
@@ -51,6 +51,11 @@ class Legend(NamedTuple):
         shares = np.nan_to_num((curvature - self.low) / (self.high - self.low)).clip(0, 1)
         shades = self.colormap.map(shares).reshape(-1, 4) if shares.size else np.empty((0, 4))
         return np.where(np.isnan(curvature)[:, None], _GREY, shades)
+
+
+def _has_a_colour(line: Outline) -> bool:
+    """A stroke that was measured as drawn has no errors, but no note either."""
+    return not line.note or bool(np.isfinite(line.curvature_error).all())
 
 
 def holds_outlines(layer: object) -> bool:
@@ -115,7 +120,9 @@ def vectors_of(metadata: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
     edges, means = [np.empty((0, 2, len(mapping.axes)))], [np.empty(0)]
     for line in (found[number] for number in metadata[SHOWN]):
         path = path_of(line, mapping)
-        curvature = np.where(line.bridged | bool(line.note), np.nan, line.curvature)[_around(line)]
+        curvature = np.where(line.bridged | (not _has_a_colour(line)), np.nan, line.curvature)[
+            _around(line)
+        ]
         edges.append(np.stack([path[:-1], np.diff(path, axis=0)], axis=1))
         means.append((curvature[:-1] + curvature[1:]) / 2)
     curvature = np.concatenate(means)

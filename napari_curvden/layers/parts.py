@@ -20,7 +20,7 @@ from napari_curvden.version import __version__
 Layers: TypeAlias = Layer | Collection[Layer]
 Box: TypeAlias = Sequence[Sequence[int]]
 # A record leaves these out unless they were given.
-_RARE = ("guide", "mask", "labels", "near", "spacing", "channel_axis", "threads")
+_RARE = ("seeds", "guide", "mask", "labels", "near", "spacing", "channel_axis", "threads")
 
 
 def is_rgb(layer: Layer) -> bool:

@@ -58,11 +58,12 @@ def command(result: Layer) -> str:
     source = LayerPart(sources[0], Region(given["axes"]), (Layer,))
     partial = (
         given.get("resolution")
-        or {"box", "guide", "labels", "near"} & set(given)
+        or {"box", "guide", "labels", "near", "seeds"} & set(given)
         or given.get("plane")
     )
     chosen = given.get("outlines", "levels" not in given) and record["function"] == "level_lines"
-    chosen |= any(name.startswith(("min_", "max_le", "closed")) for name in given)
+    if record["function"] != "outlines":
+        chosen |= any(name.startswith(("min_", "max_le", "closed")) for name in given)
     chosen |= isinstance(sources[0], Shapes)
     if partial or chosen or record["function"] not in _COMMANDS:
         raise ValueError(

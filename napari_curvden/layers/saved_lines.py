@@ -16,7 +16,7 @@ from napari_curvden.layers.shapes import vector_data
 
 FORMAT, ENDING = "napari-curvden lines", ".curvlines"
 # Level lines keep the first, so that older releases open them.
-LINES_VERSION, OUTLINES_VERSION = 1, 2
+LINES_VERSION, OUTLINES_VERSION = 1, 3
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
@@ -50,7 +50,7 @@ def _read(path: str) -> list[Any]:
     try:
         record = document["made"] | {"frame": document["frame"]}
         place = _placement(document["placement"], len(document["frame"]["axes"]))
-        open_layers = _open_outlines if version == OUTLINES_VERSION else _open_lines
+        open_layers = _open_outlines if version > LINES_VERSION else _open_lines
         (paths, shapes), (edges, vectors) = open_layers(document, record)
         vectors |= {
             "name": f"{record['source']} line colours",

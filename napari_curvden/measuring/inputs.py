@@ -10,6 +10,7 @@ from scipy import ndimage
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing
 from napari_curvden.core import grids
+from napari_curvden.core.finding.padding import padding_of
 from napari_curvden.core.outlines import picture, sampling, view
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.measuring.tables import Index
@@ -17,6 +18,7 @@ from napari_curvden.measuring.tables import Index
 Stroke = tuple[int, Floats, bool]  # its label, its (row, column) vertices, and whether it is closed
 _FARTHEST = 1e6  # px, for a stroke's points
 _SAMPLED_PLANES = 5
+_ALIKE = 0.3  # of an even share, which each channel has in a picture of brightness
 _DARK_BORDER = 0.7  # of the way from the darkest to the brightest: a border above it is no object
 
 
@@ -69,21 +71,25 @@ def channel_weights(image: Array, layout: Layout, joint: bool, mask: Bools | Non
     if not np.ptp(colours, axis=1).any() if colours.size else True:
         return np.full(count, count**-0.5)
     main = np.linalg.eigh(np.cov(colours / np.abs(colours).max()))[1][:, -1]
+    if (main * np.sign(main.sum()) > _ALIKE / count**0.5).all():  # it is mostly the brightness
+        return np.full(count, count**-0.5)
     return np.asarray(main if main.sum() >= 0 else -main)
 
 
-def polarity(
-    image: Array, layout: Layout, joint: bool, mask: Bools | None, weights: Floats, ridge: bool
-) -> int:
+def polarity(image: Array, layout: Layout, joint: bool, mask: Bools | None, weights: Floats) -> int:
     """-1 if the objects are plainly darker than their background, or else 1. One for all planes."""
     votes = 0.0
     for channels, missing in _some_planes(image, layout, joint, mask):
-        plane = picture.prepared(channels, weights, missing)[0]
-        picture.hide_round_padding(plane)
+        plane = picture.prepared(channels, weights, with_padding(channels, weights, missing))[0]
         if min(plane.shape) >= 16 and not np.isnan(plane).all():
-            votes += _has_dark_ridges(plane) if ridge else _has_dark_bodies(plane)
-            votes -= 0.5 * bool(np.nanmax(plane) > np.nanmin(plane))
+            votes += _has_dark_bodies(plane) - 0.5 * bool(np.nanmax(plane) > np.nanmin(plane))
     return -1 if votes > 0 else 1
+
+
+def with_padding(channels: Array, weights: Floats, missing: Bools | None) -> Bools | None:
+    """The ``missing`` pixels, and those of any padding."""
+    padding = padding_of(channels[np.abs(weights).argmax()])
+    return missing if padding is None else padding if missing is None else padding | missing
 
 
 def _has_dark_bodies(plane: Floats) -> bool:
@@ -95,17 +101,21 @@ def _has_dark_bodies(plane: Floats) -> bool:
     return bool(border - low > _DARK_BORDER * (high - low))
 
 
-def _has_dark_ridges(plane: Floats) -> bool:
-    """Whether more lies below the ground on both its sides than above it."""
-    smooth, totals = view.blurred(plane, 2.0), np.zeros(2)
-    for lines in (smooth[::3], smooth.T[::3]):
-        before, here, after = lines[:, :-12], lines[:, 6:-6], lines[:, 12:]
-        drops = np.minimum(before, after) - here, here - np.maximum(before, after)
-        totals += [np.square(np.fmax(drop, 0)).sum() for drop in drops]
-    return bool(totals[0] > 1.1 * totals[1])
+def is_a_mask(labels: Array, of_fibres: bool = False) -> bool:
+    """Whether the whole stack only says where objects are. ImageJ saves a mask as 0 and 255.
+
+    Fibres are seldom numbered, so for them 0 and 1 are a mask too.
+    """
+    if labels.dtype == bool or not (of_fibres or labels.dtype == np.uint8):
+        return bool(labels.dtype == bool)
+    marks = (0, 1, 255) if of_fibres else (0, 255)
+    planes = (np.asarray(labels[index]) for index in np.ndindex(labels.shape[:-2]))
+    return all(np.isin(plane, marks).all() for plane in planes)
 
 
-def labels_of(labels: Array, missing: Bools | None, image: Floats | None) -> tuple[Floats, Ints]:
+def labels_of(
+    labels: Array, is_mask: bool, missing: Bools | None, image: Floats | None
+) -> tuple[Floats, Ints]:
     """Compact labels with NaN where they end, and the label that each stands for."""
     unknown = np.zeros(labels.shape, bool) if missing is None else missing.copy()
     if labels.dtype.kind == "f":
@@ -113,8 +123,7 @@ def labels_of(labels: Array, missing: Bools | None, image: Floats | None) -> tup
         labels = np.where(unknown, 0, labels)
         if (labels % 1).any():
             raise TypeError("labels must be whole numbers. Is this the image?")
-    # ImageJ saves a mask as 0 and 255.
-    if labels.dtype == bool or (labels.dtype == np.uint8 and not (labels % 255).any()):
+    if is_mask:
         labels = ndimage.label(labels)[0]
     compact, names = picture.compact_labels(labels)
     if image is not None:

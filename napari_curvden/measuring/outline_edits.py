@@ -19,18 +19,12 @@ def in_whole(found: Outlines, whole: Layout, corner: Floats, step: Floats) -> Ou
     setup = setup_of(found)
     plane, outer = list(whole.plane), list(whole.outer_axes(setup.joint))
     zoom = math.sqrt(math.prod(step[plane]))
-    powers = zoom ** np.array([1.0, 2.0, 0.0, -1.0])  # of the length, area, turn and bending energy
 
     def moved(line: Fitted) -> Fitted:
         vertices = polyline.as_vertices(line.points, steps_of(setup.layout.pixel_size))
         vertices = vertices * step[plane] + corner[plane]
-        return line._replace(
-            points=polyline.as_points(vertices, steps_of(whole.pixel_size)),
-            curvature=line.curvature / zoom,
-            curvature_error=line.curvature_error / zoom,
-            covariance=line.covariance * np.outer(powers, powers),
-            area=line.area * zoom**2,
-            blur=line.blur * zoom,
+        return line.scaled(zoom)._replace(
+            points=polyline.as_points(vertices, steps_of(whole.pixel_size))
         )
 
     lines = [

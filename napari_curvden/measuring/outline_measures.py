@@ -31,14 +31,43 @@ COLUMNS: dict[str, Any] = {
     "bridged": float,
     "blur": float,
     "note": str,
+    "confidence": float,
+    "trusted": bool,
 }
 CUT, TOUCHES, BRIDGED = "cut by the border", "touches another object", "edge partly unseen"
+ROUGH = "the rough outline was measured"
 _WORTH_A_NOTE = 0.05  # of the length, for a stretch that is bridged
+
+
+def note_of(line: Fitted) -> str:
+    return f"{line.fault}, so {ROUGH}" if line.is_rough else line.fault.value
+
+
+def _outer(lines: Sequence[Fitted]) -> list[Fitted]:
+    return [line for line in lines if not is_hole(line)] or list(lines)
+
+
+def _main(lines: Sequence[Fitted]) -> list[Fitted]:
+    """A crumb that is too small for a curvature does not take the rest of the object's away."""
+    return [line for line in lines if line.fault is not Fault.TOO_SMALL or line.is_rough] or list(
+        lines
+    )
+
+
+def is_cut(lines: Sequence[Fitted]) -> bool:
+    """Whether the border, or missing pixels, hide a part of the object."""
+    return any(line.cut or is_hole(line) for line in _outer(lines))
+
+
+def is_trusted(lines: Sequence[Fitted]) -> bool:
+    """Whether these are one whole object, and its numbers hold within their errors."""
+    return all(line.has_errors and not line.doubt for line in _main(_outer(lines)))
 
 
 def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -> dict[str, Any]:
     """Holes count in the area. Everything else is of the outer lines."""
-    outer = [line for line in lines if not is_hole(line)] or list(lines)
+    pieces = _outer(lines)
+    outer = _main(pieces)
     shares = np.concatenate([polyline.shares(line.points, line.closed) for line in outer])
     points, curvature, errors, bridged, touching = (
         np.concatenate([getattr(line, name) for line in outer])
@@ -47,6 +76,7 @@ def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -
     shares += 1e-300  # a stroke may be one point
     closed = all(line.closed for line in outer) and not is_hole(outer[0])
     length, filled = float(shares.sum()), sum(line.area for line in outer) if closed else math.nan
+    crumbs = float(np.nansum([line.area for line in pieces])) - filled
     turn, covariance = shares @ curvature, sum(line.covariance for line in outer)
     holes = [line for line in lines if is_hole(line)]
 
@@ -56,11 +86,11 @@ def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -
     seen = np.flatnonzero(~bridged) if not bridged.all() else np.arange(len(bridged))
     least, most = seen[curvature[seen].argmin()], seen[curvature[seen].argmax()]
     circularity = 4 * math.pi * filled / length**2 if length > 1e-100 else math.nan
-    in_holes = sum(line.covariance[1, 1] for line in holes if not line.fault)
+    in_holes = sum(line.covariance[1, 1] for line in holes if line.has_errors)
     measures = {
         "length": (length, error(1, 0, 0, 0)),
         "area": (
-            filled + sum(line.area for line in holes),
+            filled + np.nan_to_num(crumbs) + sum(line.area for line in holes),
             math.sqrt(error(0, 1, 0, 0) ** 2 + in_holes),
         ),
         "circularity": (circularity, circularity * error(-2 / length, 1 / filled, 0, 0)),
@@ -69,7 +99,8 @@ def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -
         "max_curvature": (curvature[most], errors[most]),
         "bending_energy": (shares @ curvature**2, error(0, 0, 0, 1)),
     }
-    faults = dict.fromkeys(line.fault for line in outer if line.fault)
+    faults = dict.fromkeys(line.fault for line in outer if not line.has_errors)
+    notes = dict.fromkeys([*(line.doubt for line in outer), *map(note_of, outer)])
     if faults.keys() & {Fault.NO_EDGE, Fault.CROSSED, Fault.TOO_SMALL}:
         measures["length"] = measures["circularity"] = math.nan, math.nan
     row: dict[str, Any] = {"closed": closed}
@@ -82,7 +113,7 @@ def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -
     centre = shares @ points / length
     touches, unseen = shares @ touching / length, shares @ bridged / length
     remarks = {
-        CUT: is_hole(outer[0]) or any(line.cut for line in outer),
+        CUT: is_cut(lines),
         TOUCHES: touches > 0,
         BRIDGED: unseen - touches > _WORTH_A_NOTE and Fault.NO_EDGE not in faults,
     }
@@ -90,10 +121,12 @@ def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -
         "mean_abs_curvature": shares @ np.abs(curvature) / length / pixel,
         "row": centre.real / steps[0],
         "column": centre.imag / steps[1],
-        "pieces": len(outer),
+        "pieces": len(pieces),
         "holes": len(holes),
         "touching": touches,
         "bridged": unseen,
         "blur": (outer[0].blur or math.nan) * pixel,
-        "note": "; ".join([*faults, *(text for text, holds in remarks.items() if holds)]),
+        "note": "; ".join(filter(None, [*notes, *(text for text in remarks if remarks[text])])),
+        "confidence": min(line.confidence for line in outer),
+        "trusted": is_trusted(lines),
     }

@@ -1,5 +1,6 @@
 """The result of ``outlines``."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -9,6 +10,7 @@ from typing import Any, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout
@@ -23,6 +25,11 @@ from napari_curvden.measuring import outline_measures, tracks
 from napari_curvden.measuring.tables import Index, naming_columns
 
 Placed = tuple[Index, Fitted]  # a line and its plane
+_MOST_UNEXPLAINED = 0.5
+_UNEXPLAINED = (
+    "Much of the picture's structure is in no trusted object. Check the kind and the diameter, "
+    "or start from labels."
+)
 
 
 @dataclass(frozen=True)
@@ -33,10 +40,18 @@ class Setup:
     joint: bool  # whether the channels share them
     kind: str
     sign: int  # 1 for bright objects, -1 for dark ones, and 0 if each may be either
+    is_numbered: bool = False  # whether the labels are the user's own, and so may be tracks
+    diameters: tuple[float, ...] = ()  # that the finder looked for in each channel, or NaN
+    unexplained: float = 0.0  # the share of the picture's structure that is in no trusted object
 
     @property
     def outer_axes(self) -> tuple[int, ...]:
         return self.layout.outer_axes(self.joint)
+
+    @property
+    def time(self) -> int:
+        """The place of the frame in a plane's index."""
+        return self.outer_axes.index(self.layout.axes.index("T"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +59,7 @@ class Outline:
     """One of the :class:`Outlines`."""
 
     label: int
-    """Its object's."""
+    """The label of the object that this outline belongs to."""
     plane: Index
     """Its index along each axis of the image other than its plane and joint channels."""
     vertices: Floats
@@ -61,7 +76,7 @@ class Outline:
     touching: Bools
     """The vertices at which another object touches this one, with no edge between them."""
     note: str
-    """Why its numbers cannot be trusted, or else empty."""
+    """Why it has no errors, or only those of a rough outline; or else empty."""
 
     def __repr__(self) -> str:
         kind = "hole" if self.hole else "closed" if self.closed else "open"
@@ -107,15 +122,43 @@ class Outlines(Sequence[Outline]):
             is_hole(line),
             line.bridged.copy(),
             line.touching.copy(),
-            line.fault.value,
+            outline_measures.note_of(line),
         )
 
     def __repr__(self) -> str:
-        if not self._lines:
-            return "<Outlines: no object was found>"
-        faulty = sum(any(line.fault for line in lines) for lines in self._objects.values())
-        marked = f", {faulty} of them not to be trusted: see the table's notes" * bool(faulty)
-        return f"<Outlines: {len(self._objects)} objects{marked}>"
+        doubtful = sum(not outline_measures.is_trusted(lines) for lines in self._objects.values())
+        facts = f"{len(self._objects)} objects" if self._lines else "no object was found"
+        if doubtful:
+            facts += f", {doubtful} of them not to be trusted: see the table's notes"
+        return f"<Outlines: {facts}. {self.note}>" if self.note else f"<Outlines: {facts}>"
+
+    @property
+    def note(self) -> str:
+        """Why the result as a whole is doubtful, or else empty."""
+        return _UNEXPLAINED if self._setup.unexplained > _MOST_UNEXPLAINED else ""
+
+    def select(self, rows: ArrayLike) -> "Outlines":
+        """Keep some of the objects, with their labels and their tracks.
+
+        Parameters
+        ----------
+        rows : array of bool
+            True or False for each row of the table, such as ``table.trusted & (table.area > 20)``.
+
+        Returns
+        -------
+        Outlines
+        """
+        wanted = np.asarray(rows)
+        if wanted.size and wanted.dtype != bool:
+            raise TypeError(f"rows must be True or False for each row, not {wanted.dtype} values.")
+        if wanted.shape != (len(self._objects),):
+            raise ValueError(f"The table has {len(self._objects)} rows, not {wanted.shape}.")
+        kept = itertools.compress(self._objects.items(), wanted)
+        chosen = Outlines([(at, line) for (at, _), own in kept for line in own], self._setup)
+        if "T" in self._layout.axes:
+            chosen._tracks = self._tracks[wanted.astype(bool)]
+        return chosen
 
     def table(self) -> pd.DataFrame:
         """A row for each object. The manual describes the columns."""
@@ -191,16 +234,18 @@ class Outlines(Sequence[Outline]):
         """A row for each frame of a track, and a column for each place along its outline.
 
         A column follows one point from frame to frame. ``measure`` is ``"curvature"``; the outward
-        ``"speed"``, for frames ``interval`` apart; or the point's ``"row"`` or ``"column"``.
+        ``"speed"``, for frames ``interval`` apart; or the point's ``"row"`` or ``"column"``. A
+        frame that the track skips has NaN.
         """
         measure, interval = tracks.MEASURE.check(measure), tracks.INTERVAL.check(interval)
-        lines = [self._lines[row][1] for row in rows_of_track(self, track)]
+        rows, frames = rows_of_track(self, track), frames_of_track(self, track)
+        lines = {frame: self._lines[row][1] for frame, row in zip(frames, rows, strict=True)}
         return tracks.kymograph(lines, measure, self._pixel, self._steps, interval)
 
     @cached_property
     def _tracks(self) -> Ints:
-        time = self._setup.outer_axes.index(self._layout.axes.index("T"))
-        return tracks.numbers(self._lines[: len(self._objects)], time, self._setup.kind == FILAMENT)
+        setup, objects = self._setup, self._lines[: len(self._objects)]
+        return tracks.numbers(objects, setup.time, setup.kind == FILAMENT, setup.is_numbered)
 
     def _names(self, count: int, repeats: Array) -> pd.DataFrame:
         """The columns that say which line a row belongs to, for the first ``count``."""
@@ -215,6 +260,11 @@ class Outlines(Sequence[Outline]):
 
 def lines_of(found: Outlines) -> list[Placed]:
     return found._lines
+
+
+def objects_of(found: Outlines) -> list[list[Fitted]]:
+    """The lines of each row of the table."""
+    return list(found._objects.values())
 
 
 def setup_of(found: Outlines) -> Setup:
@@ -234,6 +284,11 @@ def rows_of_track(found: Outlines, track: int) -> Ints:
     if isinstance(track, bool) or not isinstance(track, int | np.integer) or track not in every:
         raise ValueError(f"track must be from 1 to {every.max(initial=0)}, not {track!r}.")
     return np.flatnonzero(every == track)
+
+
+def frames_of_track(found: Outlines, track: int) -> list[int]:
+    """Those in which it has an outline."""
+    return [found._lines[row][0][found._setup.time] for row in rows_of_track(found, track)]
 
 
 def _rank(placed: Placed) -> tuple[Any, ...]:

@@ -85,10 +85,11 @@ def surfaces(
         if level is not None and len(weights) > 1:
             raise ValueError("A level is that of one channel. Use channels='separate'.")
         if not sign and marks is None and level is None:
-            sign = inputs.polarity(stack, layout, joint, missing, weights, False)
+            sign = inputs.polarity(stack, layout, joint, missing, weights)
+    is_mask = marks is not None and inputs.is_a_mask(marks)
     marks = None if marks is None else values.as_companion("labels", marks, layout)
     request = _SurfaceRequest(
-        layout, joint, stack, marks, missing, weights * (sign or 1), level, smoothing
+        layout, joint, stack, marks, is_mask, missing, weights * (sign or 1), level, smoothing
     )
     work = start_work(threads, progress)
     found = Surfaces(request.measured(work), layout, joint)
@@ -132,6 +133,7 @@ class _SurfaceRequest:
     joint: bool
     image: Array | None
     labels: Array | None
+    is_mask: bool  # whether those have no numbers of their own
     mask: Bools | None
     weights: Floats  # of the channels, with the sign that makes objects bright
     level: float | None
@@ -158,7 +160,7 @@ class _SurfaceRequest:
             image = pieces.prepared(channels, self.weights, self.level, missing)
         if self.labels is not None:
             labels, names, missing = _compact(
-                np.asarray(self._block(self.labels, index)[0]), missing
+                np.asarray(self._block(self.labels, index)[0]), self.is_mask, missing
             )
             source = pieces.LabelledVolume(labels, image, missing)
         else:
@@ -175,9 +177,11 @@ class _SurfaceRequest:
         return [surface for surface in found if surface is not None]
 
 
-def _compact(labels: Array, missing: Bools | None) -> tuple[Array, Array, Bools | None]:
+def _compact(
+    labels: Array, is_mask: bool, missing: Bools | None
+) -> tuple[Array, Array, Bools | None]:
     """Small whole numbers, the label that each stands for, and where they are missing."""
-    compact, names = inputs.labels_of(labels, missing, None)
+    compact, names = inputs.labels_of(labels, is_mask, missing, None)
     unknown: Bools = np.isnan(compact)
     return (
         np.nan_to_num(compact, copy=False).astype(np.int32),

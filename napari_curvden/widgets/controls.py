@@ -14,6 +14,8 @@ _LABELS = {
     "across_time": "use the neighbouring frames",
     "dense": "fill in between the lines",
     "remove_outliers": "remove hot pixels",
+    "whole_only": "leave out those at the border",
+    "trusted_only": "leave out untrusted ones",
 }
 
 
@@ -73,9 +75,8 @@ class OptionalNumber(LineEdit):
     def __init__(self, parameter: Number) -> None:
         super().__init__()
         self._parameter = parameter
-        self.native.setPlaceholderText(
-            "any" if parameter.name[:4] in ("min_", "max_") else "automatic"
-        )
+        is_a_limit = parameter.name[:4] in ("min_", "max_")
+        self.native.setPlaceholderText("any" if is_a_limit else "automatic")
 
     @property
     def value(self) -> str:

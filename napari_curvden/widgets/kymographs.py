@@ -17,7 +17,7 @@ from napari_curvden.layers.drawing import Drawing
 from napari_curvden.layers.kymographs import count_frames, of_track
 from napari_curvden.layers.outline_drawing import OUTLINES
 from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.measuring.outline_results import rows_of_track, tracks_of
+from napari_curvden.measuring.outline_results import frames_of_track, rows_of_track, tracks_of
 from napari_curvden.widgets.exporting import ask_and_save
 from napari_curvden.widgets.marker import Marker
 from napari_curvden.widgets.plots import short
@@ -126,7 +126,9 @@ class KymographView(QWidget):
         assert shapes is not None
         assert shown is not None
         found, vertex = shapes.metadata[OUTLINES], shown.points[row, place]
-        line = found[rows_of_track(found, self.track.value())[row]]
+        track = self.track.value()
+        nearest = np.abs(frames_of_track(found, track) - shown.frames[row]).argmin()
+        line = found[rows_of_track(found, track)[nearest]]
         vertex = line.vertices[0] if np.isnan(vertex).any() else vertex
         (point,) = Drawing.mapping_of(shapes.metadata).place(vertex[None], line.plane)
         self._marker.show(shapes, point)

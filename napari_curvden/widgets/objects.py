@@ -11,21 +11,26 @@ from qtpy.QtWidgets import QApplication, QHBoxLayout, QMenu, QPushButton
 
 from napari_curvden import layers
 from napari_curvden.arrays.parameters import Choice
+from napari_curvden.arrays.units import symbol
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.layers import objects, revising
+from napari_curvden.layers.drawing import Drawing
 from napari_curvden.layers.outline_drawing import LINK, OUTLINES, holds_outlines, labels_of
 from napari_curvden.layers.parts import LayerPart, Region, sources_of
 from napari_curvden.layers.places import METADATA_KEY
 from napari_curvden.layers.revising import Changes
 from napari_curvden.layers.solids import SURFACES, holds_surfaces, with_depth
-from napari_curvden.measuring.outline_results import setup_of
-from napari_curvden.measuring.outlines import KIND, OBJECTS, SMOOTHING
+from napari_curvden.measuring.outline_filters import FILTERS
+from napari_curvden.measuring.outline_measures import is_cut, is_trusted
+from napari_curvden.measuring.outline_results import Outlines, objects_of, setup_of
+from napari_curvden.measuring.outlines import KIND, OBJECTS, SEARCH, SMOOTHING
 from napari_curvden.measuring.surfaces import LEVEL
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.exporting import ask_and_export
 from napari_curvden.widgets.level_lines import hide_if_slow
 from napari_curvden.widgets.object_view import ObjectView
 from napari_curvden.widgets.panel import Compute, Panel
+from napari_curvden.widgets.plots import short
 from napari_curvden.widgets.surface_view import SurfaceView
 
 _FILES = {
@@ -42,9 +47,10 @@ _IN = Choice(
     "An outline in each plane, or a surface around each object of the volume.",
     ("outlines_in_planes", "surfaces_in_3-D"),
 )
+_IN_PLANES = (*SEARCH, SMOOTHING, OBJECTS, *FILTERS)
 _NOTHING = (
-    "No object stands out from the noise. Check the kind, or say under More options whether the "
-    "objects are bright or dark, or draw around one."
+    "No object was found. Check the kind, or give a diameter or a higher sensitivity under More "
+    "options, or draw around one."
 )
 
 
@@ -58,19 +64,35 @@ def _compute_surfaces(members: list[Layer], lazy: bool = True, **settings: Any) 
     return [surface] if surface.metadata[SURFACES] else []
 
 
+def _summary(found: Outlines, unit: str) -> list[str]:
+    setup, every = setup_of(found), objects_of(found)
+    shade = "dark " if setup.sign < 0 else "bright " if setup.diameters else ""
+    sizes = " and ".join(short(size, 2) for size in setup.diameters if size > 0)
+    across = f", about {sizes} {unit} across" if sizes else ""
+    sentences = [f"{len(every):,} {shade}object{'' if len(every) == 1 else 's'}{across}."]
+    if cut := sum(map(is_cut, every)):
+        sentences.append(f"The border cuts {cut:,}.")
+    if doubtful := len(every) - sum(map(is_trusted, every)):
+        sentences.append(f"{doubtful:,} cannot be trusted: see the notes.")
+    return [*sentences, found.note] if found.note else sentences
+
+
 class MeasureWidget(Panel):
     purpose = "Outlines each nucleus, cell or fibre, and lists its size and curvature, with errors."
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(
-            napari_viewer, "Measure objects", _compute, [KIND], (SMOOTHING, OBJECTS), objects.KINDS
+            napari_viewer, "Measure objects", _compute, [KIND], _IN_PLANES, objects.KINDS
         )
         self.runner.warm_up("outlines")
         self.start_from = self.inputs.other_layer(
             "start from", (Labels, Shapes), "A segmentation, or rough strokes, to fit to the image."
         )
+        self.seeds = self.inputs.other_layer(
+            "seeds", Labels, "Labels, such as nuclei, that each mark one object to find."
+        )
         self.measure = control_for(_IN)
-        self.inputs.main.extend([self.measure, self.start_from])
+        self.inputs.main.extend([self.measure, self.start_from, self.seeds])
         self.surface_view = SurfaceView(self.viewer, self.runner)
         self.view, row = ObjectView(self.viewer), QHBoxLayout()
         self.draw = self.button(
@@ -107,7 +129,14 @@ class MeasureWidget(Panel):
         if self._is_in_depth and isinstance(start, Shapes):
             raise ValueError("A surface can start from labels, but not from strokes.")
         named = {} if start is None else {"labels" if isinstance(start, Labels) else "near": start}
+        if self.seeds.value is not None and self._image() and not self._is_in_depth:
+            named["seeds"] = self.seeds.value
         return super().settings() | named
+
+    def _fit_settings(self) -> dict[str, Any]:
+        """Those that apply to a stroke, which needs no finding."""
+        more = {each.name: getattr(self.more, each.name).value for each in (SMOOTHING, OBJECTS)}
+        return more | {KIND.name: self.main.settings().get(KIND.name, KIND.default)}
 
     def region(self) -> dict[str, Any]:
         return self.inputs.whole() if self._is_in_depth else super().region()
@@ -120,6 +149,8 @@ class MeasureWidget(Panel):
         deep = self._is_in_depth
         self.compute = _compute_surfaces if deep else _compute
         self.main.show_only([LEVEL if deep else KIND])
+        self.more.show_only((SMOOTHING, OBJECTS) if deep else _IN_PLANES)
+        self._offer_start()
         self.live.setChecked(False)
         for part in (self.live, self.draw, self.add_labels, self.save):
             part.setVisible(not deep)
@@ -157,19 +188,11 @@ class MeasureWidget(Panel):
                 + f" The border cuts {cut:,}." * bool(cut)
                 + f" See the notes of {other:,}." * bool(other)
             )
-        found = results[0].metadata[OUTLINES]
-        table, dark = found.table(), "dark " * (setup_of(found).sign < 0)
-        doubtful, cut = (
-            len({(line.plane, line.label) for line in found if line.note}),
-            table["note"].str.contains("border").sum(),
-        )
-        return (
-            f"{len(table):,} {dark}object{'s' * (len(table) != 1)}."
-            + f" The border cuts {cut:,}." * bool(cut)
-            + f" {doubtful:,} cannot be trusted: see the notes." * bool(doubtful)
-            + f" Only {results[0].nshapes:,} outlines are drawn."
-            * (results[0].nshapes < len(found))
-        )
+        found, unit = results[0].metadata[OUTLINES], Drawing.mapping_of(results[0].metadata).unit
+        sentences = _summary(found, symbol(unit))
+        if results[0].nshapes < len(found):
+            sentences.append(f"Only {results[0].nshapes:,} outlines are drawn.")
+        return " ".join(sentences)
 
     def leave(self) -> None:
         super().leave()
@@ -182,6 +205,9 @@ class MeasureWidget(Panel):
 
     def _offer_start(self, event: object = None) -> None:
         self.start_from.visible = bool(self._image()) and len(self.start_from.choices) > 1
+        self.seeds.visible = (
+            bool(self._image()) and len(self.seeds.choices) > 1 and not self._is_in_depth
+        )
         has_pixels = not any(isinstance(member, Shapes) for member in self.inputs.members())
         self.measure.visible = offered = has_pixels and "Z" in with_depth(self.inputs.axes.value)
         if not offered:
@@ -218,7 +244,7 @@ class MeasureWidget(Panel):
         if not self._image():
             self.runner.say("Choose an image to draw on.")
             return
-        shapes, settings = self.view.shapes, super().settings()
+        shapes, settings = self.view.shapes, self._fit_settings()
         if shapes is None or sources_of(shapes) not in ([], self._image()):
             try:
                 region = self.region()
@@ -260,7 +286,7 @@ class MeasureWidget(Panel):
                 return ""  # it has changed again meanwhile
             return self._show_revised(shapes, changes, *result)
 
-        measure = partial(revising.remeasured, changes, shapes, image, **super().settings())
+        measure = partial(revising.remeasured, changes, shapes, image, **self._fit_settings())
         self.runner.start(lambda progress: measure(progress=progress), deliver)
 
     def _show_revised(self, shapes: Shapes, changes: Changes, found: Any, added: Any) -> str:

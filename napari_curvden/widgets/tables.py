@@ -32,6 +32,8 @@ _TIPS = {
     "touching": "The share of the outline at which another object touches, and no edge shows.",
     "bridged": "The share of it at which no edge shows.",
     "blur": "The width of the blur across the edge, as a standard deviation.",
+    "confidence": "How likely it is, from 0 to 1, that this is one whole object.",
+    "trusted": "Whether it is likely one whole object, whose numbers hold within their errors.",
 }
 
 

@@ -57,3 +57,16 @@ def test_labels_are_paired_by_name_and_never_replaced(capsys):
     mask = "masks/day 1/a_cp_masks.tif"
     assert main(["outlines", "raw/day 1/a.tif", "--labels", mask, "-o", mask, "--overwrite"]) == 1
     assert "would replace an input" in capsys.readouterr().err
+
+
+def test_the_search_can_be_guided_and_objects_left_out():
+    def labels(*flags):
+        assert main(["outlines", "a.tif", "-o", "a.csv", "--overwrite", *flags]) == 0
+        return pd.read_csv("a.csv").label.tolist()
+
+    save("a.tif", IMAGE[:, :72])
+    save("seeds.tif", MASK[:, :72])
+    assert labels("--seeds=seeds.tif", "--diameter=14", "--sensitivity=1.2") == [3, 8]
+    assert labels("--seeds=seeds.tif", "--whole-only", "--trusted-only") == [3]
+    assert labels("--level=120", "--min-size=160") == []
+    assert main(["outlines", "a.tif", "--seeds=seeds.tif", "-o", "seeds.tif", "--overwrite"]) == 1

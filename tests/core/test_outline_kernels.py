@@ -6,7 +6,7 @@ from drawn import clouds
 from scipy import ndimage
 from skimage import measure
 
-from napari_curvden.core.outlines import painting, polyline, smoothing, tracing, tree
+from napari_curvden.core.outlines import painting, polyline, smoothing, tracing
 
 
 @pytest.mark.parametrize("closed", [False, True])
@@ -42,20 +42,6 @@ def test_rims_are_marching_squares_and_paint_their_labels_back(seed):
         painted = np.zeros_like(labels)
         painting.paint({1: [(rim.points, rim.closed) for rim in own]}, painted)
         np.testing.assert_array_equal(painted, labels == label)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_each_node_of_the_tree_sums_its_region(seed):
-    image = clouds((40, 50), seed).astype(np.float32)
-    grown = tree.grow(image, np.ones((3, 4), np.float32), 16)
-    for node in np.flatnonzero(grown.area >= tree.SMALLEST)[:-1:5]:
-        chosen = tree.best_regions(grown, 1.0 * (np.arange(len(grown.area)) == node))
-        region = chosen[grown.nodes] == node
-        steps = [(np.diff(1 * region, axis=axis), np.diff(image, axis=axis)) for axis in (0, 1)]
-        assert (ndimage.label(region)[1], region.sum()) == (1, grown.area[node])
-        assert grown.rim[node] == pytest.approx(np.pi / 4 * sum(abs(a).sum() for a, _ in steps))
-        drop = sum((a * b).sum() for a, b in steps)
-        assert grown.steepness[node] * grown.rim[node] == pytest.approx(drop, rel=1e-4)
 
 
 def test_a_straight_line_does_not_cross_itself_but_a_loop_does():

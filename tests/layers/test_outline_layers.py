@@ -160,6 +160,16 @@ def test_version_2_opens_whole():
     assert 0 < table.area_error[0] < 1
     assert (found[0].curvature_error > 0).all()
     assert found.to_labels().shape == (2, 24, 36)
+    assert (table.confidence.isna().all(), table.trusted.tolist()) == (True, [True, True, False])
+
+
+def test_version_3_opens_whole():
+    """A file that a release wrote. Never regenerate it."""
+    table = table_of(opened(Path(__file__).with_name("version-3.curvlines"))).sort_values("area")
+    assert table.area.tolist() == pytest.approx([50.108, 79.282], abs=1e-3)
+    assert table.confidence.tolist() == pytest.approx([0.982, 0.993], abs=1e-3)
+    assert table.note.tolist() == ["", "its edge is saturated or clipped"]
+    assert table.trusted.tolist() == [True, False]
 
 
 @pytest.mark.parametrize(

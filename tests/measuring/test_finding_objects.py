@@ -180,11 +180,14 @@ def test_what_cannot_be_measured_is_marked_and_has_no_number():
         assert result.table().filter(like="curvature").isna().all(axis=None)
 
 
-def test_a_fit_that_does_not_settle_states_no_error(monkeypatch):
+def test_a_fit_that_does_not_settle_gives_way_to_the_rough_outline(monkeypatch):
+    image = photons(discs((60, 60), [30 + 30j], 15))
+    settled = cd.outlines(image).table()
     monkeypatch.setattr("napari_curvden.core.outlines.fit._MOST_ROUNDS", 2)
-    table = cd.outlines(photons(discs((60, 60), [30 + 30j], 15))).table()
-    assert table.note.tolist() == ["the fit did not settle"]
-    assert table.filter(like="_error").isna().all(axis=None)
+    table = cd.outlines(image).table()
+    assert table.note.tolist() == ["the fit did not settle, so the rough outline was measured"]
+    assert abs(table.area[0] - 225 * np.pi) < 2 * table.area_error[0]
+    assert table.area_error[0] > 5 * settled.area_error[0]
 
 
 def test_the_wrong_kind_is_not_trusted():
@@ -215,9 +218,10 @@ def test_no_outline_crosses_itself_in_a_tangle(seed):
     labels = ndimage.label(tangle > 135)[0]
     image = photons(ndimage.gaussian_filter(1.0 * (labels > 0), 1), 40, seed)
     scribbles = np.random.default_rng(seed).uniform(0, 100, (4, 7, 2))
-    results = [cd.outlines(image, kind=kind) for kind in KINDS]
+    kinds = "filled", "membrane"  # a fibre may cross itself
+    results = [cd.outlines(image, kind=kind) for kind in kinds]
     results += [cd.outlines(labels=labels), cd.outlines(image, labels=labels, smoothing=3)]
-    results += [cd.outlines(image, near=scribbles, kind=kind) for kind in KINDS]
+    results += [cd.outlines(image, near=scribbles, kind=kind) for kind in kinds]
     measured = [line for found in results for line in found if np.isfinite(line.curvature).all()]
     assert len(measured) > 5
     assert not any(map(crosses_itself, measured))

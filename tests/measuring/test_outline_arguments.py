@@ -160,7 +160,6 @@ def test_a_drawn_figure_of_eight_has_no_area():
         ({"labels": np.zeros((5, 5), int)}, "does not fit"),
         ({"labels": IMAGE / 7}, "labels must be whole numbers"),
         ({"labels": IMAGE > 99, "near": []}, "not from both"),
-        ({"labels": IMAGE > 99, "kind": "filament"}, "from a stroke"),
         ({"near": [[1, 2, 3]]}, "Number 1 is none"),
         ({"near": [[(1, 2), (np.nan, 3)]]}, "Stroke 1 has a point that is missing"),
         ({"near": [[(0, 1, 2), (0, 3, 4)]]}, "Stroke 1 must have 2"),

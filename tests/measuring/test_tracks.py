@@ -42,13 +42,44 @@ def test_drifting_cells_keep_their_tracks():
     assert table.groupby(["track", "cell"]).size().tolist() == [6] * 20
 
 
-def test_dividing_merging_and_vanishing_end_a_track_but_a_jump_does_not():
+def test_dividing_and_merging_end_a_track_but_a_gap_or_a_jump_does_not():
     one, two = [(32 + 30j, 14)], [(21 + 30j, 9), (43 + 30j, 9)]
     frames = [one, one, two, two, one, [(5 + 80j, 1e-3)], one, [(32 + 60j, 14)]]
     table = cd.outlines(
         labels=np.array([discs(*each) > 0.01 for each in frames]), axes="TYX"
     ).table()
-    assert table.groupby("track").axis_0.agg(list).tolist() == [[0, 1], [2, 3], [2, 3], [4], [6, 7]]
+    assert table.groupby("track").axis_0.agg(list).tolist() == [[0, 1], [2, 3], [2, 3], [4, 6, 7]]
+
+
+@pytest.mark.parametrize(("gap", "tracks"), [(1, 1), (3, 1), (4, 2)])
+def test_a_track_survives_a_short_gap(gap, tracks):
+    film = np.array([discs((32 + 40j, 12 + frame)) > 0 for frame in range(9)])
+    film[2 : 2 + gap] = False
+    found = cd.outlines(labels=film, axes="TYX")
+    assert found.table().track.nunique() == tracks
+    if tracks == 1:
+        speed = found.kymograph(1, "speed")
+        assert np.isnan(speed).all(axis=1).tolist() == (~film.any(axis=(1, 2))).tolist()
+        assert np.nanmean(speed) == pytest.approx(1, abs=0.1)
+
+
+def test_tracks_follow_the_labels_that_they_were_given():
+    film = np.zeros((8, 40, 200), int)
+    for frame in (0, 1, 2, 7):
+        film[frame, 2:12, 24 * frame : 24 * frame + 10] = 7
+        film[frame, 25:35, 5:15] = 3
+    found = cd.outlines(labels=film, axes="TYX")
+    assert found.table().groupby("track").label.agg(list).tolist() == [[3] * 4, [7] * 4]
+    assert found.select(found.table().label == 7).table().track.tolist() == [2] * 4
+
+
+def test_labels_that_were_counted_anew_in_each_frame_are_no_tracks():
+    film = np.zeros((4, 20, 80), int)
+    film[:, 5:15, 30:40], film[:, 5:15, 60:70] = 1, 2
+    film[2:] += film[2:] > 0
+    film[2:, 5:15, 2:12] = 1
+    table = cd.outlines(labels=film, axes="TYX").table()
+    assert (table.groupby("track").column.std() < 0.1).all()
 
 
 def test_each_plane_of_a_stack_has_its_own_tracks():

@@ -44,7 +44,7 @@ def settle(qtbot):
 def test_the_table_the_shapes_and_the_plot_follow_each_other(viewer, dock, press):
     viewer.add_image(IMAGE, scale=(0.5, 0.5), units=("um", "um"))
     widget = dock(MeasureWidget)
-    assert press(widget) == "3 objects."
+    assert press(widget).startswith("3 bright objects, about ")
     view, shapes = widget.view, widget.results[0]
     assert view.legend.legend[1:] == pytest.approx((2 / 22, 2 / 9), rel=0.03)
     assert view.table.rows.headerData(1, Qt.Orientation.Horizontal) == "area\nµm²"
@@ -149,7 +149,7 @@ def test_labels_in_and_out_and_nothing_found(model, press, finish, tmp_path, mon
     viewer, widget = model
     assert "Open an image first" in press(widget)
     image = viewer.add_image(np.zeros(SHAPE))
-    assert press(widget).startswith("No object stands out")
+    assert press(widget).startswith("No object was found")
     image.data = IMAGE
     widget.start_from.value = viewer.add_labels(7 * (discs(SHAPE, [35 + 25j], 14) > 0.5))
     widget.inputs.layer.value = image
@@ -177,3 +177,24 @@ def test_the_copied_command_gives_the_same_table(plugins, model, press, tmp_path
     assert cli.main(shlex.split(layers.command(widget.results[0]))[1:]) == 0
     saved = pd.read_csv(tmp_path / "my cells-outlines.csv")
     assert saved.area.tolist() == pytest.approx(widget.results[0].features.area.tolist())
+
+
+def test_the_widget_says_the_size_and_leaves_objects_out(model, press):
+    viewer, widget = model
+    viewer.add_image(999 - IMAGE[:, :125], scale=(0.5, 0.5), units=("um", "um"))
+    widget.more.diameter.value = 15
+    assert press(widget) == "3 dark objects, about 15 µm across. The border cuts 1."
+    widget.more.min_size.value, widget.more.whole_only.value = 100, True
+    press(widget)
+    assert widget.results[0].features.area.tolist() == pytest.approx([AREAS[1] / 4], rel=0.02)
+    assert "diameter=15.0, min_size=100.0, whole_only=True" in layers.python_call(widget.results[0])
+
+
+def test_seeds_give_their_numbers(model, press):
+    viewer, widget = model
+    viewer.add_image(IMAGE)
+    seeds = viewer.add_labels(7 * objects.labels([objects.oval(4, 4, 35 + 115j)], SHAPE))
+    widget.inputs.layer.value, widget.seeds.value = viewer.layers[0], seeds
+    press(widget)
+    (row,) = widget.results[0].features.itertuples()
+    assert (row.label, row.area) == (7, pytest.approx(AREAS[2], rel=0.01))

@@ -12,17 +12,21 @@ import numpy as np
 
 from napari_curvden.core.finding import confidence, maps, network, regions, zooming
 from napari_curvden.core.finding.contrast import Contrast
-from napari_curvden.core.outlines.outline import FILAMENT
-from napari_curvden.core.types import Array, Floats, Pair
+from napari_curvden.core.outlines import picture, sampling
+from napari_curvden.core.outlines.outline import FILAMENT, FILLED
+from napari_curvden.core.types import Array, Bools, Floats, Pair
 from napari_curvden.core.work import Work
 
 _WINDOW, _WINDOWS = 192, 4  # px, and how many of them a trial may look at
-_SMALLEST = 20  # px, for the longer side of a trial
+_SMOOTH, _RIPPLE = 0.4, 0.01  # a bend over 1 px against one over 4; and a share of the range
+_SMALLEST = 32  # px, for the longer side of a trial
 _COARSEST = 1 / 32
 _ZOOMS = 2 ** np.arange(1, -5.1, -0.25)
 _DARK = 0.85  # of the merit of a dark trial counts, since most objects are bright
 _NEARLY = 0.7  # of the best trial's merit: such a trial has a say in the size
 _POWER = 0.8  # of its area is an object's merit, so that a crowd is not taken for one
+CLEAR = 0.9  # the confidence that an object needs if it is unlike the others in size
+_POOR, _NARROWEST = 0.7, 7.5  # a fitness; and px, below which it is a speck
 _LEAST_MERIT = 3.0
 # How well the network does, from 0 to 1, at these widths in its own pixels.
 _BODIES = (4, 7, 12, 24, 40, 70, 160), (0, 0.6, 0.93, 1, 0.95, 0.8, 0)
@@ -33,6 +37,19 @@ class Plane(NamedTuple):
     image: Floats  # in single precision, with NaN where it is missing
     quantum: float  # the step between its values
     steps: Pair  # the sides of a pixel, whose area is 1
+    faintest: float = 0.0  # what is fainter than this is not magnified, at any zoom
+
+    @staticmethod
+    def of(image: Floats, quantum: float, steps: Pair) -> "Plane":
+        """A picture that was denoised has no noise to tell its ripples from, so its range does."""
+        rows = image[:: len(image) // 64 + 1]
+        near, far = (
+            sampling.median(np.append(np.abs(np.diff(rows[:, ::apart], 2)), np.nan))
+            for apart in (1, 4)
+        )
+        span = np.fmax.reduce(image, None) - np.fmin.reduce(image, None)
+        faintest = _RIPPLE * float(span) if near < _SMOOTH * far else 0.0
+        return Plane(picture.bridged(image), quantum, steps, faintest)
 
     def shape_at(self, zoom: float) -> tuple[int, ...]:
         sides = np.multiply(self.image.shape, self.steps) * zoom
@@ -40,7 +57,7 @@ class Plane(NamedTuple):
 
     def seen_at(self, zoom: float) -> Contrast:
         image = zooming.resized(self.image, self.shape_at(zoom))
-        return Contrast.of(image, self.quantum * min(zoom, 1))
+        return Contrast.of(image, max(self.quantum * min(zoom, 1), self.faintest))
 
 
 class Trial(NamedTuple):
@@ -48,13 +65,15 @@ class Trial(NamedTuple):
     zoom: float
     widths: Floats  # of what it saw, in the picture's pixels
     merits: Floats  # how much of the picture each explains
-    votes: Floats  # and how much each counts for the size
+    votes: Floats  # how much each counts for the size
+    sure: Floats  # and how likely it is to be a whole object
 
 
 class Choice(NamedTuple):
     sign: int
     zoom: float
     width: float  # of the usual object, in the picture's pixels; NaN if none was seen
+    others: tuple[float, ...] = ()  # zooms for clear objects that are far smaller or far larger
 
 
 def zoom_for(width: float, kind: str) -> float:
@@ -90,7 +109,17 @@ def chosen(tried: Sequence[Trial], sign: int, kind: str) -> Choice:
     votes = np.concatenate([trial.votes for trial in good])
     order = np.argsort(widths)
     usual = widths[order[np.searchsorted(votes[order].cumsum(), votes.sum() / 2)]]
-    return Choice(sign, _best_zoom(widths, votes, kind), float(usual))
+    zoom, own = _best_zoom(widths, votes, kind), [each for each in tried if each.sign == sign]
+    clear = np.concatenate([trial.widths[trial.sure > CLEAR] for trial in own])
+    missed = clear[is_out_of_range(clear, zoom)]
+    groups = missed[missed < usual], missed[missed > usual]
+    others = tuple(_best_zoom(each, np.ones(len(each)), kind) for each in groups if len(each))
+    return Choice(sign, zoom, float(usual), others)
+
+
+def is_out_of_range(widths: Floats, zoom: float) -> Bools:
+    """Whether bodies of these widths, in the picture's pixels, are lost at this zoom."""
+    return np.asarray((_fitness(widths * zoom, FILLED) < _POOR) & (widths > _NARROWEST))
 
 
 def _merits(tried: Sequence[Trial]) -> dict[tuple[int, float], float]:
@@ -117,7 +146,10 @@ def _pyramid(plane: Plane, zoom: float | None) -> Iterator[tuple[float, Contrast
     seen = plane.seen_at(at := zoom or 1.0)
     yield at, seen
     while zoom is None and at > _COARSEST and max(seen.image.shape) >= 2 * _SMALLEST:
-        at, seen = at / 2, Plane(seen.image, plane.quantum * at, (1.0, 1.0)).seen_at(0.5)
+        at, seen = (
+            at / 2,
+            Plane(seen.image, plane.quantum * at, (1.0, 1.0), plane.faintest).seen_at(0.5),
+        )
         yield at, seen
 
 
@@ -153,23 +185,28 @@ def _trial(seen: Contrast, zoom: float, sign: int, kind: str, work: Work) -> Tri
         window[..., :-1] *= sign
         found = network.maps_in(window, kind, work.part(1 / len(windows)))
         found = found[:, : seen.image.shape[0] - top, : seen.image.shape[1] - left]
-        widths, merits, votes = (_fibres if kind == FILAMENT else _bodies)(found.copy(), zoom)
-        parts.append([widths / zoom, count * merits * _fitness(widths, kind), count * votes])
+        widths, merits, votes, sure = (_fibres if kind == FILAMENT else _bodies)(found.copy(), zoom)
+        parts.append([widths / zoom, count * merits * _fitness(widths, kind), count * votes, sure])
     return Trial(sign, zoom, *(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def _bodies(found: Array, zoom: float) -> tuple[Floats, Floats, Floats]:
+def _bodies(found: Array, zoom: float) -> tuple[Floats, ...]:
     survey = confidence.survey(regions.labelled(found), found)
     sure, area = confidence.judged(survey.cues).confidence, survey.area / zoom**2
     # What the border cuts may be anything, and the ground between objects is mostly so.
-    sure = sure**2 * np.maximum(1 - 4 * survey.border, 0.15)
-    return survey.width, sure * area**_POWER, sure * np.sqrt(area)
+    whole = np.maximum(1 - 4 * survey.border, 0.15) * (survey.width < max(found.shape))
+    return (
+        survey.width,
+        whole * sure**3 * area**_POWER,
+        whole * sure**2 * np.sqrt(area),
+        sure * whole**0.5,
+    )
 
 
-def _fibres(found: Array, zoom: float) -> tuple[Floats, Floats, Floats]:
+def _fibres(found: Array, zoom: float) -> tuple[Floats, ...]:
     on_a_line = found[maps.DEPTH] > 128
     strength = np.square(found[maps.DEPTH][on_a_line] / 128 - 1)
     widths = maps.width_of(np.arange(256) / 255)
     # The map of a wide fibre's centre line is wide too.
     lengths = np.bincount(found[maps.WIDTH][on_a_line], strength, 256) / np.maximum(widths / 7, 1)
-    return widths, lengths / zoom * np.sqrt(widths / zoom), lengths / zoom
+    return widths, lengths / zoom * np.sqrt(widths / zoom), lengths / zoom, 0 * lengths

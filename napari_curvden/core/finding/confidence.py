@@ -4,18 +4,14 @@ The maps of a true object are those that its own shape would give. A small fitte
 ways in which they are not.
 """
 
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from napari_curvden.core.finding import maps, regions
+from napari_curvden.core.finding import judges, maps, regions
 from napari_curvden.core.jit import kernel
 from napari_curvden.core.types import Array, Floats, Ints
 
-WEIGHTS = Path(__file__).with_name("weights") / "confidence.npz"
 _AREA, _DEEPEST, _INSIDE, _WIDTH, _PEAK, _MISFIT, _EDGE, _RIM, _FREE, _BEYOND = range(10)
 _PAIRS, _BROKEN, _BORDER, _SUMS = range(10, 14)
 
@@ -42,8 +38,8 @@ def survey(labels: Ints, found: Array, count: int = 0) -> Survey:
     _distances(labels, distance, sums)
     _add_up(labels, distance, found, sums)
     closest, shared = np.zeros((2, len(sums)))
-    *pair, total, bonds = regions.borders(labels, found)
-    for side in pair:
+    pairs, (bonds, total, _, _) = regions.borders(labels, found)
+    for side in pairs:
         np.maximum.at(closest, side, total / (bonds + 4))
         np.add.at(shared, side, total)
     area, edge = sums[1:, _AREA] + 1e-9, sums[1:, _EDGE] + 1
@@ -66,17 +62,8 @@ def survey(labels: Ints, found: Array, count: int = 0) -> Survey:
     return Survey(area, width, of[_BORDER] / (edge + of[_BORDER]), np.column_stack(cues))
 
 
-@cache
-def _weights() -> tuple[Floats, ...]:
-    with np.load(WEIGHTS) as saved:
-        return tuple(saved[name] for name in ("first", "first_bias", "second", "second_bias"))
-
-
 def judged(cues: Floats) -> Verdict:
-    first, first_bias, second, second_bias = _weights()
-    hidden = np.tanh(np.einsum("nc,ch->nh", cues, first) + first_bias)
-    chances = special.softmax(np.einsum("nh,ho->no", hidden, second) + second_bias, axis=1)
-    return Verdict(*chances.T[:3])
+    return Verdict(*judges.chances("regions", cues).T[:3])
 
 
 @kernel

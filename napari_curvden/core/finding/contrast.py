@@ -15,6 +15,7 @@ from napari_curvden.core.types import Floats
 CHANNELS = 4  # the three reaches, and whether the pixel is known
 _BLOCK = 4  # px: the surroundings vary slowly, and are held on a coarser grid
 _BOXES = ((3, 5), (11, 17), (33, 41))  # in blocks, for the mean and for the spread
+_MOST = 100.0  # spreads
 _BORROWED = 0.03  # of the next reach's spread, so that the tail of a blur is not magnified
 
 
@@ -97,6 +98,6 @@ def _compare(image: Floats, around: Floats, top: int, left: int, out: Floats) ->
                 mean += c * around[down, back, reach, 0] + d * around[down, on, reach, 0]
                 spread = a * around[up, back, reach, 1] + b * around[up, on, reach, 1]
                 spread += c * around[down, back, reach, 1] + d * around[down, on, reach, 1]
-                ratio = (image[row, col] - mean) / spread
+                ratio = min(max((image[row, col] - mean) / spread, -_MOST), _MOST)
                 out[row - top, col - left, reach] = ratio / np.sqrt(1 + 0.5 * abs(ratio))
             out[row - top, col - left, 3] = 1

@@ -14,7 +14,7 @@ from napari_curvden.core.types import Array, Bools, Floats, Points
 
 # Lengths are in the fibre's widths, which count as 3 px at least.
 _NARROWEST = 3.0
-_SPUR, _KNOT, _SHARED, _GAP = 1.2, 1.0, 9.0, 4.0
+_SPUR, _KNOT, _SHARED, _GAP = 1.2, 2.2, 9.0, 4.0
 _CLEAR, _AHEAD = 0.8, 2.5  # how far a junction bends a skeleton, and how far a heading is taken
 _FORK = 1.25  # radians between two arms that run on together
 _MOST_BEND, _MOST_BEND_IN_A_GAP = 1.1, 0.6  # radians

@@ -8,18 +8,22 @@ from scipy import ndimage
 from skimage import segmentation
 
 from napari_curvden.core.finding import confidence, fibres, maps, network, regions, zooming
-from napari_curvden.core.finding.choice import Plane
+from napari_curvden.core.finding.choice import CLEAR, Choice, Plane, is_out_of_range
 from napari_curvden.core.finding.confidence import Verdict
+from napari_curvden.core.finding.contrast import Contrast
 from napari_curvden.core.finding.fibres import Fibre
-from napari_curvden.core.outlines import sampling
+from napari_curvden.core.outlines import polyline, sampling
 from napari_curvden.core.outlines.outline import FILAMENT
-from napari_curvden.core.types import Array, Ints
+from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
 
 _MOST_ENLARGED = 6e6  # px: a picture is not enlarged beyond this, for the memory's sake
 _WORTH_SHOWING = 0.25  # the confidence that an object needs, at a sensitivity of 1
 _FLAWED = 0.25  # of the chance that it is a merge or a fragment counts as confidence there
-_FAINTEST, _CLEAR = 0.2, 0.45  # of the map of centre lines: to go on with, and to begin
+_OVERLAP = 0.05  # of an object that was found at another zoom
+_FAINTEST, _STRONG = 0.15, 0.35  # of the map of centre lines: to go on with, and to begin
+_LEAST_FALL = 0.15  # on a fibre's one side, as a share of that on its other
+_WAIST = 0.55  # of a tube's width on both sides
 _SHORTEST = 3.0  # widths, for a fibre
 
 
@@ -27,33 +31,67 @@ class Bodies(NamedTuple):
     labels: Ints  # on the network's grid, which spans the same field as the picture's
     verdict: Verdict  # for each label, from 1
 
+    def only(self, kept: Array) -> "Bodies":
+        if kept.all():
+            return self
+        numbers = np.append(0, np.cumsum(kept) * kept).astype(np.int32)
+        return Bodies(numbers[self.labels], Verdict(*(part[kept] for part in self.verdict)))
+
+    def shares_in(self, mask: Array) -> Floats:
+        """How much of each lies in a ``mask`` on any grid."""
+        count, inside = len(self.verdict.confidence) + 1, zooming.nearest(mask, self.labels.shape)
+        areas = np.bincount(self.labels[self.labels > 0], minlength=count)
+        return np.asarray(np.bincount(self.labels[inside], minlength=count)[1:] / areas[1:].clip(1))
+
 
 class Fibres(NamedTuple):
     lines: list[Fibre]  # on the network's grid
     shape: tuple[int, ...]
 
 
-def _maps(plane: Plane, kind: str, zoom: float, work: Work) -> Array:
-    zoom = min(zoom, max(math.sqrt(_MOST_ENLARGED / plane.image.size), 1))
-    return network.maps_of(plane.seen_at(zoom), kind, work)
+def _seen(plane: Plane, zoom: float) -> Contrast:
+    return plane.seen_at(min(zoom, max(math.sqrt(_MOST_ENLARGED / plane.image.size), 1)))
 
 
-def bodies(plane: Plane, kind: str, zoom: float, sensitivity: float, work: Work) -> Bodies:
-    """Filled objects, or the cells that membranes enclose. Both are bright."""
-    found = _maps(plane, kind, zoom, work)
+def bodies(plane: Plane, kind: str, chosen: Choice, sensitivity: float, work: Work) -> list[Bodies]:
+    """Filled objects, or the cells that membranes enclose, at each of the chosen zooms."""
+    zooms = chosen.zoom, *chosen.others
+    shares = np.square(zooms) / np.square(zooms).sum()
+    usual, _ = _bodies_at(plane, kind, chosen.zoom, sensitivity, work.part(shares[0]))
+    if math.isnan(chosen.width):  # the trials saw nothing, so what shows now must be clear
+        usual = usual.only(usual.verdict.confidence > CLEAR**sensitivity**2)
+    found = []
+    for zoom, share in zip(chosen.others, shares[1:], strict=True):
+        other, widths = _bodies_at(plane, kind, zoom, sensitivity, work.part(share))
+        # A small object must lie on free ground. A large one may replace its doubtful pieces.
+        counts = (usual.verdict.confidence > CLEAR) | (zoom > chosen.zoom)
+        is_free = other.shares_in(np.append(False, counts)[usual.labels]) < _OVERLAP
+        other = other.only(
+            is_free & (other.verdict.confidence > CLEAR) & is_out_of_range(widths, chosen.zoom)
+        )
+        usual = usual.only(usual.shares_in(other.labels > 0) < 0.5)
+        found.append(other)
+    return [usual, *found]
+
+
+def _bodies_at(
+    plane: Plane, kind: str, zoom: float, sensitivity: float, work: Work
+) -> tuple[Bodies, Floats]:
+    """With their widths, in the picture's pixels."""
+    found = network.maps_of(_seen(plane, zoom), kind, work)
     labels = regions.labelled(found, 0.5**sensitivity)
-    verdict = confidence.judged(confidence.survey(labels, found).cues)
+    survey = confidence.survey(labels, found)
+    verdict = confidence.judged(survey.cues)
     worth = verdict.confidence + _FLAWED * (verdict.merged + verdict.fragment)
-    kept = worth > _WORTH_SHOWING**sensitivity
-    numbers = np.append(0, np.cumsum(kept) * kept).astype(np.int32)
-    return Bodies(numbers[labels], Verdict(*(part[kept] for part in verdict)))
+    kept, grid = worth > _WORTH_SHOWING**sensitivity, math.sqrt(plane.image.size / labels.size)
+    return Bodies(labels, verdict).only(kept), grid * survey.width[kept]
 
 
 def around_seeds(
     plane: Plane, seeds: Ints, kind: str, zoom: float, sensitivity: float, work: Work
 ) -> Bodies:
     """One object for each of the ``seeds``, which are numbered from 1, with its number."""
-    found = _maps(plane, kind, zoom, work)
+    found = network.maps_of(_seen(plane, zoom), kind, work)
     own, count = regions.labelled(found, 0.5**sensitivity), int(seeds.max())
     marks = zooming.nearest(seeds, own.shape).astype(np.int32)
     lost = np.setdiff1d(np.arange(1, count + 1), marks)
@@ -65,26 +103,57 @@ def around_seeds(
     marks[np.append(False, is_clear & ~is_seeded)[own]] = count + 1
     height = found[maps.RIM].astype(np.int16) - found[maps.DEPTH]
     labels = segmentation.watershed(height, marks, mask=(own > 0) | (marks > 0))
+    cues = confidence.survey(labels, found, count).cues[:count]
     labels[labels > count] = 0
-    return Bodies(labels, confidence.judged(confidence.survey(labels, found, count).cues))
+    return Bodies(labels, confidence.judged(cues))
 
 
 def centre_lines(plane: Plane, zoom: float, sensitivity: float, work: Work) -> Fibres:
     """Bright fibres. A fibre's sureness is also that it is there."""
-    found = _maps(plane, FILAMENT, zoom, work)
+    seen = _seen(plane, zoom)
+    found, image = network.maps_of(seen, FILAMENT, work), seen.image
     centre = found[maps.DEPTH]
     pieces = ndimage.label(centre > 255 * _FAINTEST**sensitivity**0.5, np.ones((3, 3)))[0]
-    is_clear = np.bincount(pieces[centre > 255 * _CLEAR**sensitivity], minlength=pieces.max() + 1)
+    is_clear = np.bincount(pieces[centre > 255 * _STRONG**sensitivity], minlength=pieces.max() + 1)
     mask = (is_clear > 3)[pieces] & _near_crests(centre) & (pieces > 0)
     del pieces
     widths, lines = maps.width_of(np.arange(256, dtype=np.float32) / 255)[found[maps.WIDTH]], []
     strength = centre.astype(np.float32) / 255
-    for line in fibres.traced(mask, widths):
+    for line in (part for whole in fibres.traced(mask, widths) for part in _parted(whole, widths)):
         along = sampling.sampled(strength, line.points, (1.0, 1.0))
         is_long = len(line.points) > _SHORTEST * max(line.width, 3) / sensitivity
-        if is_long and np.quantile(along, 0.75) > _CLEAR**sensitivity:
-            lines.append(line._replace(sureness=line.sureness * min(float(along.mean()) / 0.8, 1)))
+        if is_long and np.quantile(along, 0.75) > _STRONG**sensitivity and _is_a_ridge(line, image):
+            lines.append(line._replace(sureness=line.sureness * min(float(along.mean()) / 0.85, 1)))
     return Fibres(lines, centre.shape)
+
+
+def _parted(line: Fibre, widths: Floats) -> list[Fibre]:
+    """A tube that tapers to a point and swells again is two tubes, which lie tip to tip."""
+    if line.closed or len(line.points) < 2 * _SHORTEST * line.width + 6:
+        return [line]
+    along = ndimage.uniform_filter1d(sampling.sampled(widths, line.points, (1.0, 1.0)), 3)
+    margin = max(int(_SHORTEST * line.width), 2)
+    waist = margin + int(along[margin : len(along) - margin + 1].argmin())
+    sides = np.split(along, [waist])
+    if along[waist] > _WAIST * min(np.quantile(side, 0.7) for side in sides):
+        return [line]
+    halves = zip(np.split(line.points, [waist]), map(np.median, sides), strict=True)
+    return [
+        part
+        for points, width in halves
+        for part in _parted(line._replace(points=points, width=max(float(width), 1)), widths)
+    ]
+
+
+def _is_a_ridge(line: Fibre, image: Floats) -> bool:
+    """Whether the light falls on both sides. Beside a step, or the border, it falls on one."""
+    nodes = polyline.nodes_of(polyline.rounded(line.points, line.closed, 3.0), line.closed)
+    offsets = max(line.width, 2.5) * np.array([-1.3, -0.9, -0.55, -0.2, 0, 0.2, 0.55, 0.9, 1.3])
+    across = sampling.across(image, nodes, offsets, (1.0, 1.0)).T.reshape(3, 3, -1)
+    across = ndimage.convolve1d(across, np.ones(7) / 7)
+    falls = np.nan_to_num(across[1].mean(axis=0) - np.fmin.reduce(across[::2], axis=1))
+    less, more = np.sort(falls, axis=0)
+    return bool(np.mean(less > _LEAST_FALL * more) > 0.4)
 
 
 def _near_crests(centre: Array) -> Array:

@@ -38,18 +38,31 @@ def padding_of(image: Array) -> Bools | None:
 
 
 def _jumping(image: Array, pieces: Array, wanted: Bools, value: float) -> Bools:
-    """For each piece, whether the picture jumps along most of its rim."""
-    inside, votes = wanted[pieces], np.zeros((2, len(wanted)))
+    """For each piece, whether it lies as padding does, and the picture jumps at most of its rim."""
+    inside, votes = wanted[pieces], np.zeros((4, len(wanted)))
     for turn in range(4):
         own, values, names = (np.rot90(each, turn) for each in (inside, image, pieces))
         rows, cols = np.nonzero(own[:-4] & ~(own[1:-3] | own[2:-2] | own[3:-1] | own[4:]))
-        beyond: Floats = np.array([values[rows + step, cols] for step in (2, 3, 4)], float)
+        beyond: Floats = np.array([values[rows + step, cols] for step in (1, 2, 3, 4)], float)
         with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.abs(np.diff(beyond, axis=0)).mean(axis=0)
-            jumps = (steps > 0) & (np.abs(beyond[0] - value) > _JUMP * steps)
-        for tally, weights in zip(votes, (jumps, np.isfinite(steps)), strict=True):
-            tally += np.bincount(names[rows, cols], weights, len(wanted))
-    return np.asarray((votes[0] > 0.5 * votes[1]) & (votes[1] >= _RUN))
+            steps, rise = np.abs(np.diff(beyond, axis=0)), beyond[1] - value
+            noise = steps[1:].mean(axis=0)
+            jumps = (noise > 0) & (np.abs(rise) > _JUMP * noise)
+            tallies = (
+                jumps & (rise > 0),
+                jumps & (steps[0] < 2 * noise),
+                rise > 0,
+                np.isfinite(noise),
+            )
+        votes += [np.bincount(names[rows, cols], each, len(wanted)) for each in tallies]
+    rises, is_sheer, is_dark = votes[:3] > 0.5 * np.maximum(votes[3], 2 * _RUN - 2)
+    at_the_border, is_a_tile = np.zeros((2, len(wanted)), bool)
+    at_the_border[np.concatenate([pieces[[0, -1]].ravel(), pieces[:, [0, -1]].ravel()])] = True
+    boxes = ndimage.find_objects(pieces * inside)
+    for piece in np.flatnonzero(is_sheer & is_dark):
+        is_a_tile[piece] = inside[boxes[piece - 1]].all()
+    # Interpolation may soften the rim of a dark fill. A bright one so softened is saturation.
+    return np.asarray(at_the_border & (rises | is_sheer) | is_a_tile)
 
 
 @kernel

@@ -31,7 +31,7 @@ def _without_fill(image: Floats) -> Floats:
     if not (image[0, :8] == corner).all():
         return image
     is_fill = image == corner
-    above = np.count_nonzero(image > corner) / max(image.size - np.count_nonzero(is_fill), 1)
+    above = (image > corner).sum() / ((~is_fill).sum() + 1)
     return np.where(is_fill, np.nan, image) if 0.3 < above < 0.7 else image
 
 
@@ -46,7 +46,7 @@ def _is_gaussian(image: Floats) -> bool:
         return False
     scores /= np.sqrt(np.mean(scores[known] ** 2))
     block = max(image.shape) // _BLOCKS + 1
-    counts, squares = view.block_means(np.float32(known), block), scores**2
+    counts, squares = view.block_means(known.astype(np.float32), block), scores**2
     for moment, least in zip(
         (scores * (squares - 3), squares * (squares - 6) + 3), _LEAST, strict=True
     ):

@@ -1,44 +1,97 @@
-"""From the maps to labels: a watershed, whose cuts are undone where the bonds hold."""
+"""From the maps to labels: a watershed, whose cuts are undone where the maps show no seam."""
 
-import heapq
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.finding import maps
+from napari_curvden.core.finding import judges, maps
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.types import Array, Ints
+from napari_curvden.core.types import Array, Floats, Ints
 
 _SHALLOW = 12  # of 255: a basin that rises less above its pass is part of its neighbour
-_BONDED = 0.5
 _SMALLEST = 12  # px
 _PINHOLE = 30  # px; a smaller hole is noise
 
 
 def labelled(found: Array, least: float = 0.5) -> Ints:
     """An object for each group of pixels that are inside with a probability above ``least``."""
+    labels = basins(found, least)
+    cuts = Cuts(labels, found)
+    while cuts.undo_the_least_likely():
+        pass
+    kept = cuts.areas >= _SMALLEST
+    kept[0] = False
+    return np.asarray((np.cumsum(kept) * kept).astype(np.int32)[cuts.into][labels])
+
+
+def basins(found: Array, least: float = 0.5) -> Ints:
+    """A label around each peak of the depth. An object with lobes has several."""
     inside = _without_pinholes(found[maps.INSIDE] > 255 * least)
     height = ndimage.uniform_filter(found[maps.DEPTH] // 3 * 2 + (255 - found[maps.RIM]) // 3, 3)
-    labels = _basins(np.maximum(height, 1) * inside)
-    into = _joined(labels, found)
-    sizes = np.bincount(into, np.bincount(labels.ravel(), minlength=len(into)))
-    kept = sizes >= _SMALLEST
-    kept[0] = False
-    return np.asarray((np.cumsum(kept) * kept).astype(np.int32)[into][labels])
+    height = np.maximum(height, 1) * inside
+    order, roots = np.empty(np.count_nonzero(height), np.int32), np.full(height.size, -1, np.int32)
+    _flood(height.ravel(), height.shape[1], np.zeros(257, np.int64), order, roots)
+    return roots.reshape(height.shape)
+
+
+class Cuts:
+    """The borders between labels, while the labels are joined."""
+
+    def __init__(self, labels: Ints, found: Array) -> None:
+        self.pairs, self._sums = borders(labels, found)
+        self.into: Ints = np.arange(labels.max() + 1)  # what each label has become
+        self.areas, self._peaks = np.zeros((2, len(self.into)))
+        _measure(labels, found[maps.DEPTH], self.areas, self._peaks)
+
+    def cues(self) -> Floats:
+        count, (bond, rim, depth) = self._sums[0], self._sums[1:] / self._sums[0]
+        peaks, areas = (
+            np.sort(self._peaks[self.pairs], 0),
+            np.log(np.sort(self.areas[self.pairs], 0)),
+        )
+        odds = np.log((bond + 0.01) / (1.01 - bond))
+        return np.column_stack([odds, np.log(rim + 0.01), depth, *peaks, *areas, np.log(count)])
+
+    def undo_the_least_likely(self) -> bool:
+        """Joins each label to its likeliest partner, if that one has no likelier. False if none."""
+        same = judges.chances("cuts", self.cues())[:, 1]
+        best, count = np.full(len(self.areas), 0.5), len(self.areas)
+        # Of two partners that are equally likely, only one may be taken at a time.
+        same += 1e-12 * np.arange(len(same))
+        for side in self.pairs:
+            np.maximum.at(best, side, same)
+        joined = self.pairs[:, (same > 0.5) & (same == best[self.pairs]).all(axis=0)]
+        into = np.arange(count)
+        into[joined[1]] = joined[0]
+        self.into, self.areas = into[self.into], np.bincount(into, self.areas, count)
+        np.maximum.at(self._peaks, joined[0], self._peaks[joined[1]])
+        pairs = into[self.pairs]
+        apart = pairs[0] != pairs[1]
+        self.pairs, self._sums = _summed(pairs[:, apart], self._sums[:, apart])
+        return bool(joined.size)
+
+
+def _summed(pairs: Ints, values: Array) -> tuple[Ints, Floats]:
+    """Each pair once, with its lower label first, and the sums of its values."""
+    base = pairs.max(initial=0) + 1
+    keys, which = np.unique(pairs.min(axis=0) * base + pairs.max(axis=0), return_inverse=True)
+    return np.array(np.divmod(keys, base)), np.array(
+        [np.bincount(which, v, len(keys)) for v in values], float
+    )
+
+
+@kernel
+def _measure(labels: Ints, depth: Array, areas: Floats, peaks: Floats) -> None:
+    for row in range(labels.shape[0]):
+        for col in range(labels.shape[1]):
+            areas[labels[row, col]] += 1
+            peaks[labels[row, col]] = max(peaks[labels[row, col]], depth[row, col] / 255)
 
 
 def _without_pinholes(inside: Array) -> Array:
     ground = ndimage.label(~inside)[0]
     return np.asarray(inside | (np.bincount(ground.ravel()) < _PINHOLE)[ground])
-
-
-def _basins(height: Array) -> Ints:
-    """Around each peak. Where ``height`` is 0, there is none."""
-    order, roots = np.empty(np.count_nonzero(height), np.int32), np.full(height.size, -1, np.int32)
-    _flood(height.ravel(), height.shape[1], np.zeros(257, np.int64), order, roots)
-    return roots.reshape(height.shape)
 
 
 @inlined
@@ -89,48 +142,21 @@ def _flood(height: Array, width: int, starts: Ints, order: Ints, roots: Ints) ->
         roots[at] = -1 - roots[at]
 
 
-def borders(labels: Ints, found: Array) -> tuple[Ints, Ints, Array, Ints]:
-    """For every two labels that touch: both, the sum of the bonds between them, and their count."""
-    keys, bonds, base = [], [], int(labels.max()) + 1
-    (height, width), reach = labels.shape, 2
+def borders(labels: Ints, found: Array) -> tuple[Ints, Floats]:
+    """Every two labels that touch; the count of the bonds between them; and the sums of those
+    bonds, and of the rim and the depth at them.
+    """
+    pairs, values, (height, width), reach = [], [], labels.shape, 2
 
-    def shifted(values: Array, down: int, across: int) -> Array:
+    def shifted(array: Array, down: int, across: int) -> Array:
         rows = slice(reach + down, max(height - reach + down, 0))
-        return values[rows, reach + across : max(width - reach + across, 0)]
+        return array[rows, reach + across : max(width - reach + across, 0)]
 
     for channel, (down, across) in enumerate(maps.BOND_STEPS, maps.BONDS):
         one, other = shifted(labels, down, across), shifted(labels, -down, -across)
         at = np.nonzero((one != other) & (one > 0) & (other > 0) & (shifted(labels, 0, 0) > 0))
-        one, other = one[at].astype(np.int64), other[at].astype(np.int64)
-        keys.append(np.minimum(one, other) * base + np.maximum(one, other))
-        bonds.append(shifted(found[channel], 0, 0)[at])
-    pairs, which, counts = np.unique(np.concatenate(keys), return_inverse=True, return_counts=True)
-    return *np.divmod(pairs, base), np.bincount(which, np.concatenate(bonds) / 255), counts
-
-
-def _joined(labels: Ints, found: Array) -> Ints:
-    """What each label becomes when neighbours are joined by average linkage, the closest first."""
-    between: dict[int, dict[int, complex]] = defaultdict(dict)  # the bonds' sum, and their count
-    waiting, into = [], np.arange(labels.max() + 1)
-    for one, other, total, count in zip(*(c.tolist() for c in borders(labels, found)), strict=True):
-        between[one][other] = between[other][one] = complex(total, count)
-        waiting += [(-total / count, one, other)] * (total > _BONDED * count)
-    heapq.heapify(waiting)
-    while waiting:
-        mean, kept, gone = heapq.heappop(waiting)
-        sums = between[kept].get(gone)
-        if sums is None or -mean != sums.real / sums.imag:
-            continue  # it has changed since
-        if len(between[gone]) > len(between[kept]):
-            kept, gone = gone, kept
-        into[gone] = kept
-        for other, sums in between.pop(gone).items():
-            del between[other][gone]
-            if other != kept:
-                sums += between[kept].get(other, 0)
-                between[kept][other] = between[other][kept] = sums
-                if sums.real > _BONDED * sums.imag:
-                    heapq.heappush(waiting, (-sums.real / sums.imag, kept, other))
-    while (into[into] != into).any():
-        into = into[into]
-    return into
+        pairs.append(np.array([one[at], other[at]], np.int64))
+        own = [shifted(found[each], 0, 0)[at] for each in (channel, maps.RIM, maps.DEPTH)]
+        values.append(np.array([np.full(len(own[0]), 255), *own], np.uint8))
+    touching, sums = _summed(np.hstack(pairs), np.hstack(values))
+    return touching, sums / 255

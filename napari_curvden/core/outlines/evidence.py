@@ -39,6 +39,8 @@ _MASK_VARIANCE = 0.03  # px², over a pixel's length of a flawless mask
 # What a flawless mask leaves beside the fit. More than that counts this many times as variance,
 # since a ragged rim errs over several pixels at once.
 _FLAWLESS, _RAGGED = 0.012, 12.0
+_SKETCH_VARIANCE = 0.8  # px², over a pixel's length of a rough curve
+_SKETCH_OFFSET = 0.5  # px, by which the whole of it may lie inside or outside the true edge
 _FINEST_WAVE = 6.0  # band units; the blur leaves only half of such a ripple
 _WIDEN, _CONTRAST, _SHIFT = (t - LEAN for t in (profiles.WIDEN, profiles.CONTRAST, profiles.SHIFT))
 
@@ -161,6 +163,17 @@ class Stairs:
             nodes.step / (_MASK_VARIANCE + _RAGGED * max(ragged - _FLAWLESS, 0))
         )
         return Evidence(wanted, precision, sizes > 0, 0.0, math.inf, 0.0)
+
+
+class Sketch:
+    """With no pixels to go by, the rough curve itself is the evidence."""
+
+    blur, widest = 0.0, math.inf
+    finest_wave = 10.0  # px
+
+    def weigh(self, nodes: Nodes, travelled: Floats) -> Evidence:
+        precision = np.full(len(travelled), nodes.step / _SKETCH_VARIANCE)
+        return Evidence(-travelled, precision, precision > 0, _SKETCH_OFFSET**2, math.inf, 0.0)
 
 
 def _swept(reduced: Floats, priors: Floats, alike: Bools, closed: bool, window: int) -> Floats:

@@ -23,6 +23,7 @@ class Round(NamedTuple):
     moved: Points
     travelled: Floats  # outward, from the rough curve
     blur: float
+    may_cross: bool  # as a fibre may cross itself
 
 
 def finish(
@@ -40,7 +41,8 @@ def finish(
         missing = np.full(len(nodes.points), (area - smooth) / (len(nodes.points) * nodes.step))
         nodes = polyline.nodes_of(polyline.stepped(nodes, missing, 1.0)[0], True)
     points, places = polyline.respaced(nodes.points, closed, _count(nodes))
-    if polyline.crossing(points, closed)[0] >= 0:  # the cubic may bulge across a narrow neck
+    # The cubic may bulge across a narrow neck.
+    if not last.may_cross and polyline.crossing(points, closed)[0] >= 0:
         points, places = nodes.points, np.arange(len(nodes.points), dtype=float)
     curvature = polyline.interpolated(_curvature(nodes), closed, places)
     error = polyline.carried(_curvature_error(last), places)
@@ -60,7 +62,7 @@ def finish(
     kept = _within(points, closed, frame)
     closed &= len(kept) == len(points)
     along = curvature[kept], error[kept], bridged[kept], touching[kept]
-    area = (area or polyline.signed_area(points)) if closed else np.nan
+    area = (area or polyline.signed_area(points)) if closed and not last.may_cross else np.nan
     return Fitted(label, points[kept], closed, *along, covariance, area, last.blur, fault)
 
 
@@ -72,7 +74,9 @@ def _sharpened(last: Round) -> Nodes:
     """A blur of width w moves an edge's middle level, or a ridge's crest, inward by w²κ/2."""
     nodes = polyline.nodes_of(last.moved, last.nodes.closed)
     outward = last.blur / 2 * np.tanh(last.blur * nodes.curvature)
-    return polyline.nodes_of(polyline.stepped(nodes, outward, np.inf)[0], nodes.closed)
+    return polyline.nodes_of(
+        polyline.stepped(nodes, outward, np.inf, last.may_cross)[0], nodes.closed
+    )
 
 
 def _second_difference(values: Floats, closed: bool) -> Floats:

@@ -7,15 +7,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.outlines import band, polyline, profiles, smoothing
-from napari_curvden.core.outlines.evidence import Evidence, Profile, Stairs
+from napari_curvden.core.outlines import band, obstacles, polyline, profiles, smoothing
+from napari_curvden.core.outlines.evidence import Evidence, Profile, Sketch, Stairs
 from napari_curvden.core.outlines.finish import Round, finish
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, Fault, Fitted, Rough, unmeasured
 from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.outlines.smoothing import Move, Priors
-from napari_curvden.core.types import Bools, Floats, Pair
+from napari_curvden.core.types import Bools, Floats, Pair, Points
 from napari_curvden.core.work import Work
 
 _MOST_ROUNDS = 14
@@ -32,6 +33,10 @@ _SMALLEST_AREA, _THINNEST, _SHORTEST = 10.0, 1.4, 6.0  # px; less holds no curva
 _MOST_LEAN = 1.5  # ridge heights
 _KINK = 3.0  # curvature times blur. No picture shows so tight a bend in a line
 _RESOLVED = 3.8  # blurs across. In a thinner object the two sides' blurs overlap
+_SHOULDER = (1.2, 2.0)  # blurs from an edge, where its profile has not yet levelled out
+_HARD = 0.45  # px of blur. A sharper edge has no shoulder to clip
+_SMALLEST_LOOP = 15.0  # blurs around. A smaller loop in a fibre is the rough curve's flaw
+_NOTHING: Points = np.empty(0, complex)
 
 
 @dataclass(frozen=True)
@@ -49,15 +54,13 @@ class Scene:
         return self.labels if self.image is None else self.image
 
 
-def fit(scene: Scene, rough: Rough, work: Work) -> Fitted:
-    area = None
-    if scene.image is None and rough.closed:
-        area = polyline.signed_area(rough.points)
-        area += math.copysign(0.5, area)  # a mask's rim cuts half a pixel off, at its corners
+def fit(scene: Scene, rough: Rough, work: Work, others: Points = _NOTHING) -> Fitted:
+    """``others`` are the points of other fibres, whose light is kept out of the fit."""
+    area = _mask_area(rough) if scene.image is None else None
     work.advance(1)
-    if _is_too_small(rough):
+    if _is_too_small(rough, scene.kind):
         return unmeasured(rough, Fault.TOO_SMALL, area or math.nan)
-    curve = _Curve(scene, rough, work)
+    curve = _Curve(scene, rough, work, others)
     automatic, settled = curve.settle()
     if automatic is None or not curve.is_on_an_edge(automatic.evidence):
         return unmeasured(rough, Fault.NO_EDGE, area or math.nan)
@@ -66,34 +69,84 @@ def fit(scene: Scene, rough: Rough, work: Work) -> Fitted:
         fault = Fault.NOT_A_RIDGE
     if scene.kind == FILAMENT and np.abs(automatic.nodes.curvature).max() * automatic.blur > _KINK:
         fault = Fault.UNRESOLVED
+    fault = Fault.SATURATED if curve.is_clipped() else fault if settled else Fault.UNSETTLED
+    return _finished(scene, rough, curve, automatic, area, fault, 1.0)
+
+
+def smoothed(scene: Scene, rough: Rough, work: Work) -> Fitted:
+    """The rough curve itself, with the errors of one that is right to a pixel of its grid."""
+    work.advance(1)
+    small = rough._replace(points=rough.points / rough.grid, blur=0.8, grid=1.0)
+    area = None if scene.kind == FILAMENT else _mask_area(small)
+    if _is_too_small(small, scene.kind):
+        return unmeasured(small, Fault.TOO_SMALL, area or math.nan).scaled(rough.grid)
+    curve = _Curve(scene, small, work, model=Sketch())
+    last = curve.settle()[0]
+    assert last is not None
+    return _finished(scene, small, curve, last, area, Fault.NONE, rough.grid).scaled(rough.grid)
+
+
+def _finished(
+    scene: Scene,
+    rough: Rough,
+    curve: "_Curve",
+    automatic: Round,
+    area: float | None,
+    fault: Fault,
+    grid: float,
+) -> Fitted:
     last = automatic if scene.smoothing == 1 else curve.smoothed(automatic, scene.smoothing)
-    frame = np.multiply(scene.pixels.shape, scene.steps), scene.steps
-    line = finish(rough.label, last, automatic, area, frame, fault if settled else Fault.UNSETTLED)
-    if polyline.crossing(line.points, line.closed)[0] >= 0:
+    steps = scene.steps[0] / grid, scene.steps[1] / grid
+    frame = np.multiply(scene.pixels.shape, steps), steps
+    line = finish(rough.label, last, automatic, area, frame, fault)
+    if not last.may_cross and polyline.crossing(line.points, line.closed)[0] >= 0:
         return unmeasured(rough, Fault.UNSETTLED, area or math.nan)
     return line
 
 
-def _is_too_small(rough: Rough) -> bool:
+def _mask_area(rim: Rough) -> float | None:
+    """A mask's rim cuts half a pixel off, at its corners."""
+    area = polyline.signed_area(rim.points)
+    return area + math.copysign(0.5, area) if rim.closed else None
+
+
+def _is_too_small(rough: Rough, kind: str) -> bool:
     total = polyline.length(rough.points, rough.closed)
-    if not rough.closed:
-        return total < _SHORTEST
+    if not rough.closed or kind == FILAMENT:
+        return total < _SHORTEST * (1 + rough.closed)
     area = abs(polyline.signed_area(rough.points))
     return area < _SMALLEST_AREA or 2 * area < _THINNEST * total
 
 
+def _tree(points: Points) -> KDTree | None:
+    return KDTree(polyline.as_vertices(points, (1, 1))) if len(points) else None
+
+
 class _Curve:
-    def __init__(self, scene: Scene, rough: Rough, work: Work) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        rough: Rough,
+        work: Work,
+        others: Points = _NOTHING,
+        model: Sketch | None = None,
+    ) -> None:
         self._sign, self._work = rough.sign, work
         self._scene, self._label, self._closed = scene, rough.label, rough.closed
-        rounded = polyline.rounded(rough.points, rough.closed, 1.3 * rough.blur)
-        self._points = polyline.untangled(rounded, rough.closed)
+        self._points = polyline.rounded(rough.points, rough.closed, 1.3 * rough.blur)
+        first, second = polyline.crossing(self._points, rough.closed)
+        loop = polyline.length(self._points[first:second], False) / max(rough.blur, 1)
+        self._may_cross = scene.kind == FILAMENT and loop > _SMALLEST_LOOP
+        if not self._may_cross:
+            self._points = polyline.untangled(self._points, rough.closed)
         widest = polyline.length(self._points, rough.closed) / (14 if rough.closed else 4)
-        self._model: Profile | Stairs = (
+        self._model: Profile | Stairs | Sketch = model or (
             Stairs(rough.label)
             if scene.image is None
             else Profile(scene.kind != FILLED, rough.blur, widest)
         )
+        self._others, self._obstacles = others, _tree(others)
+        self._band: band.Samples | None = None  # of the last round
         self._travelled: Floats = np.zeros(len(self._points))
         self._before: Floats = np.zeros(len(self._points))  # the last step
         self._wave, self._thickness = 0.0, math.inf
@@ -102,15 +155,16 @@ class _Curve:
     def settle(self) -> tuple[Round | None, bool]:
         """The last round, unless there were no pixels; and whether the curve came to rest."""
         pace = 1.0
+        if isinstance(self._model, Profile):
+            self._avoid_specks()
         for turn in range(_MOST_ROUNDS):
             self._work.advance()
             blur = self._model.blur
             unit = profiles.band_unit(blur)
             nodes, _ = self._respaced(self._node_count(unit, turn))
-            samples, contact = self._samples(nodes, blur)
-            if len(samples.values) < _FEWEST_NODES:
+            evidence, contact = self._evidence(nodes, turn)
+            if evidence is None:
                 return None, False
-            evidence = self._model.weigh(samples, nodes, contact, turn < _LEARNING)
             move = self._move(nodes, evidence, self._wavelengths(nodes, turn))
             outward = move.step * nodes.step
             # A step that undoes most of the last one means that both went too far.
@@ -118,7 +172,7 @@ class _Curve:
             pace = pace * 0.5 if swings or turn == _LEARNING else min(pace * 1.2, 1.0)
             is_whole = self._step(nodes, pace * outward, _LONGEST_STEP * unit)
             self._wave = move.wave * nodes.step
-            last = Round(nodes, evidence, contact, move, self._points, self._travelled, blur)
+            last = self._round(nodes, evidence, contact, move, blur)
             # The mean square step, in units of the variance that the smoothing leaves.
             moved = evidence.precision @ outward**2 / len(outward) * move.wave / 2
             settled = _SETTLED if turn < _LEARNING + 3 else 2 * _SETTLED
@@ -143,8 +197,7 @@ class _Curve:
             )
             move = self._move(nodes, evidence, smoothing.wavelengths(wave / nodes.step, 0))
             self._step(nodes, move.step * nodes.step, 2 * nodes.step)
-            contact = last.contact[nearest]
-            last = Round(nodes, evidence, contact, move, self._points, self._travelled, last.blur)
+            last = self._round(nodes, evidence, last.contact[nearest], move, last.blur)
         return last
 
     def is_on_an_edge(self, evidence: Evidence) -> bool:
@@ -155,6 +208,47 @@ class _Curve:
         blur = self._model.blur
         thickness = self._thickness + 2 * float(self._travelled.mean())
         return not blur or (blur < self._model.widest and thickness > _RESOLVED * max(blur, 1.1))
+
+    def is_clipped(self) -> bool:
+        """Whether one value stands where either shoulder of the edge should still be curving."""
+        blur = self._model.blur
+        if self._band is None or self._scene.kind != FILLED or blur < _HARD:
+            return False
+        for side in (1, -1):
+            depths, values = side * self._band.depths / blur, side * self._band.values
+            shoulder = values[(depths > _SHOULDER[0]) & (depths < _SHOULDER[1])]
+            # A few photons also leave most of a shoulder at zero, but then there are few values.
+            if 3 * np.count_nonzero(shoulder == values.max()) > max(len(shoulder), 15):
+                return len(np.unique(values)) > 30
+        return False
+
+    def _avoid_specks(self) -> None:
+        blur = self._model.blur
+        nodes, _ = self._respaced(self._node_count(profiles.band_unit(blur), 0))
+        samples, contact = self._samples(nodes, blur)
+        specks = obstacles.specks(samples, nodes, contact) if len(samples.values) else _NOTHING
+        if len(specks):
+            self._obstacles = _tree(np.append(self._others, specks))
+            smooth = obstacles.bridged(nodes, specks, max(blur, 1))
+            if self._may_cross or polyline.crossing(smooth, self._closed)[0] < 0:
+                self._points, self._travelled = smooth, np.zeros(len(smooth))
+                self._before = self._travelled
+
+    def _round(
+        self, nodes: Nodes, evidence: Evidence, contact: Bools, move: Move, blur: float
+    ) -> Round:
+        state = self._points, self._travelled, blur, self._may_cross
+        return Round(nodes, evidence, contact, move, *state)
+
+    def _evidence(self, nodes: Nodes, turn: int) -> tuple[Evidence | None, Bools]:
+        """None if there are too few pixels; and the nodes at which another object touches."""
+        if isinstance(self._model, Sketch):
+            return self._model.weigh(nodes, self._travelled), np.zeros(len(nodes.points), bool)
+        samples, contact = self._samples(nodes, self._model.blur)
+        if len(samples.values) < _FEWEST_NODES:
+            return None, contact
+        self._band = samples
+        return self._model.weigh(samples, nodes, contact, turn < _LEARNING), contact
 
     def _node_count(self, unit: float, turn: int) -> int:
         step = min(max(self._wave / _NODES_A_WAVE, 0.7 * unit), 2 * unit) if turn else 1.4 * unit
@@ -171,7 +265,7 @@ class _Curve:
 
     def _step(self, nodes: Nodes, outward: Floats, longest: float) -> bool:
         """Returns whether all of it could be taken."""
-        self._points, share = polyline.stepped(nodes, outward, longest)
+        self._points, share = polyline.stepped(nodes, outward, longest, self._may_cross)
         self._before = share * outward
         self._travelled = self._travelled + self._before
         if share == 0:  # new nodes can close a narrow neck
@@ -180,12 +274,14 @@ class _Curve:
         return share == 1
 
     def _samples(self, nodes: Nodes, blur: float) -> tuple[band.Samples, Bools]:
-        """And the nodes at which another object touches."""
+        """The band of pixels along the curve, and the nodes at which another object touches."""
         scene, reach = self._scene, profiles.REACH * profiles.band_unit(blur)
         limits, contact = np.empty((len(nodes.points), 2)), np.empty(len(nodes.points), bool)
         place = scene.labels, self._label, scene.steps, nodes
         thickness = band.find_limits(*place, blur, reach, scene.kind != FILLED, limits, contact)
         self._thickness = thickness if scene.kind == FILLED else math.inf
+        if self._obstacles is not None:
+            obstacles.keep_clear(self._obstacles, nodes, max(blur, 0.8), limits)
         samples = band.gather(scene.pixels, scene.steps, nodes, limits, reach)
         return samples if self._sign > 0 else samples._replace(values=-samples.values), contact
 

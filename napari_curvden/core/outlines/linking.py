@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy import fft
 
-from napari_curvden.core.types import Floats, Ints, Points
+from napari_curvden.core.types import Floats, Points
 
 _SHARED = 0.25  # of the smaller of two objects: more overlap than this joins them
 _GROWTH = 1.6  # an object whose area jumps by more has divided or merged
@@ -29,11 +29,19 @@ def region(path: Contour, is_filament: bool) -> shapely.Geometry:
     return filled if filled.area else shapely.MultiPoint(vertices).buffer(0.5)
 
 
-def predecessors(before: Sequence[shapely.Geometry], after: Sequence[shapely.Geometry]) -> Ints:
-    """For each of the later regions, the earlier one that it continues, or -1."""
-    old, new, found = np.array(before, object), np.array(after, object), np.full(len(after), -1)
+class Matches(NamedTuple):
+    links: dict[int, int]  # for each later region that continues an earlier one, that one
+    lost: list[int]  # the earlier regions that nothing follows
+    come: list[int]  # and the later ones that follow nothing
+
+
+def matched(
+    before: Sequence[shapely.Geometry], after: Sequence[shapely.Geometry], frames: int
+) -> Matches:
+    """A region that divides or merges continues none, but it is neither lost nor new."""
+    old, new = np.array(before, object), np.array(after, object)
     if not (len(old) and len(new)):
-        return found
+        return Matches({}, list(range(len(old))), list(range(len(new))))
     areas = shapely.area(old), shapely.area(new)
     one, other = shapely.STRtree(new).query(old, "intersects")
     shared = shapely.area(shapely.intersection(old[one], new[other]))
@@ -45,9 +53,10 @@ def predecessors(before: Sequence[shapely.Geometry], after: Sequence[shapely.Geo
     jumped, landed = shapely.STRtree(centres[1]).query(centres[0], "dwithin", reach)
     one, other = np.append(one, lost[jumped]), np.append(other, come[landed])
     alone = (np.bincount(one)[one] == 1) & (np.bincount(other)[other] == 1)
-    alone &= np.abs(np.log(areas[0][one] / areas[1][other])) < np.log(_GROWTH)
-    found[other[alone]] = one[alone]
-    return found
+    alone &= np.abs(np.log(areas[0][one] / areas[1][other])) < np.log(_GROWTH) * frames**0.5
+    links = dict(zip(other[alone].tolist(), one[alone].tolist(), strict=True))
+    lost, come = np.setdiff1d(lost, one[alone]), np.setdiff1d(come, other[alone])
+    return Matches(links, lost.tolist(), come.tolist())
 
 
 def _even(path: Contour, count: int, start: float = 0.0) -> Contour:

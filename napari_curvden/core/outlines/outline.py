@@ -15,12 +15,23 @@ class Fault(StrEnum):
     """Why a line's numbers cannot be trusted, from the mildest to the worst."""
 
     NONE = ""
+    SATURATED = "its edge is saturated or clipped"
     UNRESOLVED = "hardly wider than the blur"
     NOT_A_RIDGE = "an edge, not a ridge: is the kind right?"
     UNSETTLED = "the fit did not settle"
+    STRAYED = "the fit left the centre line"
     TOO_SMALL = "too small for a curvature"
     CROSSED = "it crosses itself"
     NO_EDGE = "no edge found"
+
+
+class Doubt(StrEnum):
+    """What the finder suspects of an object that it is not sure of."""
+
+    NONE = ""
+    UNSURE = "may be no object"
+    MERGED = "may be several objects"
+    FRAGMENT = "may be a part of an object"
 
 
 class Rough(NamedTuple):
@@ -32,11 +43,7 @@ class Rough(NamedTuple):
     blur: float = 1.5  # a guess
     sign: int = 1  # -1 if the object is dark
     is_thin: bool = False  # the light falls again just behind its edge
-
-
-class Found(NamedTuple):
-    roughs: list[Rough]
-    labels: Floats  # in single precision, with NaN where missing; empty if the curves enclose none
+    grid: float = 1.0  # the size of the pixels among which it was found
 
 
 class Fitted(NamedTuple):
@@ -52,6 +59,25 @@ class Fitted(NamedTuple):
     blur: float
     fault: Fault
     cut: bool = False  # it is open because the image ends there, or is missing
+    is_rough: bool = False  # the fault is the fit's, and the rough curve was measured in its place
+    confidence: float = 1.0  # that it is one whole object; NaN if that was never judged
+    doubt: Doubt = Doubt.NONE
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether its numbers hold, within their errors."""
+        return not self.fault or self.is_rough
+
+    def scaled(self, zoom: float) -> "Fitted":
+        powers = zoom ** np.array([1.0, 2.0, 0.0, -1.0])  # in the order of the covariance
+        return self._replace(
+            points=self.points * zoom,
+            curvature=self.curvature / zoom,
+            curvature_error=self.curvature_error / zoom,
+            covariance=self.covariance * np.outer(powers, powers),
+            area=self.area * zoom**2,
+            blur=self.blur * zoom,
+        )
 
 
 def unmeasured(rough: Rough, fault: Fault, area: float = np.nan) -> Fitted:

@@ -10,6 +10,7 @@ from napari_curvden.core.types import Array, Floats, Ints, Points
 
 Line = tuple[Points, bool]  # in the image's own pixels; and whether it is closed
 _AT_THE_BORDER = 3.0  # px
+_SLIVER = 1.0  # px of area, for each vertex
 
 
 def paint(objects: Mapping[int, Sequence[Line]], out: Array) -> None:
@@ -40,8 +41,9 @@ def rings(lines: Sequence[Line], shape: tuple[int, ...]) -> list[Points]:
     found = [points for points, closed in lines if closed]
     waiting = [points for points, closed in lines if not closed]
     corners = np.array([0, shape[0], complex(*shape), 1j * shape[1]]) - (0.5 + 0.5j)
+    is_hollow = sum(map(polyline.signed_area, found)) < -1 and not waiting
     while waiting:
-        ring = waiting.pop(0)
+        ring = direct = waiting.pop(0)
         while True:
             ways = [_way(ring[-1], points[0], corners) for points in (ring, *waiting)]
             nearest = int(np.argmin([polyline.length(way, False) for way in ways]))
@@ -49,9 +51,11 @@ def rings(lines: Sequence[Line], shape: tuple[int, ...]) -> list[Points]:
             if nearest == 0:
                 break
             ring = np.append(ring, waiting.pop(nearest - 1))
-        found.append(ring)
+        # Where a line's ends have slipped past each other, the way leads around the whole border.
+        has_slipped = len(ways[0]) > 7 and polyline.signed_area(direct) > -_SLIVER * len(direct)
+        found.append(direct if has_slipped else ring)
     # With nothing but holes, the object is all the rest.
-    return [*found, corners] if sum(map(polyline.signed_area, found)) < -1 else found
+    return [*found, corners] if is_hollow else found
 
 
 def _way(end: complex, start: complex, corners: Points) -> Points:

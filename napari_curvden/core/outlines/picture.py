@@ -63,20 +63,6 @@ def large_gaps(missing: Array) -> Array:
     return np.asarray(ndimage.maximum_filter(cores, 2 * _GAP + 5) & missing)
 
 
-def hide_round_padding(image: Floats) -> None:
-    """A scanner's round field of view is no object: the constant corners become missing."""
-    corner, (height, width) = image[0, 0], image.shape
-    if min(height, width) < 64 or not (image[:: height - 1, :: width - 1] == corner).all():
-        return
-    every = max(height, width) // 128 + 1
-    rows, cols = np.linspace(-1, 1, height)[:, None], np.linspace(-1, 1, width)
-    radii, padded = np.hypot(rows[::every], cols[::every]), image[::every, ::every] == corner
-    within = image[::every, ::every][(radii > 0.9) & (radii < 0.97)]
-    if padded[radii > 1.03].all() and np.mean(within == corner) < 0.05:
-        padding = (image == corner) & (rows**2 > 0.9 - cols**2)
-        image[ndimage.maximum_filter(padding, 3)] = np.nan
-
-
 def _hide_hot_pixels(image: Floats, quantum: float) -> None:
     """A lone pixel far beyond all its neighbours is not light, and becomes missing."""
     rows = image[:: len(image) // 64 + 1]

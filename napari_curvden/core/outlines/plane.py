@@ -1,40 +1,40 @@
-"""The outlines of one plane, from an image, from labels, from strokes, or from several of these."""
+"""The outlines of one plane, from rough curves, labels or strokes, with or without an image."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from napari_curvden.core.outlines import (
     drawn,
-    filaments,
-    filled,
-    membranes,
+    ends,
+    obstacles,
     painting,
-    picture,
     polyline,
+    profiles,
     snapping,
     tracing,
 )
-from napari_curvden.core.outlines.fit import Scene, fit
+from napari_curvden.core.outlines.fit import Scene, fit, smoothed
 from napari_curvden.core.outlines.outline import (
     FILAMENT,
     FILLED,
-    MEMBRANE,
     Fault,
     Fitted,
-    Found,
     Rough,
     unmeasured,
 )
 from napari_curvden.core.types import Floats, Pair
 from napari_curvden.core.work import Work
 
-_FINDERS = {FILLED: filled.find, MEMBRANE: membranes.find, FILAMENT: filaments.find}
 # How far an edge is looked for: a share of the curve's length, but within these pixels.
 _LABEL_REACH, _STROKE_REACH = (0.05, 3.0, 8.0), (0.06, 8.0, 30.0)
 _NO_LABELS: Floats = np.zeros((0, 0), np.float32)
+_FINE = 1.3  # px: a curve that was found on a finer grid than this is within reach of the fit
+_THREAD, _SLENDER = 6.0, 60.0  # px of width; and the square of the rim over the area
+_MOST_UNSEEN = 0.5  # of a free edge. With more, the few stretches that show may be anything
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,36 @@ class FitOptions:
     steps: Pair
 
 
-def of_image(image: Floats, quantum: float, options: FitOptions, work: Work) -> list[Fitted]:
-    """``image`` is in single precision with NaN where it is missing, and is changed."""
-    image *= options.sign
-    picture.hide_round_padding(image)
-    found = _FINDERS[options.kind](picture.bridged(image), options.steps, quantum, work.part(0.4))
-    lines = _fit_all(image, found, options, work.part(0.6))
-    if options.kind != FILAMENT:
-        return _marked(lines, found.roughs, True)
-    kept = (line for line in lines if not filaments.is_a_wisp(line))
-    return [line._replace(label=label) for label, line in enumerate(kept, 1)]
+def of_found(
+    roughs: Sequence[Rough], image: Floats, options: FitOptions, work: Work
+) -> list[Fitted]:
+    """From curves that the finder drew. ``image`` has NaN where it is missing."""
+    ridge = options.kind != FILLED
+
+    def start(rough: Rough, work: Work) -> Rough:
+        work.advance(1)
+        near = None
+        if options.kind == FILAMENT:  # the finder has seen its width, which a streak on it hides
+            return rough
+        if rough.grid > _FINE and polyline.length(rough.points, rough.closed) > 8:
+            reach = 1.5 * rough.grid + 1
+            near = snapping.snapped(image, options.steps, rough, reach, ridge, (rough.sign,))
+        return near or snapping.with_blur(image, options.steps, rough, ridge)
+
+    lines = _fit_all(image, work.part(0.2).map(start, roughs), options, True, work.part(0.6))
+    if options.kind == FILAMENT:
+        lines = [_if_central(*pair) for pair in zip(lines, roughs, strict=True)]
+    return _never_less(lines, roughs, image, options, work.part(0.2))
+
+
+def _if_central(line: Fitted, rough: Rough) -> Fitted:
+    """A wide tube may have crests of its own, along its walls. They are not its centre line."""
+    middle = KDTree(polyline.as_vertices(polyline.evenly(rough.points, rough.closed, 0.5), (1, 1)))
+    away = middle.query(polyline.as_vertices(line.points, (1, 1)))[0]
+    away = away[int(3 * rough.blur) : -int(3 * rough.blur) or None]  # the ends have been moved
+    slack = max(0.8 * rough.grid, 0.4 * rough.blur, 1)
+    is_central = np.mean(np.append(away, 0) > slack) < 0.2 and away.max(initial=0) < 3 * slack
+    return line if line.fault or is_central else line._replace(fault=Fault.STRAYED)
 
 
 def of_labels(
@@ -62,8 +82,24 @@ def of_labels(
 ) -> list[Fitted]:
     rims = tracing.rims(labels, options.steps)
     if image is None:
-        return _marked(_fit_all(None, Found(rims, labels), options, work), rims, True)
-    return _marked(_snap_and_fit(image, rims, _LABEL_REACH, options, work), rims, True)
+        scene = Scene(None, labels, options.steps, FILLED, options.smoothing)
+        lines = work.part(0.9).map(lambda rim, work: fit(scene, rim, work), rims)
+        return _never_less(lines, rims, labels, replace(options, kind=FILLED), work.part(0.1))
+    lines = _snap_and_fit(image, rims, _LABEL_REACH, options, work.part(0.8))
+    lines = _never_less(lines, rims, image, options, work.part(0.2))
+    # A hole that is too small to show in the image is a flaw of the label.
+    return [line for line in lines if not (line.fault is Fault.TOO_SMALL and line.area < 0)]
+
+
+def of_centre_lines(
+    roughs: Sequence[Rough], mask: Floats, image: Floats | None, options: FitOptions, work: Work
+) -> list[Fitted]:
+    """From the skeleton of a ``mask``, which has NaN where it is missing."""
+    if image is not None:
+        lines = _snap_and_fit(image, roughs, _LABEL_REACH, options, work.part(0.8))
+        return _never_less(lines, roughs, image, options, work.part(0.2))
+    lines = work.map(lambda rough, work: _rough(rough, mask, options, work), roughs)
+    return _marked(lines, roughs, mask, options, True)
 
 
 def of_strokes(
@@ -76,15 +112,66 @@ def of_strokes(
     ]
     if image is None:
         return [drawn.measure(stroke, options.smoothing) for stroke in strokes]
-    return _marked(_snap_and_fit(image, strokes, _STROKE_REACH, options, work), strokes, False)
+    lines = _snap_and_fit(image, strokes, _STROKE_REACH, options, work)
+    return _marked(lines, strokes, image, options, False)
 
 
-def _marked(lines: Sequence[Fitted], roughs: Sequence[Rough], enclosing: bool) -> list[Fitted]:
-    """A line is cut if it is open although it runs around an object."""
-    return [
-        line._replace(cut=not line.closed and (enclosing or rough.closed))
-        for line, rough in zip(lines, roughs, strict=True)
-    ]
+def _never_less(
+    lines: Sequence[Fitted],
+    roughs: Sequence[Rough],
+    pixels: Floats,
+    options: FitOptions,
+    work: Work,
+) -> list[Fitted]:
+    """Where the fit gives nothing that has an error, the rough curve is measured in its place."""
+
+    def best(pair: tuple[Fitted, Rough], work: Work) -> Fitted:
+        (line, rough), fault = pair, pair[0].fault
+        if not fault and np.mean(line.bridged & ~line.touching) > _MOST_UNSEEN:
+            fault = Fault.NO_EDGE
+        # A rough outline says no more than the fit does of an object that is only a thread.
+        is_a_thread = fault is Fault.UNRESOLVED and _is_thin(rough, options)
+        if fault in (Fault.NONE, Fault.SATURATED) or is_a_thread:
+            work.advance(1)
+            return line
+        line = _rough(rough, pixels, options, work)
+        return line if line.fault else line._replace(fault=fault, is_rough=True)
+
+    lines = work.map(best, list(zip(lines, roughs, strict=True)))
+    return _marked(lines, roughs, pixels, options, True)
+
+
+def _is_thin(rough: Rough, options: FitOptions) -> bool:
+    if options.kind == FILAMENT or not rough.closed:
+        return False
+    area, total = abs(polyline.signed_area(rough.points)), polyline.length(rough.points, True)
+    return 2 * area < _THREAD * total and total**2 > _SLENDER * area
+
+
+def _rough(rough: Rough, pixels: Floats, options: FitOptions, work: Work) -> Fitted:
+    scene = Scene(pixels, _NO_LABELS, options.steps, options.kind, options.smoothing)
+    line = smoothed(scene, rough, work)
+    if options.kind == FILAMENT and not line.closed:
+        return ends.with_error(line, 2 * max(1.5 * rough.blur, rough.grid) ** 2)
+    return line
+
+
+def _marked(
+    lines: Sequence[Fitted],
+    roughs: Sequence[Rough],
+    pixels: Floats,
+    options: FitOptions,
+    is_whole: bool,
+) -> list[Fitted]:
+    """A line is cut if it is open although it runs around an object, or if its fibre runs on."""
+
+    def is_cut(line: Fitted, rough: Rough) -> bool:
+        if line.closed or rough.closed or not is_whole:
+            return not line.closed and rough.closed
+        return options.kind != FILAMENT or ends.is_cut(line, pixels, options.steps)
+
+    pairs = zip(lines, roughs, strict=True)
+    return [line._replace(cut=is_cut(line, rough)) for line, rough in pairs]
 
 
 def _reversed(rough: Rough) -> Rough:
@@ -119,20 +206,38 @@ def _snap_and_fit(
 
     snapped = work.part(0.3).map(snap, roughs)
     near = [each for each in snapped if isinstance(each, Rough)]
-    # Each object keeps clear of its neighbours' light, so the fit must know where they now lie.
-    objects, labels = defaultdict(list), _NO_LABELS
-    for rough in near if options.kind != FILAMENT else ():
-        if rough.closed or reach is _LABEL_REACH:
-            vertices = polyline.as_vertices(rough.points, options.steps)
-            objects[rough.label].append((polyline.as_points(vertices, (1, 1)), rough.closed))
-    if objects:
-        labels = np.zeros(image.shape, np.float32)
-        painting.paint(objects, labels)
-    lines = iter(_fit_all(image, Found(near, labels), options, work.part(0.7)))
+    lines = iter(_fit_all(image, near, options, reach is _LABEL_REACH, work.part(0.7)))
     return [next(lines) if isinstance(each, Rough) else each for each in snapped]
 
 
-def _fit_all(image: Floats | None, found: Found, options: FitOptions, work: Work) -> list[Fitted]:
-    kind = FILLED if image is None else options.kind
-    scene = Scene(image, found.labels, options.steps, kind, options.smoothing)
-    return work.map(lambda rough, work: fit(scene, rough, work), found.roughs)
+def _fit_all(
+    image: Floats, roughs: Sequence[Rough], options: FitOptions, is_whole: bool, work: Work
+) -> list[Fitted]:
+    """Each object keeps clear of its neighbours' light. A stroke may be only a part of its line."""
+    labels = _NO_LABELS if options.kind == FILAMENT else _painted(roughs, image, options, is_whole)
+    scene = Scene(image, labels, options.steps, options.kind, options.smoothing)
+    if options.kind != FILAMENT:
+        return work.map(lambda rough, work: fit(scene, rough, work), roughs)
+    reaches = [(profiles.REACH + obstacles.GLOW) * rough.blur for rough in roughs]
+    others = obstacles.beside([polyline.evenly(r.points, r.closed, 1.0) for r in roughs], reaches)
+
+    def fit_fibre(number: int, work: Work) -> Fitted:
+        line = fit(scene, roughs[number], work, others[number])
+        if line.closed or not is_whole:
+            return line
+        return ends.fitted(line, image, options.steps, roughs[number].sign, others[number])
+
+    return work.map(fit_fibre, range(len(roughs)))
+
+
+def _painted(roughs: Sequence[Rough], image: Floats, options: FitOptions, is_whole: bool) -> Floats:
+    objects = defaultdict(list)
+    for rough in roughs:
+        if rough.closed or is_whole:
+            vertices = polyline.as_vertices(rough.points, options.steps)
+            objects[rough.label].append((polyline.as_points(vertices, (1, 1)), rough.closed))
+    if not objects:
+        return _NO_LABELS
+    labels = np.zeros(image.shape, np.float32)
+    painting.paint(objects, labels)
+    return labels

@@ -231,12 +231,14 @@ def untangled(points: Points, closed: bool) -> Points:
     return points
 
 
-def stepped(nodes: Nodes, outward: Floats, longest: float) -> tuple[Points, float]:
+def stepped(
+    nodes: Nodes, outward: Floats, longest: float, may_cross: bool = False
+) -> tuple[Points, float]:
     """The points after as large a share of a step as ties no loop, and that share."""
     share = min(1.0, longest / (np.abs(outward).max() + 1e-30))
     for _ in range(5):
         points = nodes.points + nodes.normals * (share * outward)
-        if crossing(points, nodes.closed)[0] < 0:
+        if may_cross or crossing(points, nodes.closed)[0] < 0:
             return points, share
         share /= 2
     return nodes.points, 0.0

@@ -50,14 +50,36 @@ def snapped(
     if best is None:
         return None
     _, path, sign = best
-    points = polyline.untangled(guide + nodes.normals * offsets[path], closed)
+    points = guide + nodes.normals * offsets[path]
+    if polyline.crossing(guide, closed)[0] < 0:
+        points = polyline.untangled(points, closed)
     around = (path[:, None] + np.arange(-margin, margin + 1)).clip(0, len(offsets) - 1)
     profile = sign * np.median(np.take_along_axis(strip, around, 1), axis=0)
-    blur = _blur(profile, ridge)
+    return _described(rough._replace(points=points, sign=sign), profile, ridge)
+
+
+def with_blur(image: Floats, steps: Pair, rough: Rough, ridge: bool) -> Rough:
+    """For a curve that lies on its edge already."""
+    if len(rough.points) < 4:
+        return rough
+    margin = int(3 * max(_SCALES[-1], 2 * rough.grid))
+    guide = polyline.evenly(rough.points, rough.closed, 3 * rough.grid, 8)
+    offsets = np.arange(-margin, margin + 1.0)
+    strip = sampling.across(image, polyline.nodes_of(guide, rough.closed), offsets, steps)
+    profile = rough.sign * sampling.median(strip).astype(float)
+    known = np.flatnonzero(np.isfinite(profile))
+    if not len(known):
+        return rough
+    return _described(rough, np.interp(offsets, offsets[known], profile[known]), ridge)
+
+
+def _described(rough: Rough, profile: Floats, ridge: bool) -> Rough:
+    """``profile`` runs across the curve, which lies in its middle."""
+    blur, margin = _blur(profile, ridge), len(profile) // 2
     aside = min(int(3 * blur) + 3, margin)
     near = profile[margin - aside : margin + aside + 1]
     is_thin = not ridge and near[0] - near[-1] < 0.4 * np.ptp(near)
-    return rough._replace(points=points, blur=blur, sign=sign, is_thin=bool(is_thin))
+    return rough._replace(blur=blur, is_thin=bool(is_thin))
 
 
 def _blur(profile: Floats, ridge: bool) -> float:

@@ -1,0 +1,102 @@
+"""From labels on the network's grid to rough curves in the picture.
+
+A large object is found at a small size, at which its thin limbs and its holes do not show. Where
+its edge is clear, the picture's own level line gives them back.
+"""
+
+import numpy as np
+from scipy import ndimage
+from skimage.segmentation import expand_labels
+
+from napari_curvden.core.finding.choice import Plane
+from napari_curvden.core.finding.zooming import nearest
+from napari_curvden.core.outlines import polyline, tracing, view
+from napari_curvden.core.outlines.outline import Rough
+from napari_curvden.core.types import Array, Bools, Floats, Ints
+
+_COARSE = 1.3  # px: a finer grid has lost nothing
+_SHORTEST = 8  # sides of pixels; less is a nick where an object meets the border
+_ROOM = 12  # px of the network's grid around an object, into which a limb may reach
+_CLEAR = 0.6  # of the contrast must lie between the bulk of the inside and that of the ground
+_MOST_CHANGE = 1.35  # in area
+_EMPTY, _SMALLEST_HOLE = 0.15, 25  # of the contrast that a hole may hold, and its px
+
+
+def of_labels(labels: Ints, plane: Plane, is_filled: bool) -> list[Rough]:
+    """``plane`` is the picture, with bright objects."""
+    marked = labels.astype(np.float32)
+    marked[nearest(np.isnan(plane.image), labels.shape)] = np.nan
+    rims = [rim for rim in tracing.rims(marked, (1.0, 1.0)) if len(rim.points) >= _SHORTEST]
+    rims, finer = [in_the_picture(rim, labels.shape, plane) for rim in rims], {}
+    if is_filled and plane.image.size > _COARSE**2 * labels.size:
+        claimed = expand_labels(labels, 2)
+        for label, box in enumerate(ndimage.find_objects(labels), 1):
+            if box is not None and (own := _level_lines(label, box, labels, claimed, plane)):
+                finer[label] = own
+    rims = [rim for rim in rims if rim.label not in finer]
+    return sorted([*rims, *(rim for own in finer.values() for rim in own)], key=lambda r: r.label)
+
+
+def in_the_picture(rough: Rough, shape: tuple[int, ...], plane: Plane) -> Rough:
+    """From a grid of this ``shape``, whose pixels are square."""
+    sides = np.divide(plane.image.shape, shape)
+    vertices = (polyline.as_vertices(rough.points, (1, 1)) + 0.5) * sides - 0.5
+    grid, points = float(np.sqrt(sides.prod())), polyline.as_points(vertices, plane.steps)
+    return rough._replace(points=points, grid=grid, blur=max(rough.blur * grid, 0.8))
+
+
+def _level_lines(
+    label: int, tight: tuple[slice, ...], labels: Ints, claimed: Ints, plane: Plane
+) -> list[Rough]:
+    """Halfway between the object's light and the ground's. None if those are not far apart."""
+    box = [
+        slice(max(s.start - _ROOM, 0), min(s.stop + _ROOM, n))
+        for s, n in zip(tight, labels.shape, strict=True)
+    ]
+    sides = np.divide(plane.image.shape, labels.shape)
+    fine = [slice(round(s.start * k), round(s.stop * k)) for s, k in zip(box, sides, strict=True)]
+    own, others, raw = labels[*box] == label, claimed[*box], plane.image[*fine]
+    core = ndimage.minimum_filter(own, 3)
+    ground = ndimage.maximum_filter(own, 11) & (others == 0)
+    smooth = view.blurred(raw, 0.8)
+    light = nearest(smooth, own.shape)
+    inner, outer = (light[part & np.isfinite(light)] for part in (core, ground))
+    if min(len(inner), len(outer)) < 10:
+        return []
+    (dimmest, body), (floor, brightest) = (
+        np.quantile(inner, (0.2, 0.5)),
+        np.quantile(outer, (0.5, 0.85)),
+    )
+    if not 0 < _CLEAR * (body - floor) < dimmest - brightest:
+        return []
+    is_free = nearest((others == 0) | (others == label), raw.shape)
+    pieces = ndimage.label((smooth > (body + floor) / 2) & is_free)[0]
+    mask = pieces == np.bincount(nearest(pieces, own.shape)[core], minlength=2)[1:].argmax() + 1
+    del pieces
+    mask = _without_dim_patches(mask, smooth < floor + _EMPTY * (body - floor))
+    runs_on = any(
+        (at > 0 if end == 0 else at < size) and mask.take(end, axis).any()
+        for axis, (part, size) in enumerate(zip(fine, plane.image.shape, strict=True))
+        for end, at in ((0, part.start), (-1, part.stop))
+    )
+    if runs_on or not 1 / _MOST_CHANGE < mask.mean() / own.mean() < _MOST_CHANGE:
+        return []
+    marked: Floats = mask + 0 * raw
+    corner = complex(fine[0].start * plane.steps[0], fine[1].start * plane.steps[1])
+    return [
+        rim._replace(label=label, points=rim.points + corner)
+        for rim in tracing.rims(marked, plane.steps)
+        if len(rim.points) >= _SHORTEST
+    ]
+
+
+def _without_dim_patches(mask: Bools, is_empty: Bools) -> Array:
+    """A hole is as dark as the ground. A nucleolus is not."""
+    gaps, count = ndimage.label(~mask)
+    sizes, empty = (
+        np.bincount(gaps[part], minlength=count + 1) for part in (~mask, ~mask & is_empty)
+    )
+    is_open = (sizes >= _SMALLEST_HOLE) & (empty > 0.4 * sizes)
+    is_open[np.concatenate([gaps[[0, -1]].ravel(), gaps[:, [0, -1]].ravel()])] = True
+    is_open[0] = False
+    return np.asarray(~is_open[gaps])

@@ -1,0 +1,117 @@
+"""Where a filament ends: at half the height of its crest, which the blur leaves in place."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from napari_curvden.core.outlines import polyline, sampling
+from napari_curvden.core.outlines.outline import Fitted
+from napari_curvden.core.types import Floats, Pair, Points
+
+_BEHIND, _AHEAD, _ASIDE = 9.0, 7.0, 3.5  # blurs of the picture that are looked at
+_FARTHEST = 3.5  # blurs by which an end may move
+_FADINGS = (1.0, 1.5, 2.5)  # the widths of the fall that are tried, in blurs
+_CLEAR = 3.0  # the crest's height over the scatter along it
+_AT_THE_BORDER = 2.5  # px
+
+
+def fitted(line: Fitted, image: Floats, steps: Pair, sign: int, obstacles: Points) -> Fitted:
+    """With both ends moved to where the light falls off, and their errors in the length's."""
+    for _ in range(0 if np.isnan(line.blur) else 2):
+        blur, end = max(line.blur, 0.8), line.points[-1]
+        near, found = obstacles[np.abs(obstacles - end) < _ASIDE * blur], None
+        if len(near):  # a branch begins on the centre line of its stem
+            places = np.linspace(-2 * blur, 2 * blur, 21)
+            gaps = np.abs(_onward(line, places)[:, None] - near).min(axis=1)
+            found = (places[gaps.argmin()], blur**2) if gaps.min() < 1 else None
+        elif not line.fault:
+            found = _fall(line, image, steps, sign, blur)
+        shift, variance = found or (0.0, (1.5 * blur) ** 2)
+        line = _turned(with_error(_moved(line, shift), variance))
+    return line
+
+
+def with_error(line: Fitted, variance: float) -> Fitted:
+    """Adds the variance of the last end's place to those of the sums along the line."""
+    slopes = np.array([1, 0, line.curvature[-1], line.curvature[-1] ** 2])
+    return line._replace(covariance=line.covariance + variance * np.outer(slopes, slopes))
+
+
+def is_cut(line: Fitted, pixels: Floats, steps: Pair) -> bool:
+    """Whether the line runs on beyond the border, or into missing pixels."""
+    reach = _AT_THE_BORDER + np.nan_to_num(line.blur)
+    for end, before in (line.points[[0, 1]], line.points[[-1, -2]]):
+        beyond = np.array([end + reach * np.exp(1j * np.angle(end - before))])
+        place = polyline.as_vertices(beyond, steps)[0] + 0.5
+        is_outside = (place < 0).any() or (place > pixels.shape).any()
+        if is_outside or np.isnan(sampling.sampled(pixels, beyond, steps)).any():
+            return True
+    return False
+
+
+def _onward(line: Fitted, places: Floats) -> Points:
+    """The points at these distances past the last end. The line goes on straight."""
+    reached = np.append(0, np.abs(np.diff(line.points)).cumsum())
+    way = np.exp(1j * np.angle(line.points[-1] - line.points[-2]))
+    within = np.interp(reached[-1] + places, reached, line.points)
+    return np.asarray(within + way * np.maximum(places, 0))
+
+
+def _fall(line: Fitted, image: Floats, steps: Pair, sign: int, blur: float) -> Pair | None:
+    """How far past the last end the crest falls to half, and the variance of that."""
+    step, behind = (
+        max(blur / 1.5, 1),
+        min(_BEHIND * blur, 0.7 * polyline.length(line.points, False)),
+    )
+    places, across = np.arange(-behind, _AHEAD * blur, step), np.arange(0, _ASIDE * blur, step)
+    across = np.append(-across[:0:-1], across)
+    strip = sampling.across(image, polyline.nodes_of(_onward(line, places), False), across, steps)
+    if np.isnan(strip).any():
+        return None
+    bell = np.exp(-0.5 * (across / blur) ** 2)
+    crest = sign * (strip * (bell - bell.mean())).sum(axis=1)
+    shifts = np.linspace(-min(_FARTHEST * blur, behind / 2), _FARTHEST * blur, 141)
+    widths = blur * np.array(_FADINGS)[:, None, None]
+    falls = special.ndtr((shifts[:, None] - places) / widths)
+    sizes, overlaps = np.square(falls).sum(axis=2), (falls * crest).sum(axis=2)
+    best = np.unravel_index(np.argmax(overlaps * np.abs(overlaps) / sizes), sizes.shape)
+    height = overlaps[best] / sizes[best]
+    left = crest - height * falls[best]
+    scatter = math.sqrt(left @ left / (len(left) - 3)) + 1e-3 * abs(height)
+    if best[1] in (0, len(shifts) - 1) or height <= _CLEAR * scatter:
+        return None
+    slope = height * np.gradient(falls[best], step)
+    slope -= falls[best] * (slope @ falls[best]) / sizes[best]
+    # Sampling between the pixels, and any texture, make neighbours alike.
+    alike = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-30), 0.3, 0.8)
+    return float(shifts[best[1]]), scatter**2 / (slope @ slope) * (1 + alike) / (1 - alike)
+
+
+def _moved(line: Fitted, shift: float) -> Fitted:
+    """With the last end moved outward by ``shift``. New vertices have the old end's values."""
+    if not shift:
+        return line
+    back = np.abs(np.diff(line.points[::-1])).cumsum()[::-1]
+    count = max(int(np.count_nonzero(np.append(back, 0) > 0.5 - shift)), 2)
+    places = np.linspace(shift, 0, max(round(shift), 1), endpoint=False)[::-1]
+    old = np.minimum(np.arange(count + len(places)), len(line.points) - 1)
+    return line._replace(
+        points=np.append(line.points[:count], _onward(line, places)),
+        curvature=line.curvature[old],
+        curvature_error=line.curvature_error[old],
+        bridged=line.bridged[old],
+        touching=line.touching[old],
+    )
+
+
+def _turned(line: Fitted) -> Fitted:
+    signs = np.array([1, -1, -1, 1])
+    return line._replace(
+        points=line.points[::-1].copy(),
+        curvature=-line.curvature[::-1],
+        curvature_error=line.curvature_error[::-1],
+        bridged=line.bridged[::-1],
+        touching=line.touching[::-1],
+        covariance=line.covariance * np.outer(signs, signs),
+    )
