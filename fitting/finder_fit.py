@@ -19,11 +19,11 @@ from napari_curvden.core.types import Array
 
 _ROOT = Path(__file__).resolve().parents[1]
 _CHECKPOINT = _ROOT / "build/finder.pt"
-_BATCHES, _REPORT_EVERY, _JUDGED_SCENES = 28_000, 100, 2500
+_BATCHES, _REPORT_EVERY, _JUDGED_SCENES = 26_000, 100, 2000
 _PATCH, _BATCH = 128, 8
 _POOL = 2500  # scenes, of which each new one replaces the oldest
 _DRAWN = 0.8  # new scenes for each batch
-_RATE, _FALL = 1.5e-3, 0.6  # the rate falls to nothing over this last share of the batches
+_RATE, _FALL = 1.5e-3, 0.4  # the rate falls to nothing over this last share of the batches
 # With no normalising layers, the decay must hold each filter's gain near one, or deep layers die.
 _STEP, _DECAY = 8e-3, 3e-4
 _REACH = max(map(max, maps.BOND_STEPS))

@@ -16,7 +16,7 @@ from napari_curvden.core.work import Work
 
 _RIGHT, _MERGED, _FRAGMENT, _NOTHING = range(4)
 _HIDDEN = 16
-_MOST_OF_A_SCENE = 30  # cuts or regions. A crowded scene counts no more than this
+_MOST_OF_A_SCENE = 12  # cuts or regions. A crowded scene counts no more than this
 
 
 def _outcomes(labels: Ints, truth: Ints) -> Ints:

@@ -7,31 +7,39 @@ from napari_curvden.core.types import Floats, Ints
 from scenes import layouts
 from scenes.canvas import GRID, SIDE, Canvas, Drawing, Geometry, Scene, blurred, soft
 
-_LOBED = {"plain": 5, "stain": 0.4}
+_LOBED = {"plain": 9, "glow": 4.5, "stain": 0.4}
 _SHEETS = {"relief": 7, "defocus": 5, "phase": 2}
 
 
 def draw(c: Canvas, large: bool) -> Drawing:
-    look = c.pick(glow=25, plain=14, stain=19, phase=18, relief=19, defocus=8)
+    look = c.pick(glow=28, plain=17, stain=19, phase=15, relief=19, defocus=8)
     rods = not large and c.chance({"phase": 0.55, "stain": 0.02}.get(look, 0.08))
     size = c.spread(18, 75) if look in ("relief", "defocus") else c.spread(9, 70)
     size = c.spread(80, 260) if large else c.spread(5, 17) if rods else size
-    layout = c.pick(blobs=6, lobed=_LOBED.get(look, 1.5), sheet=_SHEETS.get(look, 0.6))
+    layout = c.pick(blobs=6, lobed=_LOBED.get(look, 2), sheet=_SHEETS.get(look, 0.6))
     if rods:
         labels = layouts.colony(c, size)
     elif layout == "lobed":
-        labels = layouts.lobed(c, size)
+        labels = layouts.lobed(c, size, touching=c.chance(0.2))
     elif layout == "sheet":
         labels = layouts.thinned(c, layouts.blobs(c, size, 3, packed=True), size)
         labels = c.warped(labels, size * c.even(1, 2), c.even(0, 0.15))
         labels = layouts.rounded(labels, size * c.even(0.03, 0.2))
     else:
-        labels = layouts.blobs(c, size, c.spread(0.02 if look == "plain" else 0.12, 3))
+        labels = layouts.blobs(
+            c,
+            size,
+            c.spread(0.02 if look == "plain" else 0.12, 3),
+            slimmest=0.25 if look == "plain" else 0.45,
+        )
         labels = layouts.thinned(c, labels, size) if labels.max() > 30 and c.chance(0.5) else labels
     if look == "plain" and not rods and size > 14 and c.chance(0.3):
         labels = layouts.pierced(c, labels)
     shape = Geometry.of(labels)
     image = _LOOKS[look](c, labels, shape, size, rods)
+    if layout != "blobs" and not rods and look in ("plain", "glow"):
+        # Their shapes do not tell where they part, so a seam must, or lobes would be cut off.
+        image = image * _seams(c, shape, size, 0.35)
     sharp = look in ("relief", "defocus")
     image = blurred(image, c.spread(0.45, 0.7 + size / (90 if sharp else 10 if rods else 20)))
     noisiest = np.clip(size / 45, 0.12, 1.2) * c.even(0.3, 1) if look in ("glow", "plain") else 0.1

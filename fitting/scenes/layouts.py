@@ -17,14 +17,16 @@ def _heading(angle: float) -> Floats:
     return np.array([np.cos(angle), np.sin(angle)])
 
 
-def blobs(c: Canvas, size: float, cover: float, packed: bool = False) -> Ints:
+def blobs(
+    c: Canvas, size: float, cover: float, packed: bool = False, slimmest: float = 0.45
+) -> Ints:
     """Ellipses that are warped, and flatten where they meet. Packed ones leave no ground."""
     rows, cols = c.warp(size * c.even(0.5, 1.2), c.even(0, 0.15 if c.chance(0.3) else 0.05))
     if c.chance(0.25):
         rough, fine = size * c.even(0, 0.035), max(size * c.even(0.1, 0.3), 3.5)
         rows, cols = rows + rough * c.hills(fine), cols + rough * c.hills(fine)
     variety = c.even(0.4, 0.9) if c.chance(0.3 if packed else 0.12) else c.even(0.02, 0.3)
-    oblong, sociable, overlap = c.even(0, 0.45), c.even(0, 1), c.even(0.02, 0.3)
+    oblong, sociable, overlap = c.even(0, slimmest), c.even(0, 1), c.even(0.02, 0.3)
     shared, order = c.even(0, np.pi), c.chance(0.3)
     count = min(int(cover * (SIDE / size + 1) ** 2 / np.exp(variety**2)) + 1, 900)
     radii = size / 2 * np.exp(variety * c.rng.normal(size=count).clip(-2, 2))
@@ -146,9 +148,15 @@ def _figure(c: Canvas, form: str, centre: Array, radius: float) -> Bools:
         pieces = cv2.connectedComponents((field > 1.6).astype(np.uint8), connectivity=4)[1]
         return np.asarray((pieces == pieces.flat[field.argmax()]) & (pieces > 0))
     count = int(c.rng.integers(3, 9))
-    if form == "flower":
+    if form == "amoeba":
+        turn, waves = np.linspace(0, 2 * np.pi, 240), np.arange(2, count + 3)[:, None]
+        heights = c.even(0.08, 0.3) * c.rng.normal(size=waves.shape) / waves ** c.even(0.2, 0.8)
+        radii = 1.2 * np.exp(
+            (heights * np.cos(waves * turn + c.rng.uniform(0, 7, waves.shape))).sum(0)
+        )
+    elif form == "flower":
         turn = np.linspace(0, 2 * np.pi, 200)
-        radii = 1.3 + c.even(0.1, 0.6) * np.cos((count - 1) * turn)
+        radii = 1.3 + c.even(0.1, 0.7) * np.cos((count - 1) * turn)
     else:
         turn = np.arange(count) * 2 * np.pi / count
         radii = 1.3 * np.exp(c.even(0, 0.4) * c.chance(0.5) * c.rng.normal(size=count))
@@ -161,12 +169,12 @@ def _figure(c: Canvas, form: str, centre: Array, radius: float) -> Bools:
     return mask > 0
 
 
-def lobed(c: Canvas, size: float) -> Ints:
+def lobed(c: Canvas, size: float, touching: bool = False) -> Ints:
     """Amoebae, bands, flowers and polygons. Their bays are no places to cut."""
-    labels, touching = np.zeros((SIDE, SIDE), np.int32), c.chance(0.4)
-    forms = {"limbs": 5, "band": 1.2, "puddle": 2.5, "flower": 1, "polygon": 1}
+    labels = np.zeros((SIDE, SIDE), np.int32)
+    forms = {"limbs": 5, "amoeba": 4, "band": 0.8, "puddle": 1.5, "flower": 1.2, "polygon": 0.7}
     form, mixed = c.pick(**forms), c.chance(0.4)
-    for label in range(1, min(int(c.spread(0.1, 1) * (SIDE / size) ** 2), 24) + 3):
+    for label in range(1, min(int(c.spread(0.25, 1.2) * (SIDE / size) ** 2), 28) + 3):
         centre, radius = c.rng.uniform(10, SIDE - 10, 2), size / 2 * np.exp(0.25 * c.normal())
         mask = _figure(c, c.pick(**forms) if mixed else form, centre, radius)
         near = cv2.dilate(mask.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0

@@ -13,8 +13,8 @@ def draw(c: Canvas, large: bool) -> Drawing:
     size = c.spread(80, 240) if large else c.spread(14 if layout == "section" else 9, 70)
     if layout == "epithelium":
         labels = layouts.epithelium(c, size)
-    elif layout == "rings" and c.chance(0.2):
-        labels = layouts.lobed(c, size)
+    elif layout == "rings" and c.chance(0.45):
+        labels = layouts.lobed(c, size, touching=c.chance(0.3))
     elif layout == "rings":
         labels = layouts.blobs(c, size, c.spread(0.05, 6))
     else:

@@ -33,10 +33,10 @@ def drawn(c: Canvas, kind: str) -> tuple[Scene, bool]:
 
 
 def any_scene(c: Canvas, fields: list[Field]) -> tuple[str, Scene]:
-    kind = str(c.pick(filled=6.0, membrane=1.3, filament=2.7))
+    kind = str(c.pick(filled=6.1, membrane=1.6, filament=2.3))
     if c.chance(0.05):
         return kind, camera.empty(c)
-    if kind == FILLED and c.chance(0.27):
+    if kind == FILLED and c.chance(0.24):
         scene, has_sign = _real(c, *fields[c.rng.integers(len(fields))]), True
     else:
         scene, has_sign = drawn(c, kind)

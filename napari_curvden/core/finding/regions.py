@@ -41,17 +41,21 @@ class Cuts:
     def __init__(self, labels: Ints, found: Array) -> None:
         self.pairs, self._sums = borders(labels, found)
         self.into: Ints = np.arange(labels.max() + 1)  # what each label has become
-        self.areas, self._peaks = np.zeros((2, len(self.into)))
-        _measure(labels, found[maps.DEPTH], self.areas, self._peaks)
+        self._moments, self._peaks = np.zeros((7, len(self.into))), np.zeros(len(self.into))
+        _measure(labels, found, self._moments, self._peaks)
+
+    @property
+    def areas(self) -> Floats:
+        return np.asarray(self._moments[0])
 
     def cues(self) -> Floats:
+        """A row for each cut. Of its two sides, the smaller comes first."""
         count, (bond, rim, depth) = self._sums[0], self._sums[1:] / self._sums[0]
-        peaks, areas = (
-            np.sort(self._peaks[self.pairs], 0),
-            np.log(np.sort(self.areas[self.pairs], 0)),
-        )
-        odds = np.log((bond + 0.01) / (1.01 - bond))
-        return np.column_stack([odds, np.log(rim + 0.01), depth, *peaks, *areas, np.log(count)])
+        sides = np.take_along_axis(self.pairs, np.argsort(self.areas[self.pairs], axis=0), 0)
+        own, widths = self._moments[:, sides], self._moments[-1, sides] / self.areas[sides]
+        shapes = *_unlike_an_ellipse(own), _unlike_an_ellipse(own.sum(axis=1))
+        odds, sizes = np.log((bond + 0.01) / (1.01 - bond)), np.log([count, *own[0]])
+        return np.column_stack([odds, np.log(rim + 0.01), depth, *self._peaks[sides], *sizes, *widths, *shapes])
 
     def undo_the_least_likely(self) -> bool:
         """Joins each label to its likeliest partner, if that one has no likelier. False if none."""
@@ -64,12 +68,20 @@ class Cuts:
         joined = self.pairs[:, (same > 0.5) & (same == best[self.pairs]).all(axis=0)]
         into = np.arange(count)
         into[joined[1]] = joined[0]
-        self.into, self.areas = into[self.into], np.bincount(into, self.areas, count)
+        self.into = into[self.into]
+        self._moments = np.array([np.bincount(into, each, count) for each in self._moments])
         np.maximum.at(self._peaks, joined[0], self._peaks[joined[1]])
         pairs = into[self.pairs]
         apart = pairs[0] != pairs[1]
         self.pairs, self._sums = _summed(pairs[:, apart], self._sums[:, apart])
         return bool(joined.size)
+
+
+def _unlike_an_ellipse(moments: Floats) -> Floats:
+    """No shape has so much area for its second moments as an ellipse."""
+    y, x, yy, xx, xy = moments[1:6] / moments[0]
+    spread = (yy - y * y + 1 / 12) * (xx - x * x + 1 / 12) - (xy - x * y) ** 2
+    return np.asarray(np.log(np.abs(4 * np.pi * np.sqrt(np.abs(spread)) / moments[0] - 1) + 0.01))
 
 
 def _summed(pairs: Ints, values: Array) -> tuple[Ints, Floats]:
@@ -82,11 +94,16 @@ def _summed(pairs: Ints, values: Array) -> tuple[Ints, Floats]:
 
 
 @kernel
-def _measure(labels: Ints, depth: Array, areas: Floats, peaks: Floats) -> None:
+def _measure(labels: Ints, found: Array, moments: Floats, peaks: Floats) -> None:
+    """The moments up to the second, and last the sum of the map of widths."""
     for row in range(labels.shape[0]):
         for col in range(labels.shape[1]):
-            areas[labels[row, col]] += 1
-            peaks[labels[row, col]] = max(peaks[labels[row, col]], depth[row, col] / 255)
+            own, y, x = labels[row, col], float(row), float(col)
+            if own:
+                width = found[maps.WIDTH, row, col] / 255
+                for each, value in enumerate((1.0, y, x, y * y, x * x, x * y, width)):
+                    moments[each, own] += value
+                peaks[own] = max(peaks[own], found[maps.DEPTH, row, col] / 255)
 
 
 def _without_pinholes(inside: Array) -> Array:
