@@ -61,7 +61,17 @@ def manifest():
 
 def columns():
     depth = 9 - np.hypot(*np.mgrid[-12:13, -12:13])[None]
+    film = np.stack([depth[0] > 0] * 2)
+    ball = np.linalg.norm(np.mgrid[-6:7, -6:7, -6:7], axis=0) < 4
     return [
+        f"{kind} {table} {column}"
+        for kind, found in (
+            ("outlines", cd.outlines(labels=film, axes="TYX")),
+            ("surfaces", cd.surfaces(labels=np.stack([ball] * 2), axes="TZYX")),
+        )
+        for table in ("table", "vertex_table")
+        for column in getattr(found, table)()
+    ] + [
         f"{kind} {table} {column}"
         for kind, lines in (
             ("levels", cd.level_lines(depth, [0])),

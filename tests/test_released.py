@@ -6,11 +6,10 @@ from pathlib import Path
 import promised
 import pytest
 
-RECORD = [
-    json.loads(row)
+RECORDS = {
+    path.stem.removeprefix("released-"): list(map(json.loads, path.read_text("utf-8").splitlines()))
     for path in Path(__file__).parent.glob("released-*.jsonl")
-    for row in path.read_text("utf-8").splitlines()
-]
+}
 # None now means the same 1 px, but for level surfaces, which that left 80% wrong.
 CHANGED_DEFAULTS = {("napari_curvden.differential_curvature", "blur")}
 # None still leaves them for all methods but the default, which now mends what is plainly not light.
@@ -20,8 +19,10 @@ CHANGED_DEFAULTS |= {("napari_curvden.label_outlines", "scale")}
 REGION = {"axes", "plane", "box", "resolution", "lazy"}
 
 
-def released(part):
-    found = [each for name, each in RECORD if name == part]
+def released(part, *commits):
+    found = [
+        each for commit in commits or RECORDS for name, each in RECORDS[commit] if name == part
+    ]
     assert found
     return found
 
@@ -56,7 +57,7 @@ def test_every_call_still_fits():
     ],
 )
 def test_layers_name_all_that_they_used_to_pass_on(function, passed_to):
-    old = dict(released("names"))
+    old = dict(released("names", "5f9e607"))
     wanted = {each[0] for name in passed_to for each in old[f"napari_curvden.{name}"][1:]}
     shown = {each[0] for each in dict(promised.names())[f"napari_curvden.layers.{function}"]}
     assert (wanted | REGION) - shown <= {"channels"}  # which the layers always gave themselves
