@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +19,7 @@ def whole(target: Path, overwrite: bool) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     mine = f"{_PREFIX}{socket.gethostname()}-"
     for left in target.parent.glob(f"{_PREFIX}*"):
-        owner = left.name.removeprefix(mine)
+        owner = left.name.removeprefix(mine).partition("-")[0]
         # A folder that holds a replaced result is the only copy of it, and stays.
         if (
             owner.isdigit()
@@ -26,8 +27,8 @@ def whole(target: Path, overwrite: bool) -> Iterator[Path]:
             and not (left / "replaced").exists()
         ):
             shutil.rmtree(left, ignore_errors=True)
-    folder = target.parent / f"{mine}{os.getpid()}"
-    folder.mkdir(exist_ok=True)
+    # One process may save several files at once, so each has a folder of its own.
+    folder = Path(tempfile.mkdtemp(prefix=f"{mine}{os.getpid()}-", dir=target.parent))
     draft, replaced = folder / target.name, folder / "replaced"
     try:
         yield draft
