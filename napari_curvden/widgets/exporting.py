@@ -19,7 +19,7 @@ def ask_and_save(
     if name:
         asked = Path(name).suffix.lower() == ending  # else the dialog asked about another file
         path = name if asked else name + ending
-        runner.start(lambda _: save(path, asked), lambda _: f"Saved {path}")
+        runner.start_in_turn(lambda _: save(path, asked), lambda _: f"Saved {path}")
 
 
 def ask_and_export(

@@ -1,5 +1,6 @@
 """Runs one job at a time off the main thread, with a progress bar and Cancel."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,7 @@ from napari_curvden.core.jit import is_compiling
 from napari_curvden.core.work import Progress
 from napari_curvden.widgets.job import Job
 
+Task, Deliver = Callable[[Progress], Any], Callable[[Any], str]
 COMPILING = "Compiling for this computer. This happens only once."
 WARMING = "Getting ready: compiling for this computer, only this once. You need not wait."
 
@@ -31,7 +33,8 @@ class Runner(QWidget):
         self.cancel_button.clicked.connect(self.cancel)
         self._timer = QTimer(self, interval=30)
         self._timer.timeout.connect(self._poll)
-        self._running: tuple[Job, Callable[[Any], str]] | None = None
+        self._running: tuple[Job, Deliver] | None = None
+        self._waiting: deque[tuple[Task, Deliver]] = deque()
         self._show_busy(False)
         self.warming = QLabel(WARMING, wordWrap=True, visible=False)
         grid.addWidget(self.warming, 3, 0, 1, 2)
@@ -53,7 +56,7 @@ class Runner(QWidget):
     def busy(self) -> bool:
         return self._running is not None
 
-    def start(self, task: Callable[[Progress], Any], deliver: Callable[[Any], str]) -> None:
+    def start(self, task: Task, deliver: Deliver) -> None:
         """``deliver`` gets the task's result in the main thread, and returns what to say."""
         if self.busy:
             return
@@ -64,6 +67,15 @@ class Runner(QWidget):
         self.say("Working…")
         self._timer.start()
         job.start()
+
+    def start_in_turn(self, task: Task, deliver: Deliver) -> None:
+        """Like ``start``, but a task that must not be lost waits for the job that is running."""
+        self._waiting.append((task, deliver))
+        self._start_the_next()
+
+    def _start_the_next(self) -> None:
+        if self._waiting and not self.busy:
+            self.start(*self._waiting.popleft())
 
     def cancel(self) -> None:
         if self._running is not None:
@@ -91,6 +103,12 @@ class Runner(QWidget):
         self.destroyed.disconnect(job.cancel)
         self._running = None
         self._show_busy(False)
+        try:
+            self._report(job, deliver)
+        finally:
+            self._start_the_next()
+
+    def _report(self, job: Job, deliver: Deliver) -> None:
         if job.cancelled:
             self.say("Cancelled.")
         elif job.error is None:

@@ -1,4 +1,5 @@
 import shlex
+import threading
 
 import numpy as np
 import objects
@@ -198,3 +199,21 @@ def test_seeds_give_their_numbers(model, press):
     press(widget)
     (row,) = widget.results[0].features.itertuples()
     assert (row.label, row.area) == (7, pytest.approx(AREAS[2], rel=0.01))
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_a_save_waits_for_the_job_that_is_running(
+    cancelled, model, press, qtbot, monkeypatch, tmp_path
+):
+    viewer, widget = model
+    viewer.add_image(IMAGE)
+    press(widget)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.csv"), ""))
+    released = threading.Event()
+    widget.runner.start(lambda _: released.wait(60), lambda _: "Done.")
+    widget.save.menu().actions()[0].trigger()
+    if cancelled:
+        widget.runner.cancel()
+    released.set()
+    qtbot.waitUntil(lambda: widget.runner.status.text().startswith("Saved"), timeout=60_000)
+    assert len(pd.read_csv(tmp_path / "a.csv")) == 3
