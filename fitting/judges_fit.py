@@ -39,10 +39,10 @@ def make(canvas: Canvas, fields: list[mixture.Field], count: int) -> None:
             zoom = canvas.spread(0.3, 1.5) if canvas.chance(0.3) else 1.0
             own = Plane(scene.image.astype(np.float32), scene.quantum, (1.0, 1.0)).seen_at(zoom)
             truth = zooming.nearest(scene.labels, own.image.shape) * np.isfinite(own.image)
-            seen.append((network.maps_of(own, kind, Work.start(1)), truth.astype(np.int16)))
+            seen.append((network.maps_of(own, kind, Work.start(1)), truth.astype(np.int16), kind))
     # The regions are those that the judge of cuts leaves, so it comes first.
     for name, examples in (("cuts", _cuts), ("regions", _regions)):
-        rows = np.concatenate([examples(found, truth) for found, truth in seen])
+        rows = np.concatenate([examples(*each) for each in seen])
         np.savez(judges.FOLDER / f"{name}.npz", **_fitted(rows))
 
 
@@ -51,19 +51,19 @@ def _weighed(cues: Floats, outcomes: Array) -> Floats:
     return np.column_stack([cues, outcomes, np.full(len(cues), weight)])
 
 
-def _cuts(found: Array, truth: Ints) -> Floats:
+def _cuts(found: Array, truth: Ints, kind: str) -> Floats:
     """The outcome is 1 if both sides lie mostly in one object."""
-    labels = regions.basins(found)
+    labels = regions.basins(found, kind)
     shared = np.zeros((labels.max() + 1, truth.max() + 1))
     np.add.at(shared, (labels.ravel(), truth.ravel()), 1)
-    cuts = regions.Cuts(labels, found)
+    cuts = regions.Cuts(labels, found, kind)
     one, other = shared.argmax(axis=1)[cuts.pairs]
     counts = (one > 0) | (other > 0)
     return _weighed(cuts.cues()[counts], (one == other)[counts])
 
 
-def _regions(found: Array, truth: Ints) -> Floats:
-    labels = regions.labelled(found)
+def _regions(found: Array, truth: Ints, kind: str) -> Floats:
+    labels = regions.labelled(found, kind)
     return _weighed(confidence.survey(labels, found).cues, _outcomes(labels, truth))
 
 

@@ -26,10 +26,8 @@ from napari_curvden.measuring.tables import Index, naming_columns
 
 Placed = tuple[Index, Fitted]  # a line and its plane
 _MOST_UNEXPLAINED = 0.5
-_UNEXPLAINED = (
-    "Much of the picture's structure is in no trusted object. Check the kind and the diameter, "
-    "or start from labels."
-)
+_MOST_DOUBTED = 0.4  # of the length of all the outlines
+_ADVICE = "Check the kind and the diameter, or start from labels."
 
 
 @dataclass(frozen=True)
@@ -135,7 +133,13 @@ class Outlines(Sequence[Outline]):
     @property
     def note(self) -> str:
         """Why the result as a whole is doubtful, or else empty."""
-        return _UNEXPLAINED if self._setup.unexplained > _MOST_UNEXPLAINED else ""
+        if self._setup.unexplained > _MOST_UNEXPLAINED:
+            return f"Much of the picture's structure is in no trusted object. {_ADVICE}"
+        lengths = np.array([polyline.length(line.points, line.closed) for _, line in self._lines])
+        doubted = lengths[[bool(line.doubt) for _, line in self._lines]].sum() if self._lines else 0
+        if self._setup.kind != FILAMENT and doubted > _MOST_DOUBTED * lengths.sum():
+            return f"Many of the objects are doubtful. {_ADVICE}"
+        return ""
 
     def select(self, rows: ArrayLike) -> "Outlines":
         """Keep some of the objects, with their labels and their tracks.

@@ -63,7 +63,8 @@ def of_finder(
     if not is_plain and randomness.is_noise(seen.image):
         return [], 0.0
     lines = plane.of_found(found.roughs, image, replace(options, sign=1), work.part(0.6))
-    lines = [_judged(line, found.verdict) for line in lines]
+    # A hole whose edge does not show is only a patch of which the network was unsure.
+    lines = [_judged(line, found.verdict) for line in lines if not (line.fault and line.area < 0)]
     # A faint fibre is seldom trusted, but it does explain its light.
     explains = np.append(
         False, found.verdict.confidence >= (SURE / 2 if kind == FILAMENT else SURE)

@@ -68,7 +68,7 @@ def test_zooming_keeps_a_ramp_and_its_gaps(shape):
 def test_each_basin_is_one_piece_and_they_fill_the_inside(seed):
     found = np.zeros((maps.COUNT, 70, 90), np.uint8)
     found[maps.INSIDE, 5:60], found[maps.DEPTH] = 255, clouds((70, 90), seed, 3).clip(0, 255)
-    labels = regions.basins(found)
+    labels = regions.basins(found, "filled")
     np.testing.assert_array_equal(labels > 0, found[maps.INSIDE] > 0)
     assert labels.max() > 5
     assert all(ndimage.label(labels == each)[1] == 1 for each in range(1, labels.max() + 1))

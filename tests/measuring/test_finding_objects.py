@@ -229,3 +229,18 @@ def test_no_outline_crosses_itself_in_a_tangle(seed):
 
 def test_grains_of_noise_in_a_row_are_no_filament():
     assert not cd.outlines(smooth_noise((512, 512), 3, 105), kind="filament")
+
+
+@pytest.mark.parametrize("kind", ["filled", "membrane"])
+def test_lobed_shapes_stay_whole(kind):
+    rng, waves = np.random.default_rng(0), np.arange(2, 8)[:, None]
+    curves = []
+    for place in np.ndindex(2, 3):
+        ripples = rng.normal(0, 0.11, waves.shape) * np.cos(
+            waves * objects.TURN + rng.random((6, 1)) * 7
+        )
+        curves.append(
+            60 + 60j + 115 * complex(*place) + 25 * np.exp(1j * objects.TURN + ripples.sum(0))
+        )
+    table = cd.outlines(photons(objects.light(curves, (235, 350), kind)), kind=kind).table()
+    assert sorted(table.area) == pytest.approx(sorted(map(objects.area, curves)), rel=0.02)

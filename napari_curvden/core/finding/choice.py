@@ -185,13 +185,15 @@ def _trial(seen: Contrast, zoom: float, sign: int, kind: str, work: Work) -> Tri
         window[..., :-1] *= sign
         found = network.maps_in(window, kind, work.part(1 / len(windows)))
         found = found[:, : seen.image.shape[0] - top, : seen.image.shape[1] - left]
-        widths, merits, votes, sure = (_fibres if kind == FILAMENT else _bodies)(found.copy(), zoom)
+        widths, merits, votes, sure = (
+            _fibres(found, zoom) if kind == FILAMENT else _bodies(found.copy(), kind, zoom)
+        )
         parts.append([widths / zoom, count * merits * _fitness(widths, kind), count * votes, sure])
     return Trial(sign, zoom, *(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def _bodies(found: Array, zoom: float) -> tuple[Floats, ...]:
-    survey = confidence.survey(regions.labelled(found), found)
+def _bodies(found: Array, kind: str, zoom: float) -> tuple[Floats, ...]:
+    survey = confidence.survey(regions.labelled(found, kind), found)
     sure, area = confidence.judged(survey.cues).confidence, survey.area / zoom**2
     # What the border cuts may be anything, and the ground between objects is mostly so.
     whole = np.maximum(1 - 4 * survey.border, 0.15) * (survey.width < max(found.shape))

@@ -59,6 +59,8 @@ def survey(labels: Ints, found: Array, count: int = 0) -> Survey:
         np.log(area / width**2 + 0.01),
         np.log(width),
     ]
+    # Where the network is unsure of most of a picture, it is also wrong more often when it is sure.
+    cues += [np.full(len(area), cues[each] @ area / (area.sum() + 1)) for each in (0, 1, 7)]
     return Survey(area, width, of[_BORDER] / (edge + of[_BORDER]), np.column_stack(cues))
 
 

@@ -79,7 +79,7 @@ def _bodies_at(
 ) -> tuple[Bodies, Floats]:
     """With their widths, in the picture's pixels."""
     found = network.maps_of(_seen(plane, zoom), kind, work)
-    labels = regions.labelled(found, 0.5**sensitivity)
+    labels = regions.labelled(found, kind, 0.5**sensitivity)
     survey = confidence.survey(labels, found)
     verdict = confidence.judged(survey.cues)
     worth = verdict.confidence + _FLAWED * (verdict.merged + verdict.fragment)
@@ -92,7 +92,7 @@ def around_seeds(
 ) -> Bodies:
     """One object for each of the ``seeds``, which are numbered from 1, with its number."""
     found = network.maps_of(_seen(plane, zoom), kind, work)
-    own, count = regions.labelled(found, 0.5**sensitivity), int(seeds.max())
+    own, count = regions.labelled(found, kind, 0.5**sensitivity), int(seeds.max())
     marks = zooming.nearest(seeds, own.shape).astype(np.int32)
     lost = np.setdiff1d(np.arange(1, count + 1), marks)
     for label, centre in zip(lost, ndimage.center_of_mass(seeds > 0, seeds, lost), strict=True):

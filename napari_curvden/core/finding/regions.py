@@ -5,19 +5,21 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.finding import judges, maps
+from napari_curvden.core.finding import enclosures, judges, maps
 from napari_curvden.core.jit import inlined, kernel
+from napari_curvden.core.outlines.outline import MEMBRANE
 from napari_curvden.core.types import Array, Floats, Ints
 
 _SHALLOW = 12  # of 255: a basin that rises less above its pass is part of its neighbour
+_SAME = 0.4  # a cut needs more proof than a join, since it leaves two wrong outlines
 _SMALLEST = 12  # px
 _PINHOLE = 30  # px; a smaller hole is noise
 
 
-def labelled(found: Array, least: float = 0.5) -> Ints:
+def labelled(found: Array, kind: str, least: float = 0.5) -> Ints:
     """An object for each group of pixels that are inside with a probability above ``least``."""
-    labels = basins(found, least)
-    cuts = Cuts(labels, found)
+    labels = basins(found, kind, least)
+    cuts = Cuts(labels, found, kind)
     while cuts.undo_the_least_likely():
         pass
     kept = cuts.areas >= _SMALLEST
@@ -25,8 +27,13 @@ def labelled(found: Array, least: float = 0.5) -> Ints:
     return np.asarray((np.cumsum(kept) * kept).astype(np.int32)[cuts.into][labels])
 
 
-def basins(found: Array, least: float = 0.5) -> Ints:
-    """A label around each peak of the depth. An object with lobes has several."""
+def basins(found: Array, kind: str, least: float = 0.5) -> Ints:
+    """A label around each peak of the depth. An object with lobes has several.
+
+    For membranes, the maps are mended first.
+    """
+    if kind == MEMBRANE:
+        enclosures.fill(found)
     inside = _without_pinholes(found[maps.INSIDE] > 255 * least)
     height = ndimage.uniform_filter(found[maps.DEPTH] // 3 * 2 + (255 - found[maps.RIM]) // 3, 3)
     height = np.maximum(height, 1) * inside
@@ -38,11 +45,15 @@ def basins(found: Array, least: float = 0.5) -> Ints:
 class Cuts:
     """The borders between labels, while the labels are joined."""
 
-    def __init__(self, labels: Ints, found: Array) -> None:
+    def __init__(self, labels: Ints, found: Array, kind: str) -> None:
         self.pairs, self._sums = borders(labels, found)
         self.into: Ints = np.arange(labels.max() + 1)  # what each label has become
         self._moments, self._peaks = np.zeros((7, len(self.into))), np.zeros(len(self.into))
         _measure(labels, found, self._moments, self._peaks)
+        # A picture tends to hold either crowds of plain shapes, or lobed ones.
+        bonds, areas = (self._sums[1].sum() + 5) / (self._sums[0].sum() + 10), self.areas[1:]
+        unlike = areas @ _unlike_an_ellipse(self._moments[:, 1:]) / (areas.sum() + 1)
+        self._picture = kind == MEMBRANE, bonds, unlike
 
     @property
     def areas(self) -> Floats:
@@ -55,17 +66,29 @@ class Cuts:
         own, widths = self._moments[:, sides], self._moments[-1, sides] / self.areas[sides]
         shapes = *_unlike_an_ellipse(own), _unlike_an_ellipse(own.sum(axis=1))
         odds, sizes = np.log((bond + 0.01) / (1.01 - bond)), np.log([count, *own[0]])
-        return np.column_stack([odds, np.log(rim + 0.01), depth, *self._peaks[sides], *sizes, *widths, *shapes])
+        picture = np.tile(self._picture, (len(count), 1))
+        return np.column_stack(
+            [
+                odds,
+                np.log(rim + 0.01),
+                depth,
+                *self._peaks[sides],
+                *sizes,
+                *widths,
+                *shapes,
+                picture,
+            ]
+        )
 
     def undo_the_least_likely(self) -> bool:
         """Joins each label to its likeliest partner, if that one has no likelier. False if none."""
         same = judges.chances("cuts", self.cues())[:, 1]
-        best, count = np.full(len(self.areas), 0.5), len(self.areas)
+        best, count = np.full(len(self.areas), _SAME), len(self.areas)
         # Of two partners that are equally likely, only one may be taken at a time.
         same += 1e-12 * np.arange(len(same))
         for side in self.pairs:
             np.maximum.at(best, side, same)
-        joined = self.pairs[:, (same > 0.5) & (same == best[self.pairs]).all(axis=0)]
+        joined = self.pairs[:, (same > _SAME) & (same == best[self.pairs]).all(axis=0)]
         into = np.arange(count)
         into[joined[1]] = joined[0]
         self.into = into[self.into]
