@@ -9,15 +9,10 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
-# Our quicker compiler leans on Numba's insides, so no other version may even import it.
-_IS_TESTED = (0, 67) <= tuple(numba.version_info.short) <= (0, 68)
-if _IS_TESTED:
-    from napari_curvden.core import compiler
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels get finite values and never allocate. That allows fast maths, and lets us switch off
-# Numba's reference counting, which costs more than the work on a line of four vertices.
+# Fast maths takes every number for finite, so a kernel that may get NaN tests its bits. Kernels
+# never allocate, which lets us switch off reference counting: it costs more than a short line.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": True,
@@ -29,8 +24,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile at the first call, release the GIL, and cache where a folder is writable."""
-    pipeline = {"pipeline_class": compiler.KernelCompiler} if _IS_TESTED else {}
-    compiled = partial(numba.njit, **pipeline, **_OPTIONS)
+    compiled = partial(numba.njit, **_OPTIONS)
     try:
         return cast(Function, compiled(cache=True)(function))
     except RuntimeError:
@@ -49,10 +43,7 @@ def subroutine(function: Function) -> Function:
 
 def _part(function: Function, forceinline: bool) -> Function:
     options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline}
-    if numba.config.DISABLE_JIT or not _IS_TESTED:
-        return cast(Function, numba.jit(**options)(function))
-    part = compiler.PartDispatcher(function, {}, options, pipeline_class=compiler.PartCompiler)
-    return cast(Function, part)
+    return cast(Function, numba.jit(**options)(function))
 
 
 @intrinsic
