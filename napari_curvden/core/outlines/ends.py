@@ -6,14 +6,23 @@ import numpy as np
 from scipy import special
 
 from napari_curvden.core.outlines import polyline, sampling
-from napari_curvden.core.outlines.outline import Fitted
+from napari_curvden.core.outlines.outline import Fitted, Rough
 from napari_curvden.core.types import Floats, Pair, Points
 
 _BEHIND, _AHEAD, _ASIDE = 9.0, 7.0, 3.5  # blurs of the picture that are looked at
 _FARTHEST = 3.5  # blurs by which an end may move
+_TIP = 1.0  # blurs
 _FADINGS = (1.0, 1.5, 2.5)  # the widths of the fall that are tried, in blurs
 _CLEAR = 3.0  # the crest's height over the scatter along it
 _AT_THE_BORDER = 2.5  # px
+
+
+def trimmed(rough: Rough) -> Rough:
+    """Without its tips, in which a skeleton hooks, and the crest is too weak to hold the fit."""
+    reached = np.append(0, np.abs(np.diff(rough.points)).cumsum())
+    tip = min(_TIP * rough.blur, reached[-1] / 8)
+    kept = (reached >= tip) & (reached <= reached[-1] - tip)
+    return rough if rough.closed or kept.sum() < 8 else rough._replace(points=rough.points[kept])
 
 
 def fitted(line: Fitted, image: Floats, steps: Pair, sign: int, obstacles: Points) -> Fitted:

@@ -40,7 +40,7 @@ _MASK_VARIANCE = 0.03  # px², over a pixel's length of a flawless mask
 # since a ragged rim errs over several pixels at once.
 _FLAWLESS, _RAGGED = 0.012, 12.0
 _SKETCH_VARIANCE = 0.8  # px², over a pixel's length of a rough curve
-_SKETCH_OFFSET = 0.5  # px, by which the whole of it may lie inside or outside the true edge
+_SKETCH_OFFSET = 0.9  # px, by which the whole of it may lie inside or outside the true edge
 _FINEST_WAVE = 6.0  # band units; the blur leaves only half of such a ripple
 _WIDEN, _CONTRAST, _SHIFT = (t - LEAN for t in (profiles.WIDEN, profiles.CONTRAST, profiles.SHIFT))
 
@@ -92,7 +92,9 @@ class Profile:
             np.empty(count),
             np.zeros((1, SLOW + 1, SLOW + 1)),
         )
-        widen = _judge(stretches, own, self._contrast, unit, wanted, precision, clear[0])
+        # A ridge's own texture is a true change of its height, and no error of it.
+        varying = self._ridge * self._textures[2] * len(own) / (count * nodes.step)
+        widen = _judge(stretches, own, self._contrast, varying, unit, wanted, precision, clear[0])
         whole = _swept(clear, self._priors, stretches.touch, False, 1)[0]
         variances, lean = whole.diagonal().tolist(), abs(whole[0, SLOW]) / self._contrast
         relative = [abs(variance) / self._contrast**2 + 1e-30 for variance in variances]
@@ -208,6 +210,7 @@ def _judge(
     stretches: _Stretches,
     own: Floats,
     usual: float,
+    varying: float,
     unit: float,
     wanted: Floats,
     precision: Floats,
@@ -215,20 +218,21 @@ def _judge(
 ) -> float:
     """Returns how much wider the edge is than the profile. ``clear`` sums the stretches that show.
 
-    A stretch has the slow contrast, or its ``own`` where that plainly differs.
+    A stretch has the slow contrast, or its ``own`` where that plainly differs. ``varying`` is the
+    part of the latter's variance that is no error.
     """
     widen, weights, before = 0.0, 1e-30, -1
     for i in range(len(wanted)):
         k, row = stretches.of_node[i], stretches.shifts[i]
         slow, variance = stretches.slow[k], own[k, _CONTRAST, _CONTRAST]
         change = own[k, _CONTRAST, SLOW] - slow[_CONTRAST, SLOW]
-        contrast = slow[_CONTRAST, SLOW] + change * max(
-            1 - 6 * variance / (change * change + 1e-30), 0
-        )
+        trust = max(1 - 6 * variance / (change * change + 1e-30), 0)
+        contrast, local = slow[_CONTRAST, SLOW] + change * trust, own[k, _CONTRAST, SLOW]
         if stretches.touch[k]:
             shows = abs(contrast) > max(_FADED_AT_CONTACT * usual, 3 * math.sqrt(abs(variance)))
         else:
-            shows = contrast > _FADED * usual
+            is_gap = local < min(_FADED * usual, usual - 3 * math.sqrt(max(variance - varying, 0)))
+            shows = contrast > _FADED * usual and not is_gap
         wanted[i] = precision[i] = 0.0
         if not shows or row[_SHIFT] <= 1e-30:
             continue

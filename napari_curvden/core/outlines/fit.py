@@ -36,6 +36,7 @@ _RESOLVED = 3.8  # blurs across. In a thinner object the two sides' blurs overla
 _SHOULDER = (1.2, 2.0)  # blurs from an edge, where its profile has not yet levelled out
 _HARD = 0.45  # px of blur. A sharper edge has no shoulder to clip
 _SMALLEST_LOOP = 15.0  # blurs around. A smaller loop in a fibre is the rough curve's flaw
+_ROUGH_ERRORS = 1.5  # A rough curve errs over whole stretches, which the posterior does not know.
 _NOTHING: Points = np.empty(0, complex)
 
 
@@ -83,7 +84,8 @@ def smoothed(scene: Scene, rough: Rough, work: Work) -> Fitted:
     curve = _Curve(scene, small, work, model=Sketch())
     last = curve.settle()[0]
     assert last is not None
-    return _finished(scene, small, curve, last, area, Fault.NONE, rough.grid).scaled(rough.grid)
+    line = _finished(scene, small, curve, last, area, Fault.NONE, rough.grid).scaled(rough.grid)
+    return line._replace(curvature_error=_ROUGH_ERRORS * line.curvature_error)
 
 
 def _finished(
@@ -301,7 +303,8 @@ class _Curve:
         reach = 1.5 * profiles.band_unit(self._model.blur) / nodes.step
         energy = polyline.blurred(np.square(nodes.curvature), reach, nodes.closed)
         patterns = np.empty((2 if self._wave else 1, len(energy)))
-        _stiffen(energy, evidence.seen, patterns)
+        # A fibre that another one hides is as stiff there as elsewhere.
+        _stiffen(energy, evidence.seen | (self._scene.kind == FILAMENT), patterns)
         bend, wanted, precision = np.empty((3, len(energy)))
         _in_nodes(nodes, evidence, self._travelled, bend, wanted, precision)
         return smoothing.move(bend, nodes.closed, wanted, precision, Priors(waves, patterns))

@@ -88,5 +88,5 @@ def unmeasured(rough: Rough, fault: Fault, area: float = np.nan) -> Fitted:
     return Fitted(*rough[:3], unknown, unknown, bridged, touching, covariance, area, np.nan, fault)
 
 
-def is_hole(line: Fitted) -> bool:
+def is_hole(line: Rough | Fitted) -> bool:
     return line.closed and polyline.signed_area(line.points) < 0

@@ -55,7 +55,7 @@ def of_found(
         work.advance(1)
         near = None
         if options.kind == FILAMENT:  # the finder has seen its width, which a streak on it hides
-            return rough
+            return ends.trimmed(rough)
         if rough.grid > _FINE and polyline.length(rough.points, rough.closed) > 8:
             reach = 1.5 * rough.grid + 1
             near = snapping.snapped(image, options.steps, rough, reach, ridge, (rough.sign,))
