@@ -83,7 +83,7 @@ def _fitted(rows: Floats) -> dict[str, Any]:
         optimiser.zero_grad()
         misses = functional.cross_entropy(model(inputs), outcomes, reduction="none")
         total = misses @ weights / weights.sum()
-        total = total + 2e-4 * (first.weight.square().sum() + second.weight.square().sum())
+        total = total + 4e-4 * (first.weight.square().sum() + second.weight.square().sum())
         total.backward()
         return total
 

@@ -15,8 +15,8 @@ Tube = tuple[Floats, Floats]  # points, and the width at each
 
 
 def draw(c: Canvas, large: bool) -> Drawing:
-    form = c.pick(threads=3, bundles=1.5, vessels=3.3, worms=3, ridges=0.4)
-    size = {"vessels": c.spread(4, 16), "worms": c.spread(4, 16)}.get(form, c.spread(1.3, 7))
+    form = c.pick(threads=3, bundles=1.5, vessels=4, worms=3, ridges=0.4)
+    size = {"vessels": c.spread(4, 14), "worms": c.spread(4, 16)}.get(form, c.spread(1.3, 7))
     size = c.spread(16, 50) if large else size
     if form == "ridges":
         return Drawing(_ridges(c, max(size, 2.5)), 0.2, False)
@@ -29,8 +29,9 @@ def draw(c: Canvas, large: bool) -> Drawing:
     image, centre, widths = np.zeros((3, SIDE, SIDE), np.float32)
     adds = form in ("threads", "bundles") or c.chance(0.3)
     variety, flat = c.even(0.05, 0.2 if form == "worms" else 0.6), c.even(0.25, 1)
-    reflex, thinner = c.chance(0.65) * c.even(0, 0.7), c.even(0.3, 1.2) * (form != "worms")
-    sheen, slant = c.even(3.5, 7), c.rng.normal(0, 0.1, 2) * (reflex > 0)
+    reflex, thinner = c.chance(0.75) * c.even(0.05, 0.75), c.even(0.3, 1.2) * (form != "worms")
+    sheen, slant = c.even(3.5, 8), c.rng.normal(0, 0.1, 2) * (reflex > 0)
+    glints = np.exp(c.even(0, 0.5) * c.hills(c.spread(5, 40)))
     for points, width in tubes:
         box, away, own = _near(points, width)
         if not away.size:
@@ -45,9 +46,8 @@ def draw(c: Canvas, large: bool) -> Drawing:
                 if reflex
                 else away
             )
-            body *= 1 - reflex * c.even(0.3, 1.2) * soft(own - 4) * np.exp(
-                -((sheen * aside / own) ** 2)
-            )
+            streak = soft(own - 3.5) * np.exp(-((sheen * aside / own) ** 2))
+            body *= 1 - np.minimum(reflex * c.even(0.3, 1.2) * glints[box], 0.9) * streak
         body = body * np.exp(variety * c.normal()) * np.minimum(own / size, 1.3) ** thinner
         image[box] = image[box] + body if adds else np.maximum(image[box], body)
         line = np.exp(-0.5 * (away / np.maximum(own / 7, 1)) ** 2)
@@ -111,7 +111,7 @@ def _threads(c: Canvas, size: float, bundled: bool) -> Iterator[Tube]:
 
 
 def _vessels(c: Canvas, size: float, _: bool) -> Iterator[Tube]:
-    twisty, drawn = c.spread(0.5, 2.2), 0
+    twisty, winding, drawn = c.spread(0.5, 2.2), c.even(0, 0.7), 0
     waiting: list[tuple[Array, float, Any, bool]] = [
         (c.rng.uniform(0, SIDE, 2), c.even(0, 7), size * c.even(0.5, 1), True)
         for _ in range(c.rng.integers(2, 6))
@@ -122,6 +122,12 @@ def _vessels(c: Canvas, size: float, _: bool) -> Iterator[Tube]:
         path = c.walk(start, angle, long, twisty * 0.09 / (width + 1), 6 + 2.5 * width)
         path += start - path[len(path) // 2 if is_root else 0]
         widths = np.maximum(np.linspace(width, width * c.even(0.55, 0.9), len(path)), 1.1)
+        # A vessel swells and narrows, and winds about its course.
+        knots = np.arange(len(path)) / (4 + width * c.even(0.7, 2))
+        wobble = ndimage.gaussian_filter1d(c.rng.normal(size=(3, len(path))), 0.6 / knots[1])
+        wobble /= wobble.std() + 1e-9
+        path += winding * np.sqrt(width) * (wobble[:2] - wobble[:2, :1]).T
+        widths *= np.exp(0.2 * winding * wobble[2])
         yield path, widths
         seen = np.flatnonzero(np.abs(path[:-1] - SIDE / 2).max(1) < SIDE / 2 + 20)
         for at in c.rng.permutation(seen)[: c.rng.poisson(len(seen) / 90 * (width > 1.6))]:
@@ -188,19 +194,20 @@ def _in_a_matrix(c: Canvas, image: Floats, size: float) -> Floats:
 
 def _in_tissue(c: Canvas, image: Floats, size: float) -> Floats:
     image = image * np.exp(c.even(0, 0.3) * c.texture(6, 60))
-    image += c.spread(0.015, 0.1) * c.texture(2, 30) + c.spread(0.03, 0.6) * c.hills(
-        c.even(40, 120)
-    )
+    image += c.spread(0.025, 0.14) * c.texture(1.5, 20) * np.exp(c.even(0, 0.5) * c.hills(40))
+    image += c.spread(0.03, 0.6) * c.hills(c.even(40, 120))
     if c.chance(0.3):  # the ground differs between a vessel's two sides
         image += (
             c.even(0.1, 0.6)
             * np.tanh(3 * np.gradient(blurred(image, size / 2))[0] * size)
             * soft(c.hills(40))
         )
-    if c.chance(0.4):
-        image += c.spread(0.01, 0.07) * c.grain(c.spread(2, 8))
+    if c.chance(0.6):
+        image += c.spread(0.015, 0.09) * c.grain(c.spread(1.5, 8))
     if c.chance(0.55):
-        image = (image - c.spread(2, 9)) * (1 + c.even(-0.2, 1.2) * _slabs(c, size))
+        slabs = _slabs(c, size)
+        slabs -= c.even(0, 0.5) * blurred(slabs, c.spread(4, 20)) * soft(c.hills(40))
+        image = (image - c.spread(2, 9)) * (1 + c.even(-0.2, 1.2) * slabs)
     if c.chance(0.35):
         image += c.even(-1.2, 0.8) * np.minimum(c.spots(c.spread(2, 60), c.spread(1, 5)) * 2, 1)
     if c.chance(0.2):  # a sheen beside the vessels

@@ -12,7 +12,7 @@ _SHEETS = {"relief": 7, "defocus": 5, "phase": 2}
 
 
 def draw(c: Canvas, large: bool) -> Drawing:
-    look = c.pick(glow=28, plain=17, stain=19, phase=15, relief=19, defocus=8)
+    look = c.pick(glow=28, plain=17, stain=19, phase=15, relief=17, defocus=11)
     rods = not large and c.chance({"phase": 0.55, "stain": 0.02}.get(look, 0.08))
     size = c.spread(18, 75) if look in ("relief", "defocus") else c.spread(9, 70)
     size = c.spread(80, 260) if large else c.spread(5, 17) if rods else size
@@ -42,6 +42,8 @@ def draw(c: Canvas, large: bool) -> Drawing:
         image = image * _seams(c, shape, size, 0.35)
     sharp = look in ("relief", "defocus")
     image = blurred(image, c.spread(0.45, 0.7 + size / (90 if sharp else 10 if rods else 20)))
+    if sharp and c.chance(0.5):  # the optics, or a flat-field correction, pass only fine detail
+        image = image - c.even(0.6, 1) * blurred(image, c.spread(1, 4))
     noisiest = np.clip(size / 45, 0.12, 1.2) * c.even(0.3, 1) if look in ("glow", "plain") else 0.1
     return Drawing(Scene(image, labels, shape.depth, shape.width), noisiest, not sharp)
 
@@ -130,7 +132,11 @@ def _stain(c: Canvas, labels: Ints, shape: Geometry, size: float, rods: bool) ->
 def _thickness(c: Canvas, labels: Ints, shape: Geometry, size: float, rods: bool) -> Floats:
     """The optical path through an unstained cell."""
     inside, count = labels > 0, (SIDE / size) ** 2
-    dome = (1 - (1 - shape.depth) ** 2) ** (0.5 if rods else c.spread(0.3, 2))
+    depth = shape.depth
+    if not rods and c.chance(0.3):  # a thin lamella spreads around the cell's body
+        lamella = np.clip(c.even(0, 0.4) + 0.25 * c.hills(size), 0, 0.7)
+        depth = np.maximum(depth - lamella, 0) / (1 - lamella)
+    dome = (1 - (1 - depth) ** 2) ** (0.5 if rods else c.spread(0.3, 2))
     if rods:
         return np.asarray(dome * (1 + c.even(0, 0.1) * c.hills(size)) * c.each(labels, 0.07))
     fine = c.spread(1.3, 1.8 + size / 25)
@@ -144,7 +150,7 @@ def _thickness(c: Canvas, labels: Ints, shape: Geometry, size: float, rods: bool
     folds = np.cos(shape.distance * 2.5 / fine + 2 * c.hills(size / 3)) * soft(c.hills(size / 3))
     ruffles = c.even(0, 0.12) * c.hills(fine * 1.5) + c.even(0, 0.12) * folds
     path = c.spread(0.05, 2) * dome * c.each(labels, 0.4) + c.even(-0.1, 0.12) * nucleus
-    path += c.spread(0.02, 0.12) * grains + c.even(0, 0.9) * drops + c.even(0, 0.2) * nucleoli
+    path += c.spread(0.025, 0.22) * grains + c.even(0, 0.9) * drops + c.even(0, 0.2) * nucleoli
     path += ledge * _seams(c, shape, size / 3, 0.4)
     path += ruffles * np.exp(-shape.distance / (1 + size * c.even(0, 0.1)))
     if c.chance(0.15):  # cells round up to divide

@@ -33,7 +33,7 @@ def drawn(c: Canvas, kind: str) -> tuple[Scene, bool]:
 
 
 def any_scene(c: Canvas, fields: list[Field]) -> tuple[str, Scene]:
-    kind = str(c.pick(filled=6.1, membrane=1.6, filament=2.3))
+    kind = str(c.pick(filled=6.0, membrane=1.5, filament=2.5))
     if c.chance(0.05):
         return kind, camera.empty(c)
     if kind == FILLED and c.chance(0.24):
