@@ -24,6 +24,7 @@ nav:
   - Background:
       - figures.md
       - fitted-flow.md
+      - finder.md
       - papers.md
       - development.md
 validation:

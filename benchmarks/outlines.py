@@ -1,4 +1,4 @@
-"""Fitted outlines: accuracy beside the tuned recipe, errors, real nuclei, speed and memory.
+"""Fitted outlines: accuracy beside the tuned recipe, errors, speed and memory.
 
 The drawn cases and their scorers lie in the folder ``cases`` beside DATA.
 """
@@ -7,7 +7,7 @@ import sys
 import warnings
 
 import numpy as np
-from common import images, in_new_process, parse, race, row
+from common import in_new_process, parse, race, row
 from objects import discs, nuclei, photons
 from scipy.spatial import KDTree
 from skimage.io import imread
@@ -99,23 +99,6 @@ def repeats(data):
     row([len(found.table()) for found in frames], known.sum(), *pooled.tolist())
 
 
-def real_nuclei(data):
-    from nuclei import f1, watershed
-
-    pairs = list(zip(images(data / "nuclei/images"), images(data / "nuclei/labels"), strict=True))
-    scores = np.array(
-        [
-            [f1(truth, cd.outlines(image).to_labels()), f1(truth, watershed(image))]
-            for image, truth in pairs
-        ]
-    )
-    row("F1", "Ours", "Watershed")
-    row("Mean of the fields", *(f"{score:.3f}" for score in scores.mean(axis=0)))
-    worst = np.argsort(scores[:, 0])[:3]
-    row("Our three worst", *(f"{score:.3f}" for score in scores[worst].mean(axis=0)))
-    row("The others", *(f"{score:.3f}" for score in np.delete(scores, worst, 0).mean(axis=0)))
-
-
 def _long_object(length):
     """One wavy band, in a picture that grows with it."""
     rows, cols = np.indices((80, length + 40))
@@ -163,7 +146,7 @@ cd.outlines(field[:200, :200], kind=KIND)
 
 
 if __name__ == "__main__":
-    every = (accuracy, round_objects, noise, repeats, real_nuclei, speed, memory)
+    every = (accuracy, round_objects, noise, repeats, speed, memory)
     folder, parts = parse(__doc__, {part.__name__: part for part in every})
     sys.path.insert(0, str(folder.resolve().parent / "cases"))
     for part in parts:

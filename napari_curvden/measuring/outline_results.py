@@ -26,7 +26,7 @@ from napari_curvden.measuring.tables import Index, naming_columns
 
 Placed = tuple[Index, Fitted]  # a line and its plane
 _MOST_UNEXPLAINED = 0.5
-_MOST_DOUBTED = 0.4  # of the length of all the outlines
+_MOST_DOUBTED = 0.2  # of the length of all the outlines
 _ADVICE = "Check the kind and the diameter, or start from labels."
 
 

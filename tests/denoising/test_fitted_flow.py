@@ -26,7 +26,9 @@ def test_the_numba_flow_matches_the_fit():
 
 
 def test_the_weights_are_small_and_plain():
-    paths = list(Path(cd.__file__).parent.rglob("*.npz"))
+    paths = [
+        path for path in Path(cd.__file__).parent.rglob("*.npz") if "finding" not in path.parts
+    ]
     assert len(paths) == 4
     assert sum(path.stat().st_size for path in paths) < 1_000_000
     for path in paths:

@@ -195,12 +195,14 @@ def test_the_wrong_kind_is_not_trusted():
     thread = photons(objects.light([curve], (50, 150), "filament"))
     body, ring = photons(discs((80, 80), [40 + 40j], 20)), objects.oval(20, 20, 40 + 40j)
     for found in (
-        cd.outlines(thread),
         cd.outlines(thread, near=[objects.stroke(curve, False)]),
         cd.outlines(body, kind="membrane", near=[objects.stroke(ring)]),
     ):
         assert len(found) > 0
         assert all(line.note for line in found), found[:]
+    unguided = cd.outlines(thread)
+    assert unguided.note
+    assert not unguided.table().trusted.any()
 
 
 def crosses_itself(line):

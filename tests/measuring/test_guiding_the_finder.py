@@ -84,10 +84,10 @@ def test_a_cell_with_no_seed_is_left_out():
 
 
 def test_a_result_that_leaves_much_unexplained_says_so():
-    curves = [objects.snake(200, 6, 70, row + 120j) for row in range(70, 200, 20)]
-    disc = discs(SHAPE, [30 + 40j, 30 + 120j], 14)
-    assert not cd.outlines(photons(disc)).note
-    found = cd.outlines(photons(disc + objects.light(curves, SHAPE, "filament")), diameter=28)
+    fibre = objects.light([objects.snake(120, 6, 70, 170 + 120j)], SHAPE, "filament")
+    assert not cd.outlines(photons(fibre), kind="filament").note
+    bodies = discs(SHAPE, [60 + 40j, 80 + 120j, 60 + 200j], 32)
+    found = cd.outlines(photons(fibre + bodies), kind="filament", diameter=3)
     assert "start from labels" in found.note
     assert found.note in repr(found)
 

@@ -30,7 +30,7 @@ def test_every_file_goes_through_the_widgets(qtbot, press):
         source = viewer.add_layer(layers.read(path)[0])
         for widget in widgets:
             said = press(widget)
-            assert widget.results or said.startswith(("No line is left", "No object stands")), (
+            assert widget.results or said.startswith(("No line is left", "No object was found")), (
                 path.name,
                 said,
             )

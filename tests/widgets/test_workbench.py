@@ -240,7 +240,7 @@ def test_saved_lines_open_again_with_their_curvature(plugins, viewer, tmp_path):
         source.units,
         len(layers.curvature_vectors(saved).data),
     )
-    (tmp_path / "b.curvlines").write_text('{"format": "napari-curvden lines", "version": 3}')
+    (tmp_path / "b.curvlines").write_text('{"format": "napari-curvden lines", "version": 4}')
     with pytest.raises(ValueError, match="Update napari-curvden"):
         viewer.open(tmp_path / "b.curvlines", plugin="napari-curvden")
 

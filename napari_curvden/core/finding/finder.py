@@ -18,7 +18,7 @@ from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
 
 _MOST_ENLARGED = 6e6  # px: a picture is not enlarged beyond this, for the memory's sake
-_WORTH_SHOWING = 0.25  # the confidence that an object needs, at a sensitivity of 1
+_WORTH_SHOWING = 0.35  # the confidence that an object needs, at a sensitivity of 1
 _FLAWED = 0.25  # of the chance that it is a merge or a fragment counts as confidence there
 _OVERLAP = 0.05  # of an object that was found at another zoom
 _FAINTEST, _STRONG = 0.15, 0.35  # of the map of centre lines: to go on with, and to begin
@@ -97,8 +97,9 @@ def around_seeds(
     lost = np.setdiff1d(np.arange(1, count + 1), marks)
     for label, centre in zip(lost, ndimage.center_of_mass(seeds > 0, seeds, lost), strict=True):
         marks[tuple(((np.add(centre, 0.5)) * own.shape / seeds.shape).astype(int))] = label
-    # A clear cell whose seed lies in another plane must not be shared out among its neighbours.
-    is_clear = confidence.judged(confidence.survey(own, found).cues).confidence > 0.5
+    # A clear cell whose seed lies in another plane, or beyond the border, is not shared out.
+    survey = confidence.survey(own, found)
+    is_clear = (confidence.judged(survey.cues).confidence > 0.5) | (survey.border > 0.1)
     is_seeded = np.bincount(own[marks > 0], minlength=len(is_clear) + 1)[1:] > 0
     marks[np.append(False, is_clear & ~is_seeded)[own]] = count + 1
     height = found[maps.RIM].astype(np.int16) - found[maps.DEPTH]

@@ -15,6 +15,7 @@ _REACH = 3  # px around an object, over which its own edge spreads
 def unexplained(image: Floats, quantum: float, explained: Bools) -> float:
     """The share of the clear edges' strength that lies away from ``explained``, on any grid."""
     zoom = min(_SIDE / explained.size**0.5, 1)
+    zoom = max(zoom, min(2 * view.BLOCK, *image.shape) / min(explained.shape))
     shape = tuple(max(round(zoom * side), 1) for side in explained.shape)
     if min(shape) < view.BLOCK:
         return 0.0

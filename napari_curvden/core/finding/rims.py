@@ -10,8 +10,8 @@ from skimage.segmentation import expand_labels
 
 from napari_curvden.core.finding.choice import Plane
 from napari_curvden.core.finding.zooming import nearest
-from napari_curvden.core.outlines import polyline, tracing, view
-from napari_curvden.core.outlines.outline import Rough
+from napari_curvden.core.outlines import polyline, sampling, tracing, view
+from napari_curvden.core.outlines.outline import Rough, is_hole
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 
 _COARSE = 1.3  # px: a finer grid has lost nothing
@@ -28,13 +28,30 @@ def of_labels(labels: Ints, plane: Plane, is_filled: bool) -> list[Rough]:
     marked[nearest(np.isnan(plane.image), labels.shape)] = np.nan
     rims = [rim for rim in tracing.rims(marked, (1.0, 1.0)) if len(rim.points) >= _SHORTEST]
     rims, finer = [in_the_picture(rim, labels.shape, plane) for rim in rims], {}
-    if is_filled and plane.image.size > _COARSE**2 * labels.size:
-        claimed = expand_labels(labels, 2)
+    if is_filled:
+        is_coarse = plane.image.size > _COARSE**2 * labels.size
+        wanted = np.ones(labels.max() + 1, bool) if is_coarse else _may_be_hollow(labels, plane)
+        wanted[[rim.label for rim in rims if is_hole(rim)]] = True
+        claimed = expand_labels(labels, 2) if wanted[1:].any() else labels
         for label, box in enumerate(ndimage.find_objects(labels), 1):
-            if box is not None and (own := _level_lines(label, box, labels, claimed, plane)):
+            if box and wanted[label] and (own := _level_lines(label, box, labels, claimed, plane)):
                 finer[label] = own
     rims = [rim for rim in rims if rim.label not in finer]
     return sorted([*rims, *(rim for own in finer.values() for rim in own)], key=lambda r: r.label)
+
+
+def _may_be_hollow(labels: Ints, plane: Plane) -> Bools:
+    """For each label, whether some place well inside it is about as dark as the background."""
+    light = np.nan_to_num(nearest(plane.image, labels.shape))
+    is_deep = (labels > 0) & (
+        ndimage.minimum_filter(labels, 7) == ndimage.maximum_filter(labels, 7)
+    )
+    owners, values = labels[is_deep], ndimage.uniform_filter(light, 3)[is_deep]
+    darkest, count = np.full(labels.max() + 1, np.inf, np.float32), labels.max() + 1
+    np.minimum.at(darkest, owners, values)
+    usual = np.bincount(owners, values, count) / np.bincount(owners, None, count).clip(1)
+    ground = sampling.median(np.append(light[::4, ::4][labels[::4, ::4] == 0], np.nan))
+    return np.asarray(darkest - ground < 2 * _EMPTY * (usual - ground))
 
 
 def in_the_picture(rough: Rough, shape: tuple[int, ...], plane: Plane) -> Rough:
@@ -64,7 +81,7 @@ def _level_lines(
     if min(len(inner), len(outer)) < 10:
         return []
     (dimmest, body), (floor, brightest) = (
-        np.quantile(inner, (0.2, 0.5)),
+        np.quantile(inner, (0.3, 0.5)),
         np.quantile(outer, (0.5, 0.85)),
     )
     if not 0 < _CLEAR * (body - floor) < dimmest - brightest:
