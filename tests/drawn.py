@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.draw import polygon2mask
 
-from napari_curvden.core.lines.curves import Curves, offsets_of
+from napari_curvden.core.curves.batch import Curves, offsets_of
 
 
 def disc(radius, centre=(0.3, -0.1), margin=8, spacing=(1.0, 1.0)):

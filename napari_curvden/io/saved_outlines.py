@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_curvden.arrays.layout import describe
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import KINDS, Doubt, Fault, Fitted
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Shapes
 
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.parts import LayerPart
@@ -51,8 +52,7 @@ class PixelMapping:
         return points
 
     def arc_lengths(self, path: Floats) -> Floats:
-        steps = np.linalg.norm(np.diff(path[:, self.plane], axis=0) * self.pixel_size, axis=1)
-        return np.concatenate([[0.0], np.cumsum(steps)])
+        return polyline.arc_lengths(polyline.as_points(path[:, self.plane], tuple(self.pixel_size)))
 
     def is_as_long(self, path: Floats, length: float) -> bool:
         """But for the single precision that napari keeps its shapes in."""
@@ -75,7 +75,7 @@ class Drawing:
         features, paths, curvatures = rows.reset_index(drop=True), [], []
         for number in features["line"]:
             line = lines[number]
-            around = np.arange(len(line.curvature) + line.closed) % len(line.curvature)
+            around = polyline.path_indices(len(line.curvature), line.closed)
             paths.append(mapping.place(line.vertices[around], line.plane))
             curvatures.append(line.curvature[around])
         features["curvature"] = pd.Series(curvatures, dtype=object)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from napari_curvden.arrays.parameters import ZOOM, Number, Switch
+from napari_curvden.core.curves.batch import offsets_of
 from napari_curvden.core.lines import landmarks
-from napari_curvden.core.lines.curves import offsets_of
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
 from napari_curvden.measuring.level_image import LevelImage

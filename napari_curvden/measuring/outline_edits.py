@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_curvden.arrays.layout import Layout
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import Fitted
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Floats

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from napari_curvden.arrays.parameters import Number, Switch
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.measuring.outline_measures import is_cut, is_trusted
 from napari_curvden.measuring.outline_results import Outlines, objects_of, setup_of

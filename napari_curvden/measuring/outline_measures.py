@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import Fault, Fitted, is_hole
 
 # The power of length in the unit of each measure that has an error.

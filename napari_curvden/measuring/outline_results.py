@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.arrays.parameters import ZOOM
-from napari_curvden.core.lines.curves import from_vertices
-from napari_curvden.core.lines.raster import Raster
-from napari_curvden.core.outlines import painting, polyline
+from napari_curvden.core.curves import painting, polyline
+from napari_curvden.core.curves.batch import from_vertices
+from napari_curvden.core.curves.raster import Raster
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Bools, Floats, Ints

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import ndimage
 from skimage import segmentation
 
+from napari_curvden.core.curves import painting, polyline
 from napari_curvden.core.finding import fibres, finder, leftover, randomness, rims
 from napari_curvden.core.finding.choice import Choice, Plane
 from napari_curvden.core.finding.confidence import Verdict
 from napari_curvden.core.finding.fibres import Fibre
 from napari_curvden.core.finding.zooming import nearest
-from napari_curvden.core.outlines import painting, picture, plane, polyline
+from napari_curvden.core.outlines import picture, plane
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, Doubt, Fault, Fitted, Rough
 from napari_curvden.core.outlines.plane import FitOptions
 from napari_curvden.core.types import Bools, Floats, Ints

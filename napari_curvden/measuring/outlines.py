@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from napari_curvden.arrays import parameters, values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
 from napari_curvden.arrays.parameters import Choice, Number, start_work
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.finding.choice import Plane
-from napari_curvden.core.outlines import picture, plane, polyline
+from napari_curvden.core.outlines import picture, plane
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS, Fitted, Rough
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Bools, Floats, Ints

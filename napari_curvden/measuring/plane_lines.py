@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from napari_curvden.core.lines import choose, holes, measure
-from napari_curvden.core.lines.curves import Curves
+from napari_curvden.core.curves import measure
+from napari_curvden.core.curves.batch import Curves
+from napari_curvden.core.curves.raster import Raster
+from napari_curvden.core.lines import choose, holes
 from napari_curvden.core.lines.grey import GreyLines, LineOptions
-from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.lines.shorten import displacement
 from napari_curvden.core.pseudo import nest
 from napari_curvden.core.pseudo.colour import ColourLines

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_curvden.arrays.parameters import Choice, Number
-from napari_curvden.core.outlines import linking, polyline
+from napari_curvden.core.curves import polyline
+from napari_curvden.core.outlines import linking
 from napari_curvden.core.outlines.linking import Contour
 from napari_curvden.core.outlines.outline import Fitted
 from napari_curvden.core.types import Floats, Ints, Pair

@@ -6,7 +6,8 @@ from drawn import clouds
 from scipy import ndimage
 from skimage import measure
 
-from napari_curvden.core.outlines import painting, polyline, smoothing, tracing
+from napari_curvden.core.curves import painting, polyline
+from napari_curvden.core.outlines import smoothing, tracing
 
 
 @pytest.mark.parametrize("closed", [False, True])

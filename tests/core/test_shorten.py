@@ -3,7 +3,7 @@ import pytest
 from drawn import ellipse, rings, shrunken
 from skimage.measure import points_in_poly
 
-from napari_curvden.core.lines import measure
+from napari_curvden.core.curves import measure
 from napari_curvden.core.lines import shorten as shortening
 from napari_curvden.core.lines.shorten import FLOWS, schedule_for, shorten
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, sparse, spatial
 from skimage.morphology import skeletonize
 
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.types import Array, Bools, Floats, Points
 
 # Lengths are in the fibre's widths, which count as 3 px at least.

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import ndimage
 from skimage import segmentation
 
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.finding import confidence, fibres, maps, network, regions, zooming
 from napari_curvden.core.finding.choice import CLEAR, Choice, Plane, is_out_of_range
 from napari_curvden.core.finding.confidence import Verdict
 from napari_curvden.core.finding.contrast import Contrast
 from napari_curvden.core.finding.fibres import Fibre
-from napari_curvden.core.outlines import polyline, sampling
+from napari_curvden.core.outlines import sampling
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import expand_labels
 
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.finding.choice import Plane
 from napari_curvden.core.finding.zooming import nearest
-from napari_curvden.core.outlines import polyline, sampling, tracing, view
+from napari_curvden.core.outlines import sampling, tracing, view
 from napari_curvden.core.outlines.outline import Rough, is_hole
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.lines import measure
-from napari_curvden.core.lines.curves import LOOSE, Curves
+from napari_curvden.core.curves import measure, painting
+from napari_curvden.core.curves.batch import LOOSE, Curves
 from napari_curvden.core.noise import patches
 from napari_curvden.core.noise.estimate import estimate
-from napari_curvden.core.outlines import painting
 from napari_curvden.core.types import Bools, Floats
 
 _BLUR = 1.2  # px, of the gradient: against noise, but too little to merge a thin line's two edges

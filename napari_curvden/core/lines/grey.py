@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from napari_curvden.core.context import BlockContext
-from napari_curvden.core.lines import ladder, measure, nest
+from napari_curvden.core.curves import measure
+from napari_curvden.core.curves.batch import Curves, concatenate
+from napari_curvden.core.curves.raster import Raster
+from napari_curvden.core.lines import ladder, nest
 from napari_curvden.core.lines.cells import GRIDS
-from napari_curvden.core.lines.curves import Curves, concatenate
 from napari_curvden.core.lines.paint import Canvas, corner_count
-from napari_curvden.core.lines.raster import Raster
 from napari_curvden.core.lines.shade import shade
 from napari_curvden.core.lines.shorten import Schedule, schedule_for, shorten
 from napari_curvden.core.lines.trace import LEVELS_A_SWEEP, Terrain, level_indices, trace

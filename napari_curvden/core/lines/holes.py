@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_curvden.core.lines.curves import LOOSE, Curves, offsets_of
+from napari_curvden.core.curves.batch import LOOSE, Curves, offsets_of
 from napari_curvden.core.types import Bools, Ints
 
 

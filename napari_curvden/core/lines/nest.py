@@ -6,8 +6,8 @@ the lines as traced, which nest exactly; shortening keeps their order.
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import Curves
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.lines.curves import Curves
 from napari_curvden.core.lines.trace import (
     LEVEL_BITS,
     Terrain,

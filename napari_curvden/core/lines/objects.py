@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.lines import measure
-from napari_curvden.core.lines.curves import Curves, concatenate, from_vertices
+from napari_curvden.core.curves import measure, polyline
+from napari_curvden.core.curves.batch import Curves, concatenate, from_vertices
 from napari_curvden.core.lines.grey import GreyLines, LineOptions
 from napari_curvden.core.lines.shorten import shorten
-from napari_curvden.core.outlines import drawn, picture, plane, polyline
+from napari_curvden.core.outlines import drawn, picture, plane
 from napari_curvden.core.outlines.outline import FILLED, Fitted, Rough
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Floats, Ints, Pair, Points

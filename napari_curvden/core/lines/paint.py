@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import CLOSED, LEFT, TOP, Curves
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.lines.curves import CLOSED, LEFT, TOP, Curves
 from napari_curvden.core.types import Ints, Pair
 
 

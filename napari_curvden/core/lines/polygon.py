@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import BOTTOM, CLOSED, LEFT, LOOSE, RIGHT, TOP
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.lines.curves import BOTTOM, CLOSED, LEFT, LOOSE, RIGHT, TOP
 from napari_curvden.core.types import Floats, Ints
 
 Ends = tuple[int, int]

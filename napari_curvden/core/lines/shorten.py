@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import CLOSED, LEFT, LOOSE, Curves, allocate
 from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.lines import flow_step, polygon
-from napari_curvden.core.lines.curves import CLOSED, LEFT, LOOSE, Curves, allocate
 from napari_curvden.core.lines.polygon import Ends
 from napari_curvden.core.types import Floats, Ints, Pair
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from napari_curvden.core.curves.batch import BOTTOM, CLOSED, LEFT, RIGHT, TOP, Curves, allocate
 from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.lines import cells
 from napari_curvden.core.lines.cells import BILINEAR, MOST_VERTICES_A_CELL, SYMMETRIC
-from napari_curvden.core.lines.curves import BOTTOM, CLOSED, LEFT, RIGHT, TOP, Curves, allocate
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.core.work import Work
 

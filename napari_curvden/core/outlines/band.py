@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_curvden.core.curves.polyline import Nodes, size
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.outlines.polyline import Nodes, size
 from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Bools, Floats, Ints, Pair
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import Fault, Fitted, Rough, unmeasured
 
 _CORNER = np.radians(35)  # a lesser turn is taken for a point on a smooth curve

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from napari_curvden.core.outlines import polyline, sampling
+from napari_curvden.core.curves import polyline
+from napari_curvden.core.outlines import sampling
 from napari_curvden.core.outlines.outline import Fitted, Rough
 from napari_curvden.core.types import Floats, Pair, Points
 
@@ -19,7 +20,7 @@ _AT_THE_BORDER = 2.5  # px
 
 def trimmed(rough: Rough) -> Rough:
     """Without its tips, in which a skeleton hooks, and the crest is too weak to hold the fit."""
-    reached = np.append(0, np.abs(np.diff(rough.points)).cumsum())
+    reached = polyline.arc_lengths(rough.points)
     tip = min(_TIP * rough.blur, reached[-1] / 8)
     kept = (reached >= tip) & (reached <= reached[-1] - tip)
     return rough if rough.closed or kept.sum() < 8 else rough._replace(points=rough.points[kept])
@@ -61,7 +62,7 @@ def is_cut(line: Fitted, pixels: Floats, steps: Pair) -> bool:
 
 def _onward(line: Fitted, places: Floats) -> Points:
     """The points at these distances past the last end. The line goes on straight."""
-    reached = np.append(0, np.abs(np.diff(line.points)).cumsum())
+    reached = polyline.arc_lengths(line.points)
     way = np.exp(1j * np.angle(line.points[-1] - line.points[-2]))
     within = np.interp(reached[-1] + places, reached, line.points)
     return np.asarray(within + way * np.maximum(places, 0))

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from napari_curvden.core.curves.polyline import Nodes
 from napari_curvden.core.jit import kernel
 from napari_curvden.core.outlines import profiles, sums
 from napari_curvden.core.outlines.band import Samples
-from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.outlines.profiles import LEAN, TEXTURES
 from napari_curvden.core.outlines.sums import SIZE, SLOW
 from napari_curvden.core.types import Bools, Floats, Ints

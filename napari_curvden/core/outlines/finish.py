@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
+from napari_curvden.core.curves.polyline import Nodes
 from napari_curvden.core.outlines.evidence import Evidence
 from napari_curvden.core.outlines.outline import Fault, Fitted
-from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.outlines.smoothing import Move
 from napari_curvden.core.types import Bools, Floats, Ints, Pair, Points
 

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from napari_curvden.core.curves import polyline
+from napari_curvden.core.curves.polyline import Nodes
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.outlines import band, obstacles, polyline, profiles, smoothing
+from napari_curvden.core.outlines import band, obstacles, profiles, smoothing
 from napari_curvden.core.outlines.evidence import Evidence, Profile, Sketch, Stairs
 from napari_curvden.core.outlines.finish import Round, finish
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, Fault, Fitted, Rough, unmeasured
-from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.outlines.smoothing import Move, Priors
 from napari_curvden.core.types import Bools, Floats, Pair, Points
 from napari_curvden.core.work import Work

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from scipy import fft
 
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.types import Floats, Points
 
 _SHARED = 0.25  # of the smaller of two objects: more overlap than this joins them
@@ -62,7 +63,7 @@ def matched(
 def _even(path: Contour, count: int, start: float = 0.0) -> Contour:
     """At even steps along it, from ``start`` steps on."""
     points, curvature = (np.append(each, each[: path.closed]) for each in path[::2])
-    reached = np.append(0, np.abs(np.diff(points)).cumsum())
+    reached = polyline.arc_lengths(points)
     wanted = np.linspace(0, reached[-1], count, not path.closed)
     if path.closed:
         wanted = (wanted + start * reached[-1] / count) % (reached[-1] or 1)

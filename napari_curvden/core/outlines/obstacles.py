@@ -4,9 +4,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
+from napari_curvden.core.curves.polyline import Nodes
 from napari_curvden.core.outlines.band import Samples
-from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.types import Bools, Floats, Points
 
 GLOW = 2.5  # blurs: how far an obstacle's light reaches
@@ -35,7 +35,7 @@ def bridged(nodes: Nodes, specks: Points, blur: float) -> Points:
         kept | np.isin(range(len(kept)), () if nodes.closed else (0, len(kept) - 1))
     ]
     points = np.append(points, points[: nodes.closed])
-    reached = np.append(0, np.abs(np.diff(points)).cumsum())
+    reached = polyline.arc_lengths(points)
     spline = CubicSpline(reached, points, bc_type="periodic" if nodes.closed else "natural")
     return np.asarray(spline(np.linspace(0, reached[-1], len(kept), not nodes.closed)))
 
@@ -56,7 +56,7 @@ def beside(lines: list[Points], reaches: list[float]) -> list[Points]:
         return []
     points = np.concatenate(lines)
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-    along = np.concatenate([np.append(0, np.abs(np.diff(line)).cumsum()) for line in lines])
+    along = np.concatenate([polyline.arc_lengths(line) for line in lines])
     every, found = KDTree(polyline.as_vertices(points, (1, 1))), []
     starts = np.searchsorted(owners, np.arange(len(lines) + 1))
     for number, reach in enumerate(reaches):

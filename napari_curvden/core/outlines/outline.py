@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.types import Bools, Floats, Points
 
 FILLED, MEMBRANE, FILAMENT = KINDS = ("filled", "membrane", "filament")

@@ -7,16 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_curvden.core.outlines import (
-    drawn,
-    ends,
-    obstacles,
-    painting,
-    polyline,
-    profiles,
-    snapping,
-    tracing,
-)
+from napari_curvden.core.curves import painting, polyline
+from napari_curvden.core.outlines import drawn, ends, obstacles, profiles, snapping, tracing
 from napari_curvden.core.outlines.fit import Scene, fit, smoothed
 from napari_curvden.core.outlines.outline import (
     FILAMENT,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from napari_curvden.core.curves.polyline import Nodes
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.outlines.polyline import Nodes
 from napari_curvden.core.types import Array, Floats, Pair, Points
 
 

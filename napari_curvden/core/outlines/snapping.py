@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.outlines import polyline, sampling
+from napari_curvden.core.outlines import sampling
 from napari_curvden.core.outlines.outline import Rough
 from napari_curvden.core.types import Floats, Ints, Pair
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import CLOSED, Curves
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.lines.curves import CLOSED, Curves
 from napari_curvden.core.pseudo.cover import EdgelLines
 from napari_curvden.core.pseudo.field import Field
 from napari_curvden.core.types import Floats

@@ -6,8 +6,8 @@ from itertools import islice, pairwise
 import numpy as np
 
 from napari_curvden.core.context import BlockContext
-from napari_curvden.core.lines import measure
-from napari_curvden.core.lines.curves import Curves, concatenate, offsets_of
+from napari_curvden.core.curves import measure
+from napari_curvden.core.curves.batch import Curves, concatenate, offsets_of
 from napari_curvden.core.lines.grey import LineOptions
 from napari_curvden.core.lines.shorten import shorten_with_places
 from napari_curvden.core.pseudo import nest

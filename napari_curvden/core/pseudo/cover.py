@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import CLOSED, LOOSE, Curves, allocate
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.lines.curves import CLOSED, LOOSE, Curves, allocate
 from napari_curvden.core.lines.trace import wall_ahead
 from napari_curvden.core.pseudo.field import Field
 from napari_curvden.core.pseudo.follow import (

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import Curves
+from napari_curvden.core.curves.measure import signed_areas
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.lines.curves import Curves
-from napari_curvden.core.lines.measure import signed_areas
 from napari_curvden.core.types import Floats, Ints
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from napari_curvden.core.curves.batch import CLOSED, LOOSE, Curves
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.lines.curves import CLOSED, LOOSE, Curves
 from napari_curvden.core.lines.inpaint import inpaint
 from napari_curvden.core.types import Floats, Pair
 from napari_curvden.core.work import Work

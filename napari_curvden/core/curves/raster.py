@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from napari_curvden.core.curves.batch import CLOSED, Curves
 from napari_curvden.core.jit import kernel
-from napari_curvden.core.lines.curves import CLOSED, Curves
 from napari_curvden.core.types import Floats, Ints, Pair
 
 # Sums of whole numbers do not depend on the order in which threads add to them.

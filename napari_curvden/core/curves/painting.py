@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_curvden.core.outlines import polyline
+from napari_curvden.core.curves import polyline
 from napari_curvden.core.types import Array, Floats, Ints, Points
 
 Line = tuple[Points, bool]  # in the image's own pixels; and whether it is closed

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.types import Array, Floats, Points
+from napari_curvden.core.types import Array, Floats, Ints, Points
 
 
 class Nodes(NamedTuple):
@@ -46,6 +46,21 @@ def sides(points: Points, closed: bool) -> Points:
 
 def length(points: Points, closed: bool) -> float:
     return _length(points, closed)
+
+
+def arc_lengths(points: Points) -> Floats:
+    """Return the distance along the curve from its first point to each."""
+    return np.append(0.0, np.abs(np.diff(points)).cumsum())
+
+
+def path_indices(count: int, closed: bool) -> Ints:
+    """Return the points of a drawn path, which repeats the first of a ring or of a single point."""
+    return np.arange(max(count + closed, 2)) % count
+
+
+def anticlockwise(points: Points, closed: bool) -> Points:
+    """Return a ring so that its inside is the object. An open curve stays as it is."""
+    return points[::-1].copy() if closed and signed_area(points) < 0 else points
 
 
 def shares(points: Points, closed: bool) -> Floats:

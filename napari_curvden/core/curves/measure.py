@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from napari_curvden.core.curves.batch import CLOSED, Curves
 from napari_curvden.core.jit import inlined, kernel
-from napari_curvden.core.lines.curves import CLOSED, Curves
 from napari_curvden.core.types import Floats, Pair
 
 # A vertex's position is good to a few thousandths of a pixel. An arc that rises this many
