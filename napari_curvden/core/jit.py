@@ -9,6 +9,8 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
+from napari_curvden.version import __version__
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fast maths takes every number for finite, so a kernel that may get NaN tests its bits. Kernels
@@ -25,6 +27,9 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile at the first call, release the GIL, and cache where a folder is writable."""
     compiled = partial(numba.njit, **_OPTIONS)
+    # Numba names its cache files after this. Those of an earlier release survive an upgrade, and
+    # may hold types that have since moved, or parts that have changed.
+    function.__qualname__ += f"_{__version__.replace('.', '_')}"
     try:
         return cast(Function, compiled(cache=True)(function))
     except RuntimeError:
