@@ -31,6 +31,9 @@ contributions:
     - id: napari-curvden.write_lines
       title: Save lines with curvature
       python_name: napari_curvden.layers.saving:write
+    - id: napari-curvden.write_surfaces
+      title: Save surfaces with curvature
+      python_name: napari_curvden.layers.saving:write
     - id: napari-curvden.read_medical
       title: Open an image with its calibration
       python_name: napari_curvden.layers.reading:reader
@@ -86,6 +89,10 @@ contributions:
       display_name: Lines with curvature
       layer_types: ["shapes"]
       filename_extensions: [".curvlines", ".geojson"]
+    - command: napari-curvden.write_surfaces
+      display_name: Surfaces with curvature
+      layer_types: ["surface"]
+      filename_extensions: [".curvlines"]
     - command: napari-curvden.write_images
       display_name: Calibrated image
       layer_types: ["image+"]

@@ -11,6 +11,7 @@ from napari.layers import Image, Layer
 from skimage.io import imsave
 
 from napari_curvden import layers, samples, warming
+from napari_curvden.layers import records
 from napari_curvden.layers.parts import LayerPart
 
 
@@ -55,7 +56,8 @@ def save(image: Image, results: list[Layer], parent: Path) -> Path:
     while (folder := parent / f"run-{number}").exists():
         number += 1
     folder.mkdir(parents=True)
-    lines = shapes.metadata["level_lines"]
+    lines = records.lines_of(shapes)
+    assert lines is not None
     lines.table().to_csv(folder / "lines.csv", index=False)
     lines.vertex_table().to_csv(folder / "vertices.csv", index=False)
     for name, layer in (("denoised", denoised), ("curvature", curvature)):

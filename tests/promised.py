@@ -28,9 +28,9 @@ def names():
             value, full = getattr(module, name), f"{module.__name__}.{name}"
             found[full] = parameters(value) if inspect.isfunction(value) else []
             if inspect.isclass(value):
-                for member in {*vars(value), *inspect.get_annotations(value)}:
+                for member in {*dir(value), *inspect.get_annotations(value)}:
                     if not member.startswith("_"):
-                        own = vars(value).get(member)
+                        own = inspect.getattr_static(value, member, None)
                         found[f"{full}.{member}"] = (
                             parameters(own) if inspect.isfunction(own) else []
                         )

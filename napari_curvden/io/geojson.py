@@ -1,14 +1,43 @@
 """GeoJSON as QuPath has it: x first, in pixels from the corner of the image, with a plane."""
 
+import json
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import shapely
 
 from napari_curvden.core.types import Floats
 
-Path = list[list[float]]
+
+class Feature(NamedTuple):
+    name: str
+    pieces: Sequence[Sequence[Floats]]  # each is a path and its holes. A ring repeats its start.
+    plane: Mapping[int, int]  # its index along the axes that are not in its plane
+    row: Mapping[Any, Any]  # its measures. With ``closed``, it is an area.
+
+
+def write(
+    path: Path, features: Iterable[Feature], axes: str, unit: str, powers: Mapping[str, int]
+) -> None:
+    """``powers`` gives the power of the unit of length in each measure that has one."""
+    words = {1: unit, 2: f"{unit}^2", 0: "", -1: f"per {unit}"}
+
+    def plain(each: Feature) -> dict[str, Any]:
+        measurements = {
+            f"{name} {words[powers.get(name, 0)]}".strip(): float(value)
+            for name, value in each.row.items()
+            # A label that is too large for a float is only in the name.
+            if isinstance(value, Real) and math.isfinite(value) and float(value) == value
+        }
+        geometry = _geometry(each, axes) | {"plane": plane_of(axes, each.plane)}
+        properties = {"objectType": "annotation", "name": each.name, "measurements": measurements}
+        return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+    collection = {"type": "FeatureCollection", "features": list(map(plain, features))}
+    path.write_text(json.dumps(collection, allow_nan=False), "utf-8")
 
 
 def plane_of(axes: str, index: Mapping[int, int]) -> dict[str, int]:
@@ -24,45 +53,13 @@ def x_first(vertices: Floats, axes: str) -> Floats:
     return vertices if axes.index("X") < axes.index("Y") else vertices[:, ::-1]
 
 
-def coordinates(vertices: Floats, axes: str) -> Path:
-    return list((x_first(vertices, axes) + 0.5).round(4).tolist())
-
-
-def areas(pieces: Sequence[Sequence[Path]]) -> dict[str, Any]:
-    """Each piece is a ring and its holes. Rings that touch or cross make no valid polygon."""
+def _geometry(feature: Feature, axes: str) -> dict[str, Any]:
+    """Rings that touch or cross make no valid polygon, and are written as lines."""
+    pieces = [[(x_first(x, axes) + 0.5).round(4).tolist() for x in own] for own in feature.pieces]
     rings = [ring for piece in pieces for ring in piece]
-    if min(map(len, rings)) > 3:
-        whole = shapely.MultiPolygon([(piece[0], piece[1:]) for piece in pieces])
-        if whole.is_valid:
-            return _geometry("Polygon", pieces)
-    return lines(rings)
-
-
-def lines(paths: Sequence[Path]) -> dict[str, Any]:
-    return _geometry("LineString", paths)
-
-
-def _geometry(kind: str, parts: Sequence[Any]) -> dict[str, Any]:
-    is_one = len(parts) == 1
-    return {
-        "type": kind if is_one else f"Multi{kind}",
-        "coordinates": parts[0] if is_one else parts,
-    }
-
-
-def feature(
-    name: str, geometry: dict[str, Any], row: Mapping[Any, Any], units: Mapping[str, str]
-) -> dict[str, Any]:
-    """The row's numbers become measurements, with their units in their names."""
-    measurements = {
-        f"{column} {units.get(column, '')}".strip(): float(value)
-        for column, value in row.items()
-        # A label too large for a float is only in the name.
-        if not isinstance(value, str) and math.isfinite(value) and float(value) == value
-    }
-    properties = {"objectType": "annotation", "name": name, "measurements": measurements}
-    return {"type": "Feature", "geometry": geometry, "properties": properties}
-
-
-def collection(features: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    return {"type": "FeatureCollection", "features": list(features)}
+    is_area = feature.row["closed"] and min(map(len, rings)) > 3
+    is_area = is_area and shapely.MultiPolygon([(own[0], own[1:]) for own in pieces]).is_valid
+    kind, parts = ("Polygon", pieces) if is_area else ("LineString", rings)
+    if len(parts) == 1:
+        return {"type": kind, "coordinates": parts[0]}
+    return {"type": f"Multi{kind}", "coordinates": parts}

@@ -1,21 +1,21 @@
 """Outlines for other programs: tables, GeoJSON, ImageJ's ROI sets, and label images."""
 
-import json
 import zipfile
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from skimage.measure import points_in_poly
 
+from napari_curvden.core.curves import polyline
+from napari_curvden.core.types import Floats
 from napari_curvden.io import files, geojson, tables
 from napari_curvden.io.picture import Channel, Picture
 from napari_curvden.measuring.outline_measures import POWERS
-from napari_curvden.measuring.outline_results import Outline, Outlines, setup_of
+from napari_curvden.measuring.outline_results import Outline, Outlines
+from napari_curvden.measuring.results import objects_of, setup_of
 
 ENDINGS = (".csv", ".geojson", ".zip", ".tif")
 
@@ -27,10 +27,10 @@ def write(
     ending, unit = path.suffix.lower(), source.geometry.unit_name
     if ending == ".csv":
         table = _named(found.vertex_table() if vertices else found.table(), source)
-        table = table.assign(unit=unit, source=made["source"])
-        tables.write(path, tables.with_indices(table, source.axes))
+        tables.write_measures(path, table, source.axes, unit, made["source"])
     elif ending == ".geojson":
-        path.write_text(json.dumps(_features(found, unit), allow_nan=False), "utf-8")
+        powers = {name + end: power for name, power in POWERS.items() for end in ("", "_error")}
+        geojson.write(path, _features(found), setup_of(found).layout.axes, unit, powers)
     elif ending == ".zip":
         _write_rois(path, found)
     else:
@@ -55,47 +55,25 @@ def _plane(found: Outlines, line: Outline) -> dict[str, int]:
     return geojson.plane_of(setup.layout.axes, dict(zip(setup.outer_axes, line.plane, strict=True)))
 
 
-def _features(found: Outlines, unit: str) -> dict[str, Any]:
-    """One for each object. Holes lie in their polygons; a cut object is a set of lines."""
-    words = {1: unit, 2: f"{unit}^2", 0: "", -1: f"per {unit}"}
-    units = {name + end: words[power] for name, power in POWERS.items() for end in ("", "_error")}
-    units |= {"mean_abs_curvature": words[-1], "blur": unit}
-    lines, objects, features = list(found), defaultdict(list), []
-    axes = setup_of(found).layout.axes
-    for line in lines:
-        objects[line.plane, line.label].append(line)
-    for line, row in zip(lines, found.table().to_dict("records"), strict=False):
-        own = objects[line.plane, line.label]
-        if row["closed"]:
-            geometry = geojson.areas(_polygons(own, axes))
-        else:
-            geometry = geojson.lines([_path(each, axes) for each in own])
-        geometry["plane"] = _plane(found, line)
-        features.append(geojson.feature(_name(line, row["note"]), geometry, row, units))
-    return geojson.collection(features)
+def _features(found: Outlines) -> Iterator[geojson.Feature]:
+    for each, row in zip(objects_of(found), found.table().to_dict("records"), strict=True):
+        lines = list(map(each.outline, range(len(each.lines))))
+        index = dict(zip(each.setup.outer_axes, each.index, strict=True))
+        name = f"object {each.label} ({row['note']})" if row["note"] else f"object {each.label}"
+        yield geojson.Feature(name, _pieces(lines), index, row)
 
 
-def _name(line: Outline, note: str = "") -> str:
-    return f"object {line.label}" + f" ({note})" * bool(note)
-
-
-def _path(line: Outline, axes: str) -> geojson.Path:
-    count = max(len(line.vertices) + line.closed, 2)
-    return geojson.coordinates(line.vertices[np.arange(count) % len(line.vertices)], axes)
-
-
-def _polygons(lines: Sequence[Outline], axes: str) -> list[Any]:
+def _pieces(lines: Sequence[Outline]) -> list[list[Floats]]:
     """A hole belongs to the smallest piece around it. Longer pieces come first."""
-    pieces = [line for line in lines if not line.hole]
-    rings = [[_path(piece, axes)] for piece in pieces]
-    for hole in (line for line in lines if line.hole):
-        around = [
-            n
-            for n, piece in enumerate(pieces)
-            if points_in_poly(hole.vertices[:1], piece.vertices)[0]
-        ]
-        rings[max(around, default=0)].append(_path(hole, axes))
-    return rings
+    pieces: list[list[Floats]] = []
+    for line in lines:
+        path = line.vertices[polyline.path_indices(len(line.vertices), line.closed)]
+        around = [own for own in pieces if line.hole and points_in_poly(path[:1], own[0])[0]]
+        if around:
+            around[-1].append(path)
+        else:
+            pieces.append([path])
+    return pieces
 
 
 def _write_rois(path: Path, found: Outlines) -> None:
@@ -107,7 +85,7 @@ def _write_rois(path: Path, found: Outlines) -> None:
         for number, line in enumerate(found):
             plane = _plane(found, line)
             place = {name: at for name, at in plane.items() if at >= 0} if line.plane else {}
-            name = f"{number:05}-{_name(line).replace(' ', '-')}" + "-hole" * line.hole
+            name = f"{number:05}-object-{line.label}{'-hole' if line.hole else ''}"
             # ImageJ counts an area from the corners of its pixels, and a line from their centres.
             points = geojson.x_first(line.vertices, setup_of(found).layout.axes) + 0.5 * line.closed
             roi = roifile.ImagejRoi.frompoints(points, name=name, **place)

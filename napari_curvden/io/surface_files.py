@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_curvden.arrays.geometry import Geometry
 from napari_curvden.io import tables
-from napari_curvden.measuring.surface_results import CURVATURES, Surfaces
+from napari_curvden.measuring.surface_results import Surfaces
 
 ENDINGS = (".csv", ".ply", ".vtk", ".vtu")
 
@@ -19,7 +19,7 @@ def write(path: Path, found: Surfaces, where: Geometry, source: str, vertices: b
         _write_mesh(path, found, where)
         return
     table = found.vertex_table() if vertices else found.table()
-    tables.write(path, table.assign(unit=where.unit_name, source=source))
+    tables.write_measures(path, table, where.axes, where.unit_name, source)
 
 
 def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
@@ -39,6 +39,6 @@ def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
     values = {
         str(name): column.to_numpy(np.float32 if "curvature" in str(name) else np.int32)
         for name, column in table.items()
-        if name in (*CURVATURES, "mean_curvature_error", "surface") or str(name).startswith("axis_")
+        if name not in ("label", "x", "y", "z")
     }
     meshio.write(path, meshio.Mesh(points, [("triangle", faces)], values), path.suffix[1:].lower())

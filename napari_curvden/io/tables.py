@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from functools import lru_cache
+from numbers import Real
 from pathlib import Path
 from typing import TextIO
 
@@ -18,9 +20,14 @@ _NOT_TEXT = re.compile(rf"{_FORMULA}|\s*(true|false)\s*$|{_NUMBER}", re.IGNORECA
 ENCODING = "utf-8-sig"  # without the mark, Excel misreads µ
 
 
+@lru_cache(maxsize=4096)
 def as_text(name: str) -> str:
     """An apostrophe goes before what would turn into a formula, a number or a date."""
     return f"'{name}" if _NOT_TEXT.match(unicodedata.normalize("NFKC", name)) else name
+
+
+def _guarded(value: object) -> object:
+    return value if isinstance(value, bool | Real) else as_text(str(value))
 
 
 def with_indices(table: pd.DataFrame, axes: str) -> pd.DataFrame:
@@ -32,6 +39,10 @@ def with_indices(table: pd.DataFrame, axes: str) -> pd.DataFrame:
     )
 
 
+def write_measures(path: Path, table: pd.DataFrame, axes: str, unit: str, source: str) -> None:
+    write(path, with_indices(table.assign(unit=unit, source=source), axes))
+
+
 def write(path: Path, table: pd.DataFrame) -> None:
     with path.open("w", encoding=ENCODING, newline="") as file:
         append(file, table, header=True)
@@ -39,10 +50,7 @@ def write(path: Path, table: pd.DataFrame) -> None:
 
 def append(file: TextIO, table: pd.DataFrame, header: bool) -> None:
     words = table.select_dtypes(exclude=["number", "bool"])
-    guarded = {
-        name: column.map({v: as_text(str(v)) for v in column.unique()})
-        for name, column in words.items()
-    }
-    table.assign(**{str(name): column for name, column in guarded.items()}).to_csv(
-        file, header=header, index=False, lineterminator="\r\n"
-    )
+    guarded = {name: column.map(_guarded, na_action="ignore") for name, column in words.items()}
+    names = [as_text(str(name)) for name in table]  # A user may have named a column.
+    table = table.assign(**{str(name): column for name, column in guarded.items()})
+    table.to_csv(file, header=header and names, index=False, lineterminator="\r\n")

@@ -12,8 +12,7 @@ from napari.layers import Image, Labels, Layer
 from napari_curvden.arrays import units
 from napari_curvden.arrays.geometry import Geometry
 from napari_curvden.io import files
-from napari_curvden.layers import places
-from napari_curvden.layers.places import FILE_KEY, METADATA_KEY
+from napari_curvden.layers import places, records
 
 
 class Header(NamedTuple):
@@ -26,7 +25,7 @@ class Header(NamedTuple):
 def header_of(layer: Layer) -> Header | None:
     """Of the file that another reader opened it from, if ours can read that."""
     path = layer.source.path
-    is_ours = METADATA_KEY in layer.metadata or "paths" in layer.metadata.get(FILE_KEY, {})
+    is_ours = records.is_a_result(layer) or "paths" in records.file_of(layer)
     if is_ours or not path or not Path(path).exists():
         return None
     return _header(Path(path).absolute(), Path(path).stat().st_mtime_ns)
@@ -89,7 +88,7 @@ def calibrate(layer: Image | Labels) -> None:
         replace(where, affine=sizes, is_anatomical=False), layer.level_shapes[0]
     )
     world = replace(world, tilt=where.affine @ np.linalg.inv(sizes), true=where)
-    layer.metadata[FILE_KEY] = {"world": world, "notes": header.notes}
+    records.update(layer, records.with_file({"world": world, "notes": header.notes}))
     for name in ("axis_labels", "units", "scale"):
         setattr(layer, name, given[name])
     for note in header.notes:

@@ -12,7 +12,7 @@ from napari_curvden.core.curves import polyline
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.parts import LayerPart
-from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.records import Record, record_of
 from napari_curvden.measuring.line_results import LevelLines
 
 
@@ -44,7 +44,7 @@ class PixelMapping:
     def pixel(self) -> float:
         return float(np.sqrt(np.prod(self.pixel_size)))
 
-    def place(self, vertices: Floats, plane: Sequence[int]) -> Floats:
+    def place(self, vertices: Floats, plane: Sequence[int] | Array) -> Floats:
         points = np.empty((len(vertices), len(self.axes)))
         points[:, self.plane], points[:, self.outer_axes] = vertices, plane
         points = points * self.step + self.corner
@@ -89,17 +89,12 @@ class Drawing:
             raise TypeError(
                 "This needs a layer of measured lines, such as layers.level_lines makes."
             )
-        return Drawing.of_parts(shapes.data, shapes.features, shapes.metadata)
+        return Drawing.of_parts(shapes.data, shapes.features, record_of(shapes))
 
     @staticmethod
-    def of_parts(
-        paths: Sequence[Array], features: pd.DataFrame, metadata: dict[str, Any]
-    ) -> "Drawing":
+    def of_parts(paths: Sequence[Array], features: pd.DataFrame, record: Record) -> "Drawing":
         """Shapes that were drawn later, or given other vertices, are left out."""
-        mapping, measures = (
-            Drawing.mapping_of(metadata),
-            features[["curvature", "length"]].to_numpy(),
-        )
+        mapping, measures = mapping_of(record), features[["curvature", "length"]].to_numpy()
         # Outlines have a closer check of their own, and their length is not that of their path.
         is_fitted = "curvature_error" in features
         kept = [
@@ -114,40 +109,44 @@ class Drawing:
             mapping,
         )
 
-    @staticmethod
-    def mapping_of(metadata: dict[str, Any]) -> PixelMapping:
-        return PixelMapping(**metadata[METADATA_KEY]["frame"])
+    def rows(self) -> list[dict[str, Any]]:
+        """Return each line's measures, without the missing values, which JSON cannot hold."""
+        rows = self.features.drop(columns="curvature").to_dict("records")
+        return [{str(name): x for name, x in row.items() if not pd.isna(x)} for row in rows]
 
     @property
     def curvatures(self) -> Floats:
         return np.concatenate([np.empty(0), *self.features["curvature"]])
 
-    def colours(self, record: dict[str, Any], colours: str | None = None) -> tuple[Any, float]:
+    def colours(self, record: Record, colours: str | None = None) -> tuple[Any, float]:
         chosen = colours or record.get("parameters", {}).get("colours", COLOURS.default)
         return curvature_colours(chosen, self.curvatures, self.mapping.pixel)
 
-    def layer_arguments(self, record: dict[str, Any]) -> dict[str, Any]:
+    def layer_arguments(self, record: Record) -> dict[str, Any]:
         """For a Shapes layer, but for its name and place."""
         colormap, limit = self.colours(record)
         shades = 0.5 + 0.5 * self.features["mean_curvature"].to_numpy(float) / limit
-        blank = {"f": np.nan, "i": -1, "b": False}
         return {
             "ndim": len(self.mapping.axes),
             "shape_type": "path",
             "features": self.features,
-            # Else a shape that the user draws would inherit the last line's measurements.
-            "feature_defaults": {
-                name: [blank.get(kind.kind)] for name, kind in self.features.dtypes.items()
-            },
+            "feature_defaults": blank_features(self.features),
             "edge_color": colormap.map(shades.clip(0, 1)) if self.paths else "white",
             "edge_width": record["edge_width"],
             "opacity": 1.0,
         }
 
 
+def mapping_of(record: Record) -> PixelMapping:
+    return PixelMapping(**record["frame"])
+
+
+def blank_features(features: pd.DataFrame) -> dict[Any, list[Any]]:
+    """Without these defaults, a shape that the user draws inherits the last line's measures."""
+    blank = {"f": np.nan, "i": -1, "u": 0, "b": False}
+    return {name: [blank.get(kind.kind)] for name, kind in features.dtypes.items()}
+
+
 def is_measured(layer: object) -> bool:
-    return (
-        isinstance(layer, Shapes)
-        and "curvature" in layer.features
-        and "frame" in layer.metadata.get(METADATA_KEY, {})
-    )
+    has_curvature = isinstance(layer, Shapes) and "curvature" in layer.features
+    return has_curvature and "frame" in record_of(layer)

@@ -6,7 +6,7 @@ from napari.layers import Image, Layer
 from napari_curvden.arrays import regridding
 from napari_curvden.arrays.geometry import SPACE, Geometry
 from napari_curvden.core.types import Array
-from napari_curvden.layers import places
+from napari_curvden.layers import places, records
 from napari_curvden.layers.parts import LayerPart, Region
 
 
@@ -43,5 +43,5 @@ def resample(guide: Image, source: LayerPart) -> Array:
 
 
 def _in_scanner(layer: Layer) -> Geometry | None:
-    where = places.geometry_of(places.placement_of(layer), places.world_of(layer.metadata))
+    where = places.geometry_of(places.placement_of(layer), records.world_of(layer))
     return where if where.is_anatomical and "Z" in where.axes else None

@@ -19,8 +19,9 @@ from napari_curvden.denoising.noise import NoiseModel, estimate_noise, sigma_map
 from napari_curvden.denoising.request import DenoiseRequest
 from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.guide import resample
-from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, sources_of
-from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
+from napari_curvden.layers.places import placement_of
+from napari_curvden.layers.records import Record, record_of, sources_of, with_record
 
 _AUTO = "auto"  # as a dtype: an RGB layer keeps its own, and any other becomes float
 _DISPLAY = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d")
@@ -72,7 +73,7 @@ def denoise(
     data, plan = carry_out(request, start_work(threads, progress))
     given |= {"guide": guide, "dtype": _given_type(dtype), "spacing": spacing, "threads": threads}
     record = source.record("denoise", method=method, **parameters, **given)
-    record[METADATA_KEY] |= {"chosen": plan.chosen, "found": plan.findings}
+    record |= {"chosen": plan.chosen, "found": plan.findings}
     return _shown_like(layer, source, data, "denoised", record)
 
 
@@ -153,14 +154,14 @@ def demosaic(
         name=f"{source.name} in colour",
         rgb=True,
         contrast_limits=source.layer.contrast_limits,
-        metadata=source.record("demosaic", pattern=pattern, **parameters),
+        metadata=with_record(source.record("demosaic", pattern=pattern, **parameters)),
         **source.placement(),
     )
 
 
 def residual(result: Image) -> Image:
     """What :func:`denoise` took away. It should look like noise, with no trace of the image."""
-    record = result.metadata.get(METADATA_KEY, {})
+    record = record_of(result)
     if record.get("function") != "denoise" or not sources_of(result):
         raise ValueError(f"{result.name} is no denoised layer whose source still exists.")
     source = LayerPart(sources_of(result), Region.among(record["parameters"]), all_channels=True)
@@ -173,7 +174,7 @@ def residual(result: Image) -> Image:
         name=f"{result.name} residual",
         rgb=False,
         contrast_limits=(-limit, limit),
-        metadata=LayerPart(result).record("residual"),
+        metadata=with_record(LayerPart(result).record("residual")),
         **placement_of(result),
     )
 
@@ -195,7 +196,7 @@ def noise_map(
     if source.layer.rgb:
         sigmas = layout.without_alpha(sigmas).mean(axis=-1)
     parts = [sigmas] if len(source.members) == 1 else np.moveaxis(sigmas, -1, 0)
-    record = source.record("noise_map")[METADATA_KEY]
+    record = source.record("noise_map")
     results = [
         Image(
             part,
@@ -203,7 +204,7 @@ def noise_map(
             rgb=False,
             colormap="inferno",
             contrast_limits=(0, 1.2 * usual_size(part) or 1.0),
-            metadata={METADATA_KEY: record | {"member": number}},
+            metadata=with_record({**record, "member": number}),
             **source.placement(part.shape),
         )
         for number, (member, part) in enumerate(zip(source.members, parts, strict=True))
@@ -233,27 +234,25 @@ def _given_type(dtype: DTypeLike | None, otherwise: str | None = None) -> DTypeL
 
 
 def _shown_like(
-    layer: Layers, source: LayerPart, data: Array, suffix: str, record: dict[str, Any]
+    layer: Layers, source: LayerPart, data: Array, suffix: str, record: Record
 ) -> Image | list[Image]:
     parts = (
         [data] if len(source.members) == 1 else [data[..., n].copy() for n in range(data.shape[-1])]
     )
     results = [
-        like(member, part, suffix, source, {METADATA_KEY: record[METADATA_KEY] | {"member": n}})
+        like(member, part, suffix, source, {**record, "member": n})
         for n, (member, part) in enumerate(zip(source.members, parts, strict=True))
     ]
     return results[0] if isinstance(layer, Image) else results
 
 
-def like(
-    member: Image, data: Array, suffix: str, source: LayerPart, metadata: dict[str, Any]
-) -> Image:
+def like(member: Image, data: Array, suffix: str, source: LayerPart, record: Record) -> Image:
     """A layer that is shown like ``member``."""
     result = Image(
         data,
         name=f"{member.name} {suffix}",
         rgb=member.rgb,
-        metadata=metadata,
+        metadata=with_record(record),
         **{name: getattr(member, name) for name in _DISPLAY},
         **source.placement(data.shape),
     )

@@ -19,7 +19,7 @@ from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.images import like
 from napari_curvden.layers.maps import as_map
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
-from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.records import Record
 from napari_curvden.layers.shapes import MAX_LINES, as_shapes, curvature_vectors
 from napari_curvden.measuring import level_lines as measuring
 
@@ -83,11 +83,11 @@ def microscope(
             index[axis] = slice(start, start + zoom * inner.shape[axis])
         return picture[tuple(index)]
 
-    def record(member: int) -> dict[str, Any]:
+    def record(member: int) -> Record:
         made = inner.record(
             "microscope", zoom=zoom, levels=levels, colours=colours, spacing=spacing, **given
         )
-        return {METADATA_KEY: made[METADATA_KEY] | {"member": member}}
+        return {**made, "member": member}
 
     image = cropped(lines.to_image(zoom))
     parts = np.moveaxis(image, -1, 0) if len(inner.members) > 1 else [image]

@@ -15,6 +15,7 @@ from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS, curvature_colours
 from napari_curvden.layers.images import check_plane_fits
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
+from napari_curvden.layers.records import Record, with_record
 from napari_curvden.measuring import differential
 from napari_curvden.measuring import level_lines as measuring
 
@@ -107,9 +108,7 @@ def differential_curvature(
     return as_map(source, data, f"{kind.replace('_', ' ')} curvature", colours, record)
 
 
-def as_map(
-    source: LayerPart, data: Array, suffix: str, colours: str, record: dict[str, Any]
-) -> Image:
+def as_map(source: LayerPart, data: Array, suffix: str, colours: str, record: Record) -> Image:
     colormap, limit = curvature_colours(
         colours, data, source.pixel ** (2 if "gauss" in suffix else 1)
     )
@@ -119,7 +118,7 @@ def as_map(
         rgb=False,
         colormap=colormap,
         contrast_limits=(-limit, limit),
-        metadata=record,
+        metadata=with_record(record),
         **source.placement(data.shape),
     )
     result.contrast_limits_range = (-10 * limit, 10 * limit)

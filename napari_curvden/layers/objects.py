@@ -4,22 +4,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from napari.layers import Image, Labels, Shapes
+from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_curvden.arrays.layout import describe
-from napari_curvden.core.outlines.outline import FILAMENT
-from napari_curvden.core.types import Array, Floats
+from napari_curvden.core.outlines.outline import FILLED
+from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
-from napari_curvden.layers import strokes
+from napari_curvden.layers import outline_drawing, records, strokes
 from napari_curvden.layers.calibrating import warn_of_unused
-from napari_curvden.layers.outline_drawing import shapes_of
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, lies_on
-from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.places import placement_of
+from napari_curvden.layers.records import Record
+from napari_curvden.layers.results import Source
 from napari_curvden.measuring import outlines as measuring
-from napari_curvden.measuring.outline_edits import in_whole
+from napari_curvden.measuring import regions
 from napari_curvden.measuring.outline_filters import FILTERS, filtered
 from napari_curvden.measuring.outline_results import Outlines
+from napari_curvden.measuring.results import MeasuredObjects
 
 KINDS = (Image, Labels, Shapes)
 
@@ -47,15 +48,31 @@ def outlines(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Shapes:
-    """A path around each object, coloured by its mean curvature.
+    """Outline and measure the objects of a layer.
 
-    ``layer`` is an Image, or Labels or Shapes to be measured on their own. With an Image, the
-    layers ``labels``, ``near`` or ``seeds`` give a start. The features hold the table's columns,
-    and each vertex's ``curvature`` and ``curvature_error``. ``metadata["outlines"]`` holds the
-    result of :func:`napari_curvden.outlines`, which describes the other arguments.
+    Parameters
+    ----------
+    layer : Image, list of Image, Labels or Shapes
+        Labels and Shapes are measured on their own, with no image.
+    labels, seeds : Labels, optional
+        A segmentation to fit to the image, or marks of the objects to find in it.
+    near : Shapes, optional
+        Rough strokes to fit to the image.
+    kind, diameter, sensitivity, level, smoothing, objects, threads, progress
+        As in :func:`napari_curvden.outlines`.
+    min_size, max_size : float, optional
+        Leave objects out by their area, or filaments by their length.
+    whole_only, trusted_only : bool
+        Leave out the objects that the border cuts, or those that are not trusted.
+    axes, plane, box, resolution
+        These choose a part of the layer. See :mod:`napari_curvden.layers`.
 
-    ``min_size`` and ``max_size`` leave objects out by their area, or filaments by their length.
-    ``whole_only`` leaves out those that the border cuts, and ``trusted_only`` the untrusted ones.
+    Returns
+    -------
+    Shapes
+        A path for each outline, coloured by its mean curvature. The features hold the table's
+        columns, and each vertex's ``curvature`` and ``curvature_error``. ``metadata["outlines"]``
+        holds the :class:`napari_curvden.Outlines`.
     """
     options: dict[str, Any] = {"kind": kind, "smoothing": smoothing, "objects": objects}
     search = zip(measuring.SEARCH, (diameter, sensitivity, level), strict=True)
@@ -63,7 +80,7 @@ def outlines(
     given = zip(FILTERS, (min_size, max_size, whole_only, trusted_only), strict=True)
     filters = {each.name: each.check(value) for each, value in given if value != each.default}
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy=True), KINDS)
-    metadata = source.record("outlines", labels=labels, near=near, seeds=seeds, **options | filters)
+    record = source.record("outlines", labels=labels, near=near, seeds=seeds, **options | filters)
     warn_of_unused(source.layer)
     if (labels, near, seeds) != (None, None, None) and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
@@ -71,36 +88,43 @@ def outlines(
         if marks is not None:
             options[name] = labels_on(marks, source, name)
     if near is not None or isinstance(source.layer, Shapes):
-        options["near"] = _strokes(source.layer if near is None else near, source, kind)
+        drawn = strokes.on_planes(source.layer if near is None else near, source, kind)
+        options["near"] = list(drawn.values())
     found = measure(source, threads=threads, progress=progress, **options)
-    return as_shapes(source, filtered(found, **filters), metadata)
+    return as_shapes(source, filtered(found, **filters), record)
 
 
-def measure(source: LayerPart, **options: Any) -> Outlines:
-    """In the pixels of the whole layer, at its finest."""
-    layout = source.layout
+def measure(source: LayerPart, measuring: Any = measuring.outlines, **options: Any) -> Any:
+    """Measure a part of a layer. The result lies in the pixels of the whole, at its finest."""
+    layout, spacing = source.layout, source.spacing
     if not isinstance(source.layer, Shapes):
         options["labels" if isinstance(source.layer, Labels) else "image"] = source.data
-    spacing = tuple(source.spacing.values())
-    found = measuring.outlines(
-        axes=layout.axes, spacing=spacing, channels=source.channels, **options
-    )
-    sizes = [size / source.step[axis] for axis, size in source.spacing.items()]
-    return in_whole(
-        found, describe(layout.shape, layout.axes, None, sizes), source.corner, source.step
-    )
+    options |= {"axes": layout.axes, "channels": source.channels}
+    found = measuring(spacing=tuple(spacing.values()), **options)
+    sizes = [size / source.step[axis] for axis, size in spacing.items()]
+    whole = describe(layout.shape, layout.axes, None, sizes)
+    return regions.in_whole(found, whole, source.corner, source.step)
 
 
-def as_shapes(source: LayerPart, found: Outlines, metadata: dict[str, Any]) -> Shapes:
-    record = metadata[METADATA_KEY]
-    paths, arguments = shapes_of(found, record, source.unit_name, f"{source.name} outlines")
-    return Shapes(paths, **arguments, **placement_of(source.layer))
+def fitted_to(source: LayerPart, record: Record) -> Source:
+    """A level gives filled objects their rims, and so no edit of them is fitted to the image."""
+    given = record["parameters"]
+    is_a_level = given.get("level") is not None and given.get("kind", FILLED) == FILLED
+    return Source.of([x for x in source.members if isinstance(x, Image) and not is_a_level])
 
 
-def in_part(points: Floats, source: LayerPart) -> Floats:
-    """From the layer's pixels to those of ``source.data``. Two coordinates lie on every plane."""
-    axes = list(source.layout.plane) if points.shape[1] == 2 else slice(None)
-    return np.asarray((points - source.corner[axes]) / source.step[axes])
+def as_shapes(source: LayerPart, found: Outlines, record: Record) -> Shapes:
+    result = outline_drawing.drawn(found, record, fitted_to(source, record), source.unit_name)
+    paths, arguments = outline_drawing.shapes_of(result)
+    share = f" ({len(paths):,} of {len(found):,})" if len(paths) < len(found) else ""
+    name = f"{source.name} outlines{share}"
+    return Shapes(paths, name=name, **arguments, **placement_of(source.layer))
+
+
+def as_labels(layer: Layer, found: MeasuredObjects[Any, Any]) -> Labels:
+    name = f"{records.record_of(layer)['source']} objects"
+    metadata = records.with_record({"world": records.world_of(layer)})
+    return Labels(found.to_labels(), name=name, metadata=metadata, **placement_of(layer))
 
 
 def labels_on(labels: Labels, source: LayerPart, name: str = "labels") -> Array:
@@ -110,20 +134,3 @@ def labels_on(labels: Labels, source: LayerPart, name: str = "labels") -> Array:
         raise ValueError(f"{labels.name} must have the shape and the place of {source.name}.")
     region = replace(source.region, axes=source.layout.axes[: labels.ndim])
     return LayerPart(labels, region, (Labels,)).data
-
-
-def _strokes(shapes: Shapes, source: LayerPart, kind: str) -> list[Floats]:
-    """Those on the chosen planes."""
-    if not isinstance(shapes, Shapes):
-        raise TypeError(f"near must be a napari Shapes layer, not {type(shapes).__name__}.")
-    found, sizes = [], np.take(source.shape, source.outer_axes).astype(int)
-    for points, shape_type in zip(shapes.data, shapes.shape_type, strict=True):
-        points, closed = strokes.curve(points, shape_type)
-        if shapes is not source.layer:
-            points = strokes.moved(points, shapes, source.layer)
-            closed |= kind != FILAMENT and strokes.comes_round(points)
-        points = in_part(points, source)
-        index = np.rint(points[0, source.outer_axes]) if points.shape[1] == source.layer.ndim else 0
-        if np.all((index >= 0) & (index < sizes)):
-            found.append(strokes.as_stroke(points, closed))
-    return found

@@ -14,7 +14,8 @@ from napari.utils.transforms import CompositeAffine
 from napari_curvden.arrays import units, values
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.core.types import Array
-from napari_curvden.layers.places import METADATA_KEY, axes_of, placement_of, world_of
+from napari_curvden.layers.places import axes_of, placement_of
+from napari_curvden.layers.records import Record, world_of
 from napari_curvden.version import __version__
 
 Layers: TypeAlias = Layer | Collection[Layer]
@@ -236,8 +237,8 @@ class LayerPart:
         }
         return placement_of(self.layer) | moved
 
-    def record(self, function: str, **made: Any) -> dict[str, Any]:
-        """A result's metadata: how it was made."""
+    def record(self, function: str, **made: Any) -> Record:
+        """Say how a result was made from this part."""
         region = {name: getattr(self.region, name) for name in ("plane", "box", "resolution")}
         parameters = {
             name: value
@@ -246,24 +247,14 @@ class LayerPart:
         }
         parameters["axes"] = self.layout.axes[: self.layer.ndim]
         others = {name: value for name, value in parameters.items() if isinstance(value, Layer)}
-        record = {
+        return {
             "function": function,
             "parameters": parameters | {name: layer.name for name, layer in others.items()},
             "source": self.name,
             "version": __version__,
-            "world": world_of(self.layer.metadata),
-            # Weak, so that a result follows a renamed source and does not keep a deleted one alive.
+            "world": world_of(self.layer),
             "layers": {
                 "source": [weakref.ref(member) for member in self.members],
                 **{name: [weakref.ref(layer)] for name, layer in others.items()},
             },
         }
-        return {METADATA_KEY: record}
-
-
-def sources_of(result: Layer, role: str = "source") -> list[Layer]:
-    """The layers that a result was made from, if they all still exist."""
-    found = [
-        link() for link in result.metadata.get(METADATA_KEY, {}).get("layers", {}).get(role, [])
-    ]
-    return [] if None in found else found

@@ -14,7 +14,6 @@ from napari_curvden.arrays import units
 from napari_curvden.arrays.geometry import SPACE, Geometry
 from napari_curvden.core.types import Floats
 
-METADATA_KEY, FILE_KEY = "curvden", "curvden_file"  # of a result's record, and of an opened file's
 _LETTERS = {"x": "X", "y": "Y", "z": "Z", "depth": "Z", "t": "T", "time": "T"}
 _LETTERS |= {"c": "C", "ch": "C", "channel": "C", "channels": "C"}
 _UNSEEN = 1e-3  # voxels
@@ -51,11 +50,6 @@ def placement_of(layer: Layer) -> dict[str, Any]:
         "affine": layer.affine.affine_matrix.copy(),
         **{name: getattr(layer, name) for name in names},
     }
-
-
-def world_of(metadata: Mapping[str, Any]) -> World | None:
-    found = metadata.get(FILE_KEY, metadata.get(METADATA_KEY, {})).get("world")
-    return found if isinstance(found, World) else None
 
 
 def viewing_order(where: Geometry, depth: int) -> str:

@@ -12,8 +12,7 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
 from napari_curvden.io import files, folders, storing
 from napari_curvden.io.picture import INVERTED, Channel, Picture
-from napari_curvden.layers import places
-from napari_curvden.layers.places import FILE_KEY
+from napari_curvden.layers import places, records
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | Path | Sequence[str | Path]
@@ -129,7 +128,7 @@ def _of_several(
 def _layers(
     name: str, paths: tuple[Path, ...], picture: Picture
 ) -> Iterator[tuple[Any, dict[str, Any]]]:
-    opened: dict[str, Any] = {"paths": paths, "series": picture.series, "axes": picture.axes}
+    opened: records.Opened = {"paths": paths, "series": picture.series, "axes": picture.axes}
     opened |= {"value_unit": picture.value_unit, "extras": picture.extras}
     is_split = picture.length("C") <= _MOST_CHANNELS
     order = places.viewing_order(picture.geometry, picture.length("Z"))
@@ -153,7 +152,9 @@ def _layers(
         if not display["rgb"]:
             usual = _COLOURS[number % len(_COLOURS)] if len(channels) > 1 else "gray"
             display |= {"colormap": _colormap(channel) or usual, "contrast_limits": channel.window}
-        metadata = {FILE_KEY: opened | {"world": world, "notes": notes, "channel": channel.name}}
+        metadata = records.with_file(
+            {**opened, "world": world, "notes": notes, "channel": channel.name}
+        )
         yield own if len(own) > 1 else own[0], display | placed | {"metadata": metadata}
 
 

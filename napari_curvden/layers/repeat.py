@@ -10,8 +10,8 @@ from napari.layers import Labels, Layer, Shapes, Vectors
 
 from napari_curvden.io import files
 from napari_curvden.layers.calibrating import header_of
-from napari_curvden.layers.parts import LayerPart, Region, sources_of
-from napari_curvden.layers.places import FILE_KEY, METADATA_KEY
+from napari_curvden.layers.parts import LayerPart, Region
+from napari_curvden.layers.records import Record, file_of, record_of, sources_of
 
 _COMMANDS = {
     "denoise": "denoise",
@@ -88,7 +88,7 @@ def command(result: Layer) -> str:
 
 def _about_the_file(source: LayerPart, name: str, draws_lines: bool) -> list[str]:
     """The input and the output, and what the layer says of its axes, in the file's order."""
-    opened, axes = source.layer.metadata.get(FILE_KEY, {}), source.layout.axes
+    opened, axes = file_of(source.layer), source.layout.axes
     sizes, words = {axes[axis]: size for axis, size in source.spacing.items()}, []
     if opened.get("paths"):
         paths, renamed = opened["paths"], dict(zip(opened["world"].true.axes, axes, strict=False))
@@ -105,7 +105,7 @@ def _about_the_file(source: LayerPart, name: str, draws_lines: bool) -> list[str
                 "The command would read other values from the file than napari's own reader did. "
                 "Open it with Curvden, or copy the Python call."
             )
-        paths = [Path(source.layer.source.path).absolute()]
+        paths = (Path(source.layer.source.path).absolute(),)
     is_scan = "world" in opened and opened["world"].true.is_anatomical
     ending = ".csv" if name.endswith(("lines", "surfaces")) else ".nii.gz" if is_scan else ".tif"
     output = paths[0].with_name(f"{files.stem_of(paths[0])}-{name}{ending}")
@@ -123,8 +123,8 @@ def _for_powershell(word: str) -> str:
     )
 
 
-def _record(result: Layer) -> dict[str, Any]:
-    record: dict[str, Any] = result.metadata.get(METADATA_KEY, {})
+def _record(result: Layer) -> Record:
+    record = record_of(result)
     if "layers" not in record:
         raise ValueError(f"{result.name} was not made here by this plugin.")
     if record.get("edited"):

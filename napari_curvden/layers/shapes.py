@@ -1,8 +1,7 @@
 """Lines as Shapes, as Vectors that carry colour along them, and their landmarks as Points."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,23 +11,28 @@ from numpy.typing import ArrayLike
 
 from napari_curvden.arrays.layout import Spacing
 from napari_curvden.arrays.parameters import Number
+from napari_curvden.core.outlines.outline import FILLED
 from napari_curvden.core.types import Floats, Ints
 from napari_curvden.core.work import Progress
-from napari_curvden.layers import strokes
+from napari_curvden.layers import records, strokes
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.drawing import Drawing, PixelMapping
-from napari_curvden.layers.outline_drawing import holds_outlines, vectors_of
+from napari_curvden.layers.outline_drawing import vectors_of
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
-from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.places import placement_of
+from napari_curvden.layers.records import Record
+from napari_curvden.layers.results import outlines_of
 from napari_curvden.measuring import level_lines as measuring
-from napari_curvden.measuring.label_outlines import drawn_outlines, label_outlines
+from napari_curvden.measuring.label_outlines import FLOW, as_level_lines, label_outlines
 from napari_curvden.measuring.line_results import LEAST_CORNER, LevelLines
+from napari_curvden.measuring.outline_results import Outlines
+from napari_curvden.measuring.outlines import outlines as measured_outlines
+from napari_curvden.measuring.results import objects_of, setup_of
 
 MAX_LINES = Number(
     "max_lines", 2000, "Show at most this many: the longest and sharpest.", 1, 10_000, whole=True
 )
-SHOWN_LINES = "shown_lines"  # in the metadata: which were drawn, and so could be deleted
 KINDS = (Image, Labels, Shapes)
 _VERTICES_A_LINE = 50  # napari's time goes with the vertices, so they have a budget too
 _LEAST_VERTEX_BUDGET = 100_000
@@ -78,7 +82,7 @@ def level_lines(
     limits: dict[str, Any] = {"min_length": min_length, "min_area": min_area, "closed": closed}
     limits |= {"min_contrast": min_contrast, "min_level": min_level, "max_level": max_level}
     shown = {"max_lines": MAX_LINES.check(max_lines), "colours": COLOURS.check(colours)}
-    metadata = source.record(
+    record = source.record(
         "level_lines", levels=levels, outlines=outlines, spacing=spacing, **given, **limits, **shown
     )
     given = {name: value for name, value in given.items() if value is not None}
@@ -96,38 +100,28 @@ def level_lines(
     elif isinstance(source.layer, Labels):
         lines = label_outlines(source.data, **given)
     else:
-        lines = drawn_outlines(_polylines(source), source.shape, **given)
+        lines = _drawn(source, **{"scale": None, "flow": None} | given)
     if outlines or any(value is not None for value in limits.values()):
         lines = lines.select(outlines=bool(outlines), **limits)
-    return as_shapes(source, lines, max_lines, metadata)
+    return as_shapes(source, lines, max_lines, record)
 
 
-def _polylines(source: LayerPart) -> dict[tuple[int, ...], list[tuple[int, Floats, bool]]]:
-    """A shape's label is its place in the layer, counted from 1 as in napari's own conversion."""
-    found, chosen = defaultdict(list), source.region.plane
-    for number, (points, kind) in enumerate(
-        zip(source.layer.data, source.layer.shape_type, strict=True), 1
-    ):
-        outer = np.rint(points[:, source.outer_axes]).astype(int)
-        if (outer != outer[0]).any():
-            raise ValueError(f"Shape {number} of {source.name} does not lie in one plane.")
-        if chosen in (None, outer[0].tolist()):
-            points, closed = strokes.curve(points, kind)
-            flat = (points - source.corner)[:, source.layout.plane]
-            plane = outer[0] - source.corner[source.outer_axes].astype(int)
-            found[tuple(plane.tolist())].append((number, flat, closed))
-    return found
+def _drawn(source: LayerPart, scale: float | None, flow: str | None, **given: Any) -> LevelLines:
+    """Measure shapes as they were drawn. Each one's label is its place in the layer."""
+    near = strokes.on_planes(source.layer, source, FILLED)
+    found, labels = measured_outlines(near=list(near.values()), **given), [0, *near]
+    setup = setup_of(found)
+    setup = replace(setup, layout=replace(setup.layout, shape=source.shape))
+    found = Outlines([replace(x, label=labels[x.label]) for x in objects_of(found)], setup)
+    return as_level_lines(found, scale, flow or FLOW.default, given.get("threads"))
 
 
-def as_shapes(
-    source: LayerPart, lines: LevelLines, max_lines: int, metadata: dict[str, Any]
-) -> Shapes:
+def as_shapes(source: LayerPart, lines: LevelLines, max_lines: int, record: Record) -> Shapes:
     table = lines.table()
     drawing = Drawing.of_lines(
         lines, table.iloc[_most_significant(table, max_lines)], PixelMapping.of(source)
     )
     shown, extent = len(drawing.paths), max(source.shape[axis] for axis in source.layout.plane)
-    record = metadata[METADATA_KEY]
     record["edge_width"] = min(extent / 1600, 0.4) * float(source.step[source.layout.plane[1]])
     record |= {"frame": asdict(drawing.mapping), "hidden_lines": len(lines) - shown}
     kind = "level lines" if isinstance(source.layer, Image) else "outlines"
@@ -135,8 +129,7 @@ def as_shapes(
         drawing.paths,
         name=f"{source.name} {kind}"
         + (f" ({shown:,} of {len(lines):,})" if shown < len(lines) else ""),
-        metadata=metadata
-        | {"level_lines": lines, SHOWN_LINES: drawing.features["line"].to_numpy()},
+        metadata=records.with_lines(record, lines, drawing.features["line"].to_numpy()),
         **drawing.layer_arguments(record),
         **placement_of(source.layer),
     )
@@ -147,23 +140,21 @@ def curvature_vectors(shapes: Shapes, *, colours: str | None = None) -> Vectors:
 
     Outlines have a range of colours of their own, from their least curvature to their greatest.
     """
-    drawing, record = Drawing.of_layer(shapes), shapes.metadata[METADATA_KEY]
+    result, record = outlines_of(shapes), records.record_of(shapes)
     edges, display = (
-        vectors_of(shapes.metadata)
-        if holds_outlines(shapes)
-        else vector_data(drawing, record, colours)
+        vectors_of(result) if result else vector_data(Drawing.of_layer(shapes), record, colours)
     )
     return Vectors(
         edges,
         name=f"{record['source']} line colours",
-        metadata={METADATA_KEY: record},
+        metadata=records.with_record(record),
         **display,
         **placement_of(shapes),
     )
 
 
 def vector_data(
-    drawing: Drawing, record: dict[str, Any], colours: str | None = None
+    drawing: Drawing, record: Record, colours: str | None = None
 ) -> tuple[Floats, dict[str, Any]]:
     ndim = len(drawing.mapping.axes)
     edges = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in drawing.paths]
@@ -187,8 +178,8 @@ def corners(
     shapes: Shapes, min_angle: float = LEAST_CORNER.default, *, inflections: bool = True
 ) -> Points:
     """The corners of the lines in ``shapes`` as discs, and their inflections as crosses."""
-    drawing, lines = Drawing.of_layer(shapes), shapes.metadata.get("level_lines")
-    if holds_outlines(shapes):
+    drawing, lines = Drawing.of_layer(shapes), records.lines_of(shapes)
+    if outlines_of(shapes):
         raise ValueError(f"{shapes.name} holds fitted outlines. Corners are found on level lines.")
     if lines is None:
         raise ValueError(
@@ -200,11 +191,11 @@ def corners(
     table = table[table["line"].isin(drawing.features["line"])].reset_index(drop=True)
     columns = [f"axis_{axis}" for axis in drawing.mapping.outer_axes]
     points = drawing.mapping.place(table[["row", "column"]].to_numpy(), table[columns].to_numpy())
-    is_corner, record = table["kind"].to_numpy() == "corner", shapes.metadata[METADATA_KEY]
+    is_corner, record = table["kind"].to_numpy() == "corner", records.record_of(shapes)
     made = LayerPart(shapes, kinds=KINDS).record(
         "corners", min_angle=min_angle, inflections=inflections
     )
-    del made[METADATA_KEY]["parameters"]["axes"]
+    del made["parameters"]["axes"]
     return Points(
         points,
         ndim=shapes.ndim,
@@ -214,7 +205,7 @@ def corners(
         face_color=np.where(is_corner, "yellow", "lime").tolist() or "yellow",
         border_width=0,
         size=20 * record["edge_width"],
-        metadata=made,
+        metadata=records.with_record(made),
         **placement_of(shapes),
     )
 

@@ -6,27 +6,29 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Surface
 
-from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.parameters import Choice
 from napari_curvden.core.surfaces.mesh import thinned
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Progress
+from napari_curvden.layers import records
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import usual_size
-from napari_curvden.layers.objects import labels_on
+from napari_curvden.layers.objects import fitted_to, labels_on, measure
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, guess_axes
-from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.places import placement_of
+from napari_curvden.layers.results import Result, in_layer
 from napari_curvden.measuring import surfaces as measuring
-from napari_curvden.measuring.surface_results import CURVATURES, Surfaces, in_whole
+from napari_curvden.measuring.results import setup_of
+from napari_curvden.measuring.surface_results import CURVATURES, Surfaces
 
-SURFACES = "surfaces"  # a key of the layer's metadata
 CURVATURE = Choice(
     "curvature",
     "mean",
-    "Which colours the surfaces. Gauss curvature is negative on saddles.",
+    "Which colours the surfaces. Gauss curvature is negative on saddles. Max and min are the "
+    "principal curvatures.",
     tuple(name.removesuffix("_curvature") for name in CURVATURES),
 )
-_MOST_VERTICES = 400_000  # with more, napari stalls
+_MOST_VERTICES = 400_000  # With more, napari stalls.
 
 
 def surfaces(
@@ -43,11 +45,26 @@ def surfaces(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Surface:
-    """A mesh around each object of an Image or of Labels, coloured by a ``curvature``.
+    """Fit a mesh around each object of a volume, and measure it.
 
-    That is ``"mean"``, ``"gauss"``, ``"max"`` or ``"min"``. A mesh that is too large to draw is
-    thinned. ``metadata["surfaces"]`` holds the whole result of :func:`napari_curvden.surfaces`,
-    which describes the other arguments.
+    Parameters
+    ----------
+    layer : Image, list of Image, or Labels
+        A stack. Labels are measured on their own, with no image.
+    labels : Labels, optional
+        A segmentation to fit to the image.
+    curvature : {"mean", "gauss", "max", "min"}
+        Which curvature colours the meshes. The last two are the principal curvatures.
+    level, smoothing, objects, threads, progress
+        As in :func:`napari_curvden.surfaces`.
+    axes, box, resolution
+        These choose a part of the layer. See :mod:`napari_curvden.layers`.
+
+    Returns
+    -------
+    Surface
+        Meshes that are too large to draw are thinned. ``metadata["surfaces"]`` holds the whole
+        :class:`napari_curvden.Surfaces`.
     """
     options: dict[str, Any] = {"level": level, "smoothing": smoothing, "objects": objects}
     region = Region(axes, None, box, resolution, lazy=True)
@@ -59,76 +76,63 @@ def surfaces(
     warn_of_unused(source.layer)
     if labels is not None:
         if not isinstance(source.layer, Image):
-            raise ValueError(
-                f"{source.name} is no image, so there is nothing to fit the labels to."
-            )
+            raise ValueError(f"{source.name} is no image, so there is nothing to fit labels to.")
         options["labels"] = labels_on(labels, source)
-    options["labels" if isinstance(source.layer, Labels) else "image"] = source.data
-    layout, sizes = source.layout, list(source.spacing.values())
-    found = measuring.surfaces(
-        **options,
-        axes=layout.axes,
-        spacing=sizes,
-        channels=source.channels,
-        threads=threads,
-        progress=progress,
-    )
-    sizes = (sizes / source.step[list(source.spacing)]).tolist()
-    whole = describe(layout.shape, layout.axes, None, sizes)
-    return _as_layer(source, in_whole(found, whole, source.corner, source.step), made[METADATA_KEY])
+    found = measure(source, measuring.surfaces, threads=threads, progress=progress, **options)
+    result = Result(found, {**made, "unit": source.unit_name}, fitted_to(source, made), None)
+    data, arguments = mesh_of(result)
+    is_thinned = len(data[0]) < sum(len(each.vertices) for each in found)
+    name = f"{source.name} surfaces (thinned)" if is_thinned else f"{source.name} surfaces"
+    surface = Surface(data, name=name, **arguments, **placement_of(source.layer))
+    redraw(surface, result, data=False)
+    return surface
 
 
 def with_depth(axes: str) -> str:
-    """The last axis that has no meaning is taken for the depth."""
+    """Take the last axis that has no meaning for the depth."""
     return axes if "Z" in axes.upper() else "Z".join(axes.upper().rsplit("Q", 1))
 
 
-def holds_surfaces(layer: object) -> bool:
-    return isinstance(layer, Surface) and isinstance(layer.metadata.get(SURFACES), Surfaces)
-
-
-def in_layer(found: Surfaces, number: int, axes: str) -> Floats:
-    """A surface's vertices, with a coordinate for each of the layer's axes."""
-    surface, points = found[number], np.empty((len(found[number].vertices), len(axes)))
-    points[:, [axes.index(axis) for axis in "ZYX"]] = surface.vertices
-    points[:, [number for number, axis in enumerate(axes) if axis not in "ZYX"]] = surface.index
-    return points
-
-
-def _as_layer(source: LayerPart, found: Surfaces, record: dict[str, Any]) -> Surface:
-    axes, count = source.layout.axes[: source.layer.ndim], sum(len(s.vertices) for s in found)
-    side = np.sqrt(1.3 * count / _MOST_VERTICES) * (count > _MOST_VERTICES)
-    points: list[Floats] = [np.empty((0, len(axes)))]
+def mesh_of(result: Result[Surfaces]) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """Return the data and the arguments of a Surface layer, but for its name and its place."""
+    setup, count = setup_of(result.found), sum(len(each.vertices) for each in result.found)
+    side = np.sqrt(1.3 * count / _MOST_VERTICES) if count > _MOST_VERTICES else 0.0
+    points: list[Floats] = [np.empty((0, len(setup.outer_axes) + 3))]
     faces, values, start = [np.empty((0, 3), int)], [np.empty((0, len(CURVATURES)))], 0
-    for number, surface in enumerate(found):
+    for surface in result.found:
         kept, own = thinned(surface.vertices, surface.faces, side)
-        points.append(in_layer(found, number, axes)[kept])
+        points.append(in_layer(setup, surface.index, surface.vertices[kept]))
         values.append(np.column_stack([getattr(surface, name)[kept] for name in CURVATURES]))
         faces.append(own + start)
         start += len(kept)
-    shown = np.concatenate(values)
-    record = record | {"unit": source.unit_name}
-    result = Surface(
-        (np.concatenate(points), np.concatenate(faces), np.zeros(start)),
-        name=f"{source.name} surfaces" + " (thinned)" * bool(side),
-        features=dict(zip(CURVATURES, shown.T, strict=True)),
-        metadata={METADATA_KEY: record, SURFACES: found},
-        colormap="coolwarm",
-        shading="smooth",
-        **placement_of(source.layer),
-    )
-    colour_by(result, record["parameters"]["curvature"])
-    result.colorbar.visible = True
-    return result
-
-
-def colour_by(layer: Surface, curvature: str) -> None:
-    """Zero is grey, and so is what has no curvature."""
-    values = np.nan_to_num(layer.features[f"{CURVATURE.check(curvature)}_curvature"].to_numpy())
-    limit = 1.5 * usual_size(values) or 1.0
+    features = dict(zip(CURVATURES, np.concatenate(values).T, strict=True))
+    # Zero is grey, and so is what has no curvature.
+    shown = np.nan_to_num(features[f"{result.record['parameters']['curvature']}_curvature"])
+    limit = 1.5 * usual_size(shown) or 1.0
     # napari labels only round numbers on a colour bar.
     round_ones = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(limit))
     limit = 1.05 * float(round_ones[np.abs(np.log(round_ones / limit)).argmin()])
-    layer.vertex_values = values
-    layer.contrast_limits_range, layer.contrast_limits = (-10 * limit, 10 * limit), (-limit, limit)
-    layer.metadata[METADATA_KEY]["parameters"]["curvature"] = curvature
+    return (np.concatenate(points), np.concatenate(faces), shown), {
+        "features": features,
+        "metadata": result.metadata,
+        "colormap": "coolwarm",
+        "contrast_limits": (-limit, limit),
+        "shading": "smooth",
+    }
+
+
+def redraw(layer: Surface, result: Result[Surfaces], data: bool = True) -> None:
+    """Make a layer show ``result``. Without ``data``, it has its meshes already."""
+    if data:
+        layer.data, arguments = mesh_of(result)
+        layer.features, limits = arguments["features"], arguments["contrast_limits"]
+    else:
+        limits = layer.contrast_limits
+    layer.contrast_limits_range, layer.contrast_limits = np.multiply(limits, 10).tolist(), limits
+    layer.colorbar.visible = True
+    records.update(layer, result.metadata)
+
+
+def colour_by(layer: Surface, result: Result[Surfaces], curvature: str) -> None:
+    parameters = result.record["parameters"] | {"curvature": CURVATURE.check(curvature)}
+    redraw(layer, replace(result, record={**result.record, "parameters": parameters}))

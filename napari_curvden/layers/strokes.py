@@ -3,7 +3,9 @@
 import numpy as np
 from napari.layers import Layer, Shapes
 
+from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.core.types import Floats
+from napari_curvden.layers.parts import LayerPart
 
 _ANGLES = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
 _NEARLY_CLOSED = 0.15  # of a path's length, between its ends
@@ -41,3 +43,25 @@ def moved(points: Floats, shapes: Shapes, target: Layer) -> Floats:
 
     origin = place(np.zeros(shapes.ndim))
     return np.asarray(origin + points @ [place(unit) - origin for unit in np.eye(shapes.ndim)])
+
+
+def on_planes(shapes: Shapes, source: LayerPart, kind: str) -> dict[int, Floats]:
+    """Return the strokes on the chosen planes, in the pixels of ``source.data``.
+
+    Each goes by its place in the layer, counted from 1 as in napari's own conversion to labels.
+    """
+    if not isinstance(shapes, Shapes):
+        raise TypeError(f"near must be a napari Shapes layer, not {type(shapes).__name__}.")
+    found, sizes = {}, np.take(source.shape, source.outer_axes).astype(int)
+    for number, shape in enumerate(zip(shapes.data, shapes.shape_type, strict=True), 1):
+        points, closed = curve(*shape)
+        if shapes is not source.layer:
+            points = moved(points, shapes, source.layer)
+            closed |= kind != FILAMENT and comes_round(points)
+        # A stroke with two coordinates lies on every plane.
+        axes = list(source.layout.plane) if points.shape[1] == 2 else slice(None)
+        points = (points - source.corner[axes]) / source.step[axes]
+        index = np.rint(points[0, source.outer_axes]) if points.shape[1] == source.layer.ndim else 0
+        if np.all((index >= 0) & (index < sizes)):
+            found[number] = as_stroke(points, closed)
+    return found

@@ -14,8 +14,7 @@ from napari.utils.colormaps import ensure_colormap
 from napari_curvden.arrays import values
 from napari_curvden.io import atomic, files
 from napari_curvden.io.picture import Channel, Picture, colours_of, window_of
-from napari_curvden.layers import places
-from napari_curvden.layers.places import FILE_KEY, METADATA_KEY
+from napari_curvden.layers import places, records
 from napari_curvden.version import __version__
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -58,8 +57,8 @@ def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 def _picture(data: Any, given: dict[str, Any], kind: str) -> Picture:
     data = data[0] if given.get("multiscale") else data
     data = data if isinstance(data, np.ndarray) else values.as_lazy(data)
-    where = places.geometry_of(given, places.world_of(given["metadata"]))
-    opened = given["metadata"].get(FILE_KEY, {})
+    where = places.geometry_of(given, records.world_of(given))
+    opened = records.file_of(given)
     if given.get("rgb"):
         return Picture(data, replace(where, axes=where.axes + "S"), extras=opened.get("extras", {}))
     if kind == "labels":
@@ -100,7 +99,7 @@ def _as_channels(pictures: list[Picture], names: list[str]) -> Picture:
 
 
 def _made(given: dict[str, Any]) -> dict[str, Any]:
-    record = given["metadata"].get(METADATA_KEY, {})
+    record = records.record_of(given)
     parameters = record.get("parameters", {}) | record.get("chosen", {})
     plain = {name: np.asarray(value) for name, value in parameters.items()}
     made = {

@@ -154,11 +154,11 @@ def as_strokes(near: Any) -> list[Floats]:
     return strokes
 
 
-def extent(strokes: Sequence[Floats]) -> tuple[int, ...]:
+def extent(strokes: Sequence[Floats], axes: str | None) -> tuple[int, ...]:
     """The shape of an image that holds them."""
     if len({stroke.shape[1] for stroke in strokes}) > 1:
         raise ValueError("With no image, all strokes must have the same number of coordinates.")
-    ends = np.max([stroke.max(axis=0) for stroke in strokes] or [[0, 0]], axis=0)
+    ends = np.max([stroke.max(axis=0) for stroke in strokes] or [[0] * len(axes or "YX")], axis=0)
     return tuple((np.rint(ends).clip(0).astype(int) + 1).tolist())
 
 

@@ -1,31 +1,37 @@
-"""``label_outlines``: the curvature of objects that are already segmented or drawn."""
+"""``label_outlines``: the outlines of labelled or drawn objects, in the form of level lines."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_curvden.arrays import parameters, values
-from napari_curvden.arrays.layout import Spacing, describe
+from napari_curvden.arrays.layout import Spacing
 from napari_curvden.arrays.parameters import start_work
-from napari_curvden.core.lines import objects
+from napari_curvden.core.curves import measure, polyline
+from napari_curvden.core.curves.batch import Curves, concatenate, from_vertices
 from napari_curvden.core.lines.grey import LineOptions
-from napari_curvden.core.lines.objects import Measured
-from napari_curvden.core.types import Floats
-from napari_curvden.core.work import Progress, Work
-from napari_curvden.measuring import inputs
+from napari_curvden.core.lines.shorten import shorten
+from napari_curvden.core.outlines.outline import Fitted
+from napari_curvden.core.types import Points
+from napari_curvden.core.work import Progress
 from napari_curvden.measuring.line_results import LevelLines
+from napari_curvden.measuring.outline_results import Outlines
+from napari_curvden.measuring.outlines import outlines
 from napari_curvden.measuring.plane_lines import PlaneLines
 from napari_curvden.measuring.plane_stack import PlaneStack
-from napari_curvden.measuring.tables import Index
+from napari_curvden.measuring.results import objects_of, setup_of
 
 SCALE = replace(
     parameters.SCALE,
     default=None,
     help="By default each outline keeps its size. With a scale it is shortened, and shrinks.",
 )
-FLOW = replace(parameters.FLOW, default="euclidean")  # it shrinks large objects least
+FLOW = replace(parameters.FLOW, default="euclidean")  # This flow shrinks large objects least.
 _CORNER_SCALE = 4.0  # over which a corner is looked for, if no scale is given
+_LARGEST_SCALE = 0.5  # of an object's radius: a small one is smoothed less, so that it survives
 
 
 def label_outlines(
@@ -40,83 +46,80 @@ def label_outlines(
 ) -> LevelLines:
     """Smooth sub-pixel outlines of labelled objects, on each plane.
 
-    A line's ``level`` is its label, and the table has a column ``label``. An object with holes or
-    several pieces has a line for each. :func:`outlines` gives the same lines, with errors.
+    :func:`outlines` gives the same lines, with errors.
 
     Parameters
     ----------
     labels : array of int or bool
-        Zero is the background.
+        Zero is the background. In a mask, each piece is an object.
     scale : float, optional
         By default, each line is fitted to its mask, and encloses the mask's area. With a scale it
         is shortened like a level line, and shrinks. A small object is shortened less, not lost.
     flow, axes, spacing, threads, progress
         As in :func:`level_lines`.
 
+    Returns
+    -------
+    LevelLines
+        A line's ``level`` is its label, and the table has a column ``label``. An object with holes
+        or several pieces has a line for each.
+
     Examples
     --------
-    >>> import numpy as np
     >>> disc = np.hypot(*np.mgrid[-50:51, -50:51]) < 40
     >>> round(float(1 / label_outlines(disc).table().mean_curvature[0]))
     40
     """
-    array = values.in_memory(values.as_image(labels))
-    if array.dtype.kind == "f":
+    if values.as_image(labels).dtype.kind == "f":
         raise TypeError("labels must be whole numbers. For an image, use level_lines.")
-    planes = _planes(array.shape, scale, flow, axes, spacing)
-
-    def outline(index: Index, work: Work) -> Measured:
-        plane = planes.layout.blocks(array, False)[index][0]
-        if scale is None:
-            return objects.fitted_to_labels(plane, planes.options.pixel_size, work)
-        return objects.of_labels(plane, planes.options, work), None
-
-    return _measure(planes, planes.indices, outline, start_work(threads, progress))
+    found = outlines(labels=labels, axes=axes, spacing=spacing, threads=threads, progress=progress)
+    return as_level_lines(found, scale, flow, threads)
 
 
-def drawn_outlines(
-    paths: Mapping[Index, Sequence[tuple[int, Floats, bool]]],
-    shape: tuple[int, ...],
-    *,
-    scale: float | None = None,
-    flow: str = FLOW.default,
-    axes: str | None = None,
-    spacing: Spacing = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
+def as_level_lines(
+    found: Outlines, scale: float | None, flow: str, threads: int | None
 ) -> LevelLines:
-    """The same for each plane's (label, vertices, closed)."""
-    planes = _planes(shape, scale, flow, axes, spacing)
+    """With a ``scale``, the lines are shortened."""
+    setup, by_plane = setup_of(found), defaultdict[tuple[int, ...], list[Fitted]](list)
+    scale, flow = SCALE.check(scale), FLOW.check(flow)
+    reach = _CORNER_SCALE if scale is None else scale
+    options = LineOptions(reach, flow, "bilinear", None, setup.layout.pixel_size)
+    for each in objects_of(found):
+        by_plane[each.index] += [line._replace(label=each.label) for line in each.lines]
 
-    def outline(index: Index, work: Work) -> Measured:
-        curves = objects.of_polylines(paths.get(index, ()))
-        if scale is None:
-            return objects.as_drawn(curves, planes.options.pixel_size)
-        return objects.shortened(curves, planes.options), None
+    def of_plane(lines: list[Fitted]) -> PlaneLines:
+        vertices = [polyline.as_vertices(_sized(line), setup.steps) for line in lines]
+        curves = from_vertices(vertices, [x.closed for x in lines], [x.label for x in lines])
+        if scale is not None:
+            curves = _shortened(curves, options)
+            return PlaneLines(curves, curves.tags, options)
+        curvature = np.concatenate([np.empty(0), *(line.curvature for line in lines)])
+        return PlaneLines(curves, curves.tags, options, curvature / setup.pixel)
 
-    return _measure(planes, sorted(paths) or planes.indices, outline, start_work(threads, progress))
-
-
-def _planes(
-    shape: tuple[int, ...], scale: float | None, flow: str, axes: str | None, spacing: Spacing
-) -> PlaneStack:
-    layout = describe(shape, axes or inputs.plain_axes(shape, spacing), None, spacing)
-    scale = _CORNER_SCALE if scale is None else SCALE.check(scale)
-    return PlaneStack(
-        layout, LineOptions(scale, FLOW.check(flow), "bilinear", None, layout.pixel_size)
-    )
+    planes = PlaneStack(setup.layout, options)
+    lines = {index: of_plane(by_plane[index]) for index in sorted(by_plane) or planes.indices[:1]}
+    return LevelLines(planes, lines, start_work(threads, None).threads)
 
 
-def _measure(
-    planes: PlaneStack,
-    indices: Sequence[Index],
-    outline: Callable[[Index, Work], Measured],
-    work: Work,
-) -> LevelLines:
-    def lines(index: Index, work: Work) -> PlaneLines:
-        curves, curvature = outline(index, work)
-        return PlaneLines(curves, curves.tags, planes.options, curvature)
+def _sized(line: Fitted) -> Points:
+    """The rim of a label that is too small to fit cuts its corners off. Give it its area back."""
+    if not (line.fault and np.isfinite(line.area)):
+        return line.points
+    centre, share = line.points.mean(), line.area / polyline.signed_area(line.points)
+    return np.asarray(centre + (line.points - centre) * math.sqrt(share))
 
-    found = work.map(lines, indices)
-    work.finish()
-    return LevelLines(planes, dict(zip(indices, found, strict=True)), work.threads)
+
+def _shortened(curves: Curves, options: LineOptions) -> Curves:
+    numbered = curves._replace(tags=np.arange(curves.size))
+    lengths = curves.sums(measure.edge_lengths(curves, (1.0, 1.0)))
+    radii = np.sqrt(np.abs(measure.signed_areas(curves)) / np.pi)
+    radii = np.where(curves.closed, radii, lengths / np.pi)
+    waiting, done, scale = np.ones(curves.size, bool), [], options.scale
+    while waiting.any():
+        chosen = np.flatnonzero(waiting & (scale <= _LARGEST_SCALE * radii))
+        done.append(shorten(numbered.take(chosen), replace(options, scale=scale).schedule))
+        waiting[done[-1].tags if scale else chosen] = False
+        scale = scale / 2 if scale > 0.1 else 0.0
+    result = concatenate(done)
+    result = result.take(np.argsort(result.tags))
+    return result._replace(tags=curves.tags[result.tags])

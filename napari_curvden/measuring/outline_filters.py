@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-
 from napari_curvden.arrays.parameters import Number, Switch
 from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import FILAMENT
-from napari_curvden.measuring.outline_measures import is_cut, is_trusted
-from napari_curvden.measuring.outline_results import Outlines, objects_of, setup_of
+from napari_curvden.measuring.outline_results import OutlinedObject, Outlines
+from napari_curvden.measuring.results import objects_of, setup_of
 
 MIN_SIZE = Number("min_size", None, "Leave out objects of less area, or shorter filaments.")
 MAX_SIZE = Number("max_size", None, "Leave out objects of more area, or longer filaments.")
@@ -28,15 +26,13 @@ def filtered(
     if min_size is None and max_size is None and not (whole_only or trusted_only):
         return found
     setup, objects = setup_of(found), objects_of(found)
-    pixel = math.sqrt(math.prod(setup.layout.pixel_size))
-    if setup.kind == FILAMENT:
-        lengths = [[polyline.length(line.points, line.closed) for line in own] for own in objects]
-        sizes = pixel * np.array([sum(own) for own in lengths])
-    else:
-        areas = [[polyline.signed_area(line.points) for line in own] for own in objects]
-        sizes = pixel**2 * np.array([abs(sum(own)) for own in areas])
-    kept = (sizes >= (min_size or 0)) & (sizes <= (math.inf if max_size is None else max_size))
-    kept &= np.array([not (whole_only and is_cut(own)) for own in objects], bool)
-    return found.select(
-        kept & np.array([is_trusted(own) or not trusted_only for own in objects], bool)
-    )
+
+    def is_wanted(each: OutlinedObject) -> bool:
+        if setup.kind == FILAMENT:
+            size = setup.pixel * sum(polyline.length(x.points, x.closed) for x in each.lines)
+        else:
+            size = setup.pixel**2 * abs(sum(polyline.signed_area(x.points) for x in each.lines))
+        fits = (min_size or 0) <= size <= (math.inf if max_size is None else max_size)
+        return fits and not (whole_only and each.is_cut) and (each.is_trusted or not trusted_only)
+
+    return found.select(list(map(is_wanted, objects)))

@@ -10,7 +10,7 @@ from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import Fault, Fitted, is_hole
 
 # The power of length in the unit of each measure that has an error.
-POWERS = {
+_MEASURES = {
     "length": 1,
     "area": 2,
     "circularity": 0,
@@ -19,9 +19,10 @@ POWERS = {
     "max_curvature": -1,
     "bending_energy": -1,
 }
+POWERS = _MEASURES | {"mean_abs_curvature": -1, "blur": 1}
 COLUMNS: dict[str, Any] = {
     "closed": bool,
-    **{name + ending: float for name in POWERS for ending in ("", "_error")},
+    **{name + ending: float for name in _MEASURES for ending in ("", "_error")},
     "mean_abs_curvature": float,
     "row": float,
     "column": float,

@@ -101,19 +101,13 @@ def _of_bodies(sizes: list[finder.Bodies], seen: Plane, kind: str) -> _Found:
 
 
 def _centre_line(fibre: Fibre, label: int) -> Rough:
-    """Each runs to the right, and a ring has its inside on the left."""
-    points = fibre.points
-    is_backward = (
-        polyline.signed_area(points) < 0 if fibre.closed else points[-1].imag < points[0].imag
-    )
-    points = points[::-1].copy() if is_backward else points
+    points = polyline.rightward(fibre.points, fibre.closed)
     return Rough(label, points, fibre.closed, max(fibre.width / _FULL_WIDTH, 1.0))
 
 
 def _covered(found: finder.Fibres) -> Ints:
     labels = np.zeros(found.shape, np.int32)
-    for label, line in enumerate(found.lines, 1):
-        painting.draw(label, (line.points, line.closed), labels)
+    painting.draw({at: [(x.points, x.closed)] for at, x in enumerate(found.lines, 1)}, labels)
     widest = max((line.width for line in found.lines), default=0)
     return np.asarray(ndimage.maximum_filter(labels, 2 * int(widest / 2) + 3))
 

@@ -21,8 +21,9 @@ from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs, outline_search, outline_starts
 from napari_curvden.measuring.inputs import Stroke
-from napari_curvden.measuring.outline_results import Outlines, Placed, Setup
+from napari_curvden.measuring.outline_results import Outlines, as_objects
 from napari_curvden.measuring.outline_search import Search
+from napari_curvden.measuring.results import Setup
 from napari_curvden.measuring.tables import Index
 
 KIND = Choice(
@@ -221,7 +222,7 @@ class OutlineRequest:
         if image is not None:
             layout = describe(image.shape, axes, channel_axis, spacing)
         else:
-            shape = inputs.extent(points or []) if labels is None else labels.shape
+            shape = inputs.extent(points or [], axes) if labels is None else labels.shape
             layout = describe(
                 shape, axes or inputs.plain_axes(shape, spacing), channel_axis, spacing
             )
@@ -255,19 +256,20 @@ class OutlineRequest:
             sign = next(iter(searches.values())).choice.sign
         size = 4 * _WORKING_BYTES * np.prod(layout.plane_shape, dtype=float)
         at_once = work.threads if size < 1e9 and values.fits(size * work.threads) else 1
-        measure, lines, shares = partial(self._measure, searches), list[Placed](), [0.0]
+        measure, lines, shares = partial(self._measure, searches), list[list[Fitted]](), [0.0]
         for first in range(0, len(indices), at_once):
             some = indices[first : first + at_once]
             found = work.part(len(some) / len(indices)).map(measure, some)
-            lines += [
-                (index, line) for index, own in zip(some, found, strict=True) for line in own[0]
-            ]
+            lines += [own[0] for own in found]
             shares += [own[1] for own in found]
         pixel = math.sqrt(math.prod(layout.pixel_size))
         diameters = tuple(search.choice.width * pixel for search in searches.values())
         is_numbered = self.labels is not None and not self.is_mask
         left = float(np.median(shares[1:] or shares))
-        return Outlines(lines, Setup(layout, self.joint, kind, sign, is_numbered, diameters, left))
+        weights = tuple(self.weights.tolist())
+        setup = Setup(layout, self.joint, kind, sign, is_numbered, diameters, left, weights)
+        planes = zip(indices, lines, strict=True)
+        return Outlines([each for own in planes for each in as_objects(*own, setup)], setup)
 
     def _block(self, array: Array, index: Index) -> Array:
         return inputs.block(array, self.layout, self.joint, index)
@@ -315,8 +317,9 @@ class OutlineRequest:
         )
         if self.strokes is not None:
             strokes = [
-                Rough(label, polyline.as_points(vertices, options.steps), closed)
+                Rough(label, polyline.anticlockwise(points, closed), closed)
                 for label, vertices, closed in self.strokes[index]
+                for points in [polyline.as_points(vertices, options.steps)]
             ]
             return plane.of_strokes(strokes, image, options, work)
         if self.level is not None and self.image is not None and image is not None:

@@ -1,30 +1,40 @@
 """The result of ``surfaces``."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, overload
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_curvden.arrays.layout import Layout
+from napari_curvden.core.outlines import linking
 from napari_curvden.core.spacing import in_pixels
+from napari_curvden.core.surfaces import voxels
 from napari_curvden.core.surfaces.mesh import Mesh
 from napari_curvden.core.surfaces.solid import Solid
-from napari_curvden.core.types import Bools, Floats, Ints
-from napari_curvden.measuring.tables import Index, naming_columns
+from napari_curvden.core.types import Array, Bools, Floats, Ints
+from napari_curvden.measuring.results import MeasuredObject, MeasuredObjects, Setup
+from napari_curvden.measuring.tables import Index
 
 CURVATURES = ("mean_curvature", "gauss_curvature", "max_curvature", "min_curvature")
+# These two names each had two meanings. They stay, beside names that have one.
+OLD_NAMES = ("min_curvature", "max_curvature")
+_EXTREMES = ("min_mean_curvature", "max_mean_curvature")
+_PRINCIPAL = ("max_principal_curvature", "min_principal_curvature")
 # The measures, each with its power of the unit of length.
 POWERS = {
     "volume": 3,
     "area": 2,
     "sphericity": 0,
-    **dict.fromkeys(("mean_curvature", "mean_abs_curvature", "min_curvature", "max_curvature"), -1),
+    **dict.fromkeys(("mean_curvature", "mean_abs_curvature", *OLD_NAMES), -1),
     **dict.fromkeys(("total_gauss_curvature", "bending_energy", "z", "y", "x", "bridged"), 0),
 }
 _COLUMNS: dict[str, Any] = {"closed": bool, **dict.fromkeys(POWERS, float), "note": str}
+_COLUMNS |= {"trusted": bool, **dict.fromkeys(_EXTREMES, float)}
+POWERS |= dict.fromkeys(_EXTREMES, -1)
 _THINNEST = 1.2  # voxels: three times the volume over the area, which is a ball's radius
 _BLURRED = 2.5  # widths of the blur, likewise
 _UNSURE = 3.0  # times the usual error: such a vertex sets no extreme
@@ -32,22 +42,36 @@ _RAGGED = 0.1  # per voxel: a usual error above this leaves no curvature to spea
 _UNSEEN = 0.1  # of the area
 
 
+class Flag(StrEnum):
+    """What a user should know of a surface."""
+
+    TOO_SMALL = "too small or thin for a curvature"
+    CUT = "cut by the border"
+    RAGGED = "ragged: do not use its curvatures"
+    TOO_FINE = "too fine in places"
+    BRIDGED = "edge partly unseen"
+    UNRESOLVED = "hardly wider than the blur"
+
+
+_UNTRUSTED = {Flag.TOO_SMALL, Flag.RAGGED, Flag.TOO_FINE, Flag.UNRESOLVED}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface:
     """One of the :class:`Surfaces`. Curvatures are given at each vertex, in ``spacing``'s unit."""
 
     label: int
-    """Its object's."""
+    """The label of the object that this surface belongs to."""
     index: Index
-    """Along each axis of the image other than its volume and joint channels."""
+    """Its index along each axis of the image other than its volume and joint channels."""
     vertices: Floats
     """(z, y, x) in voxels."""
     faces: Ints
-    """Three vertices each."""
+    """The three vertices of each triangle."""
     mean_curvature: Floats
     """+1/r on a ball. NaN if it could not be measured."""
     mean_curvature_error: Floats
-    """The standard error of each."""
+    """The standard error of each mean curvature."""
     gauss_curvature: Floats
     """1/r² on a ball, and negative on a saddle."""
     closed: bool
@@ -58,105 +82,52 @@ class Surface:
     """What you should know before you use it, or else empty."""
 
     @property
-    def max_curvature(self) -> Floats:
-        """The greater principal curvature."""
+    def max_principal_curvature(self) -> Floats:
+        """The greater of the two principal curvatures. ``max_curvature`` is the same."""
         return self.mean_curvature + self._half_difference
 
     @property
-    def min_curvature(self) -> Floats:
-        """The lesser one."""
+    def min_principal_curvature(self) -> Floats:
+        """The lesser of the two principal curvatures. ``min_curvature`` is the same."""
         return self.mean_curvature - self._half_difference
+
+    max_curvature, min_curvature = max_principal_curvature, min_principal_curvature
 
     @property
     def _half_difference(self) -> Floats:
         return np.sqrt((self.mean_curvature**2 - self.gauss_curvature).clip(0))
 
     def __repr__(self) -> str:
-        facts = f"label {self.label}, {'closed' if self.closed else 'open'}"
-        return (
-            f"<Surface: {facts}, {len(self.vertices)} vertices{'; ' * bool(self.note)}{self.note}>"
-        )
+        kind = "closed" if self.closed else "open"
+        facts = f"label {self.label}, {kind}, {len(self.vertices)} vertices"
+        return f"<Surface: {facts}; {self.note}>" if self.note else f"<Surface: {facts}>"
 
 
-def voxel_size(layout: Layout) -> tuple[float, ...]:
-    return tuple(layout.spacing[layout.axes.index(axis)] for axis in "ZYX")
+@dataclass(frozen=True, eq=False)
+class SurfaceObject(MeasuredObject):
+    surface: Surface
+    flags: tuple[Flag, ...]
 
+    @cached_property
+    def is_cut(self) -> bool:
+        return Flag.CUT in self.flags
 
-def of_solid(
-    solid: Solid, label: int, index: Index, corner: Ints, spacing: tuple[float, ...]
-) -> Surface:
-    mesh, surface, steps = solid.mesh, solid.surface, np.array(in_pixels(spacing))
-    pixel, closed = spacing[-1] / steps[-1], not mesh.rim.any()
-    areas = mesh.areas(surface.points)
-    radius = 3 * abs(mesh.volume(surface.points)) / (areas.sum() + 1e-30)
-    blur = 0 if solid.blur is None else math.sqrt(solid.blur.mean())
-    is_speck = mesh.count < 30 or (closed and radius < _THINNEST * steps.prod() ** (1 / 3))
-    said = {
-        "too small or thin for a curvature": is_speck,
-        "cut by the border": not closed,
-        "ragged: do not use its curvatures": not is_speck and np.median(surface.errors) > _RAGGED,
-        "too fine in places": not is_speck and areas[solid.too_fine].sum() > _UNSEEN * areas.sum(),
-        "edge partly unseen": areas[~solid.shows].sum() > _UNSEEN * areas.sum(),
-        "hardly wider than the blur": closed and not is_speck and radius < _BLURRED * blur,
-    }
-    size = np.nan if is_speck else pixel
-    return Surface(
-        label,
-        index,
-        surface.points / steps + corner,
-        mesh.faces.astype(np.int32),
-        surface.mean / size,
-        surface.errors / size,
-        surface.gauss / size**2,
-        closed,
-        ~solid.shows,
-        "; ".join(words for words, holds in said.items() if holds),
-    )
+    @cached_property
+    def is_trusted(self) -> bool:
+        return _UNTRUSTED.isdisjoint(self.flags)
 
+    @cached_property
+    def bounds(self) -> Floats:
+        return np.array([self.surface.vertices.min(axis=0), self.surface.vertices.max(axis=0)])
 
-class Surfaces(Sequence[Surface]):
-    """Fitted surfaces, in the order of the table's rows. Made by ``surfaces``."""
+    @cached_property
+    def footprint(self) -> linking.Footprint:
+        return linking.of_mesh(self.surface.vertices * in_pixels(tuple(self.setup.spacing)))
 
-    def __init__(self, surfaces: Iterable[Surface], layout: Layout, joint: bool) -> None:
-        self._surfaces, self._joint = list(surfaces), joint
-        self._outer_axes, self._spacing = layout.outer_axes(joint, True), voxel_size(layout)
-
-    def __len__(self) -> int:
-        return len(self._surfaces)
-
-    @overload
-    def __getitem__(self, number: int) -> Surface: ...
-    @overload
-    def __getitem__(self, number: slice) -> list[Surface]: ...
-    def __getitem__(self, number: int | slice) -> Surface | list[Surface]:
-        return self._surfaces[number]
-
-    def __repr__(self) -> str:
-        return f"<Surfaces: {len(self)} objects>" if self else "<Surfaces: no object was found>"
-
-    def table(self) -> pd.DataFrame:
-        """A row for each object. The manual describes the columns."""
-        table = pd.DataFrame(map(self._measures, self), columns=list(_COLUMNS)).astype(_COLUMNS)
-        return pd.concat([self._names(np.ones(len(self), int)), table], axis=1)
-
-    def vertex_table(self) -> pd.DataFrame:
-        """A row for each vertex. ``z``, ``y`` and ``x`` are in voxels."""
-        vertices = np.concatenate([np.empty((0, 3)), *(each.vertices for each in self)])
-        return self._names(np.array([len(each.vertices) for each in self], int)).assign(
-            **dict(zip("zyx", vertices.T, strict=True)),
-            **{
-                name: np.concatenate([np.empty(0), *(getattr(each, name) for each in self)])
-                for name in (*CURVATURES, "mean_curvature_error")
-            },
-        )
-
-    def _names(self, repeats: Ints) -> pd.DataFrame:
-        labels = np.array([each.label for each in self], None if self else int)
-        indices = [each.index for each in self]
-        return naming_columns("surface", self._outer_axes, indices, repeats, label=labels)
-
-    def _measures(self, surface: Surface) -> dict[str, Any]:
-        mesh, points = Mesh(surface.faces), surface.vertices * self._spacing
+    @cached_property
+    def measures(self) -> dict[str, Any]:
+        surface = self.surface
+        mesh, points = Mesh(surface.faces), surface.vertices * self.setup.spacing
         areas, mean = mesh.areas(points), surface.mean_curvature
         area, volume = areas.sum(), mesh.volume(points) if surface.closed else np.nan
         shares = areas / area if area else np.full(len(areas), 1 / len(areas))
@@ -170,25 +141,79 @@ class Surfaces(Sequence[Surface]):
             "sphericity": np.cbrt(36 * np.pi * volume**2) / (area or np.nan),
             "mean_curvature": shares @ mean,
             "mean_abs_curvature": shares @ np.abs(mean),
-            "min_curvature": seen.min(),
-            "max_curvature": seen.max(),
+            **dict(zip((*_EXTREMES, *OLD_NAMES), 2 * (seen.min(), seen.max()), strict=True)),
             "total_gauss_curvature": areas @ surface.gauss_curvature,
             "bending_energy": areas @ mean**2,
             **dict(zip("zyx", shares @ surface.vertices, strict=True)),
             "bridged": shares @ surface.bridged,
             "note": surface.note,
+            "trusted": self.is_trusted,
         }
 
 
-def in_whole(found: Surfaces, whole: Layout, corner: Floats, step: Floats) -> Surfaces:
-    """An index into the part, times ``step`` and plus ``corner``, is one into the whole."""
-    inner, outer = [whole.axes.index(axis) for axis in "ZYX"], list(found._outer_axes)
-    moved = (
-        replace(
-            each,
-            vertices=each.vertices * step[inner] + corner[inner],
-            index=tuple(np.rint(each.index * step[outer] + corner[outer]).astype(int).tolist()),
-        )
-        for each in found
+def of_solid(solid: Solid, label: int, index: Index, corner: Ints, setup: Setup) -> SurfaceObject:
+    """Describe a solid that was fitted in a box with this ``corner``."""
+    mesh, fitted, steps = solid.mesh, solid.surface, np.array(in_pixels(tuple(setup.spacing)))
+    areas, closed = mesh.areas(fitted.points), not mesh.rim.any()
+    radius = 3 * abs(mesh.volume(fitted.points)) / (areas.sum() + 1e-30)
+    blur = 0 if solid.blur is None else math.sqrt(solid.blur.mean())
+    is_speck = mesh.count < 30 or (closed and radius < _THINNEST * steps.prod() ** (1 / 3))
+    holds = {
+        Flag.TOO_SMALL: is_speck,
+        Flag.CUT: not closed,
+        Flag.RAGGED: not is_speck and np.median(fitted.errors) > _RAGGED,
+        Flag.TOO_FINE: not is_speck and areas[solid.too_fine].sum() > _UNSEEN * areas.sum(),
+        Flag.BRIDGED: areas[~solid.shows].sum() > _UNSEEN * areas.sum(),
+        Flag.UNRESOLVED: closed and not is_speck and radius < _BLURRED * blur,
+    }
+    flags, size = tuple(filter(holds.get, holds)), np.nan if is_speck else setup.pixel
+    surface = Surface(
+        label,
+        index,
+        fitted.points / steps + corner,
+        mesh.faces.astype(np.int32),
+        fitted.mean / size,
+        fitted.errors / size,
+        fitted.gauss / size**2,
+        closed,
+        ~solid.shows,
+        "; ".join(flags),
     )
-    return Surfaces(moved, whole, found._joint)
+    return SurfaceObject(index, label, setup, surface, flags)
+
+
+def paint(objects: Sequence[SurfaceObject], out: Array) -> None:
+    """Paint the objects of one volume with their labels, the smallest last."""
+    for each in sorted(objects, key=lambda each: -np.ptp(each.bounds, axis=0).prod()):
+        surface = each.surface
+        box, inside = voxels.inside(surface.vertices, surface.faces, surface.closed, out.shape)
+        out[box][inside] = each.label
+
+
+class Surfaces(MeasuredObjects[SurfaceObject, Surface]):
+    """Fitted surfaces, in the order of the table's rows. Made by ``surfaces``."""
+
+    _NOUN, _COLUMNS = "surface", _COLUMNS
+
+    def _item(self, number: int) -> Surface:
+        return self._objects[number].surface
+
+    def _paint(self, objects: Sequence[SurfaceObject], out: Array) -> None:
+        paint(objects, out)
+
+    def vertex_table(self) -> pd.DataFrame:
+        """Make a table with a row for each vertex.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``z``, ``y`` and ``x`` are in voxels, and the rest in the unit of ``spacing``.
+        """
+        vertices = np.concatenate([np.empty((0, 3)), *(each.vertices for each in self)])
+        return self._names(np.array([len(each.vertices) for each in self], int)).assign(
+            **dict(zip("zyx", vertices.T, strict=True)),
+            **{
+                name: np.concatenate([np.empty(0), *(getattr(each, name) for each in self)])
+                for name in (*CURVATURES, "mean_curvature_error", *_PRINCIPAL)
+            },
+        )

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout, Spacing, describe
 from napari_curvden.arrays.parameters import Number, start_work
+from napari_curvden.core.outlines.outline import FILLED
 from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.measuring import inputs
 from napari_curvden.measuring.outlines import CHANNELS, OBJECTS, SMOOTHING
-from napari_curvden.measuring.surface_results import Surface, Surfaces, of_solid, voxel_size
+from napari_curvden.measuring.results import Setup
+from napari_curvden.measuring.surface_results import SurfaceObject, Surfaces, of_solid
 from napari_curvden.measuring.tables import Index
 
 LEVEL = Number(
@@ -60,6 +62,11 @@ def surfaces(
     objects, channels, axes, channel_axis, mask, threads, progress
         As in :func:`outlines`.
 
+    Returns
+    -------
+    Surfaces
+        A mesh for each object, with its curvatures, and a ``table()`` of their measures.
+
     Examples
     --------
     >>> ball = np.linalg.norm(np.mgrid[-14:15, -14:15, -14:15], axis=0) < 10
@@ -88,11 +95,11 @@ def surfaces(
             sign = inputs.polarity(stack, layout, joint, missing, weights)
     is_mask = marks is not None and inputs.is_a_mask(marks)
     marks = None if marks is None else values.as_companion("labels", marks, layout)
-    request = _SurfaceRequest(
-        layout, joint, stack, marks, is_mask, missing, weights * (sign or 1), level, smoothing
-    )
+    is_numbered, mixture = marks is not None and not is_mask, tuple(weights.tolist())
+    setup = Setup(layout, joint, FILLED, sign or 1, is_numbered, weights=mixture, is_volume=True)
+    request = _SurfaceRequest(setup, stack, marks, is_mask, missing, level, smoothing)
     work = start_work(threads, progress)
-    found = Surfaces(request.measured(work), layout, joint)
+    found = Surfaces(request.measured(work), setup)
     work.finish()
     return found
 
@@ -129,35 +136,33 @@ def _with_depth(
 
 @dataclass(frozen=True)
 class _SurfaceRequest:
-    layout: Layout
-    joint: bool
+    setup: Setup
     image: Array | None
     labels: Array | None
     is_mask: bool  # whether those have no numbers of their own
     mask: Bools | None
-    weights: Floats  # of the channels, with the sign that makes objects bright
     level: float | None
     smoothing: float
 
-    def measured(self, work: Work) -> Iterator[Surface]:
-        indices = self.layout.outer_indices(self.joint, volume=True)
+    def measured(self, work: Work) -> Iterator[SurfaceObject]:
+        indices = self.setup.layout.outer_indices(self.setup.joint, volume=True)
         for index in indices:
             yield from self._of_volume(index, work.part(1 / len(indices)))
 
     def _block(self, array: Array, index: Index) -> Any:
         """As (channel, Z, Y, X)."""
-        block = self.layout.blocks(self.layout.without_alpha(array), self.joint, True)[index]
-        axes = self.layout.axes
+        layout, axes = self.setup.layout, self.setup.layout.axes
+        block = layout.blocks(layout.without_alpha(array), self.setup.joint, True)[index]
         return block.swapaxes(2, 3) if axes.index("X") < axes.index("Y") else block
 
-    def _of_volume(self, index: Index, work: Work) -> list[Surface]:
-        spacing = voxel_size(self.layout)
-        steps = np.array(in_pixels(spacing))
+    def _of_volume(self, index: Index, work: Work) -> list[SurfaceObject]:
+        steps = np.array(in_pixels(tuple(self.setup.spacing)))
         missing = None if self.mask is None else self._block(self.mask, index).any(axis=0)
         image, names = None, None
         if self.image is not None:
             channels = np.asarray(self._block(self.image, index))
-            image = pieces.prepared(channels, self.weights, self.level, missing)
+            weights = self.setup.sign * np.array(self.setup.weights)
+            image = pieces.prepared(channels, weights, self.level, missing)
         if self.labels is not None:
             labels, names, missing = _compact(
                 np.asarray(self._block(self.labels, index)[0]), self.is_mask, missing
@@ -168,10 +173,10 @@ class _SurfaceRequest:
             source = pieces.found_in(image, self.level is not None, steps, work.part(0.3))
         measure = partial(pieces.measure, source, steps, self.smoothing)
 
-        def run(piece: pieces.Piece, work: Work) -> Surface | None:
+        def run(piece: pieces.Piece, work: Work) -> SurfaceObject | None:
             solid = measure(piece, work)
             label = piece.label if names is None else int(names[piece.label])
-            return solid and of_solid(solid, label, index, piece.corner, spacing)
+            return solid and of_solid(solid, label, index, piece.corner, self.setup)
 
         found = work.part(0.7 if names is None else 1).map(run, pieces.of(source, steps))
         return [surface for surface in found if surface is not None]

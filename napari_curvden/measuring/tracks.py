@@ -1,15 +1,14 @@
-"""Outlines through time: which continues which, and their kymographs."""
+"""Objects in a time-lapse: which continues which, and the kymographs of outlines."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from napari_curvden.arrays.parameters import Choice, Number
 from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines import linking
-from napari_curvden.core.outlines.linking import Contour
+from napari_curvden.core.outlines.linking import Contour, Footprint
 from napari_curvden.core.outlines.outline import Fitted
 from napari_curvden.core.types import Floats, Ints, Pair
 from napari_curvden.measuring.tables import Index
@@ -20,22 +19,21 @@ _FEWEST_PLACES, _MOST_PLACES = 32, 2048
 _LONGEST_GAP = 3  # frames in which an object may be missing
 
 
-def numbers(
-    objects: Sequence[tuple[Index, Fitted]], time: int, is_filament: bool, is_numbered: bool
-) -> Ints:
-    """Each object's track, from 1. ``time`` is the place of the frame in a plane's index.
+def numbers(objects: Sequence[tuple[Index, int, Footprint]], time: int, is_numbered: bool) -> Ints:
+    """Return the track of each index, label and footprint, from 1.
 
-    If the objects have the user's own numbers, and those seem to be tracks, they are followed.
+    ``time`` is the place of the frame in an index. If the labels are the user's own, and seem to
+    be tracks, they are followed.
     """
-    films: dict[Index, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, (index, _) in enumerate(objects):
-        films[(*index[:time], *index[time + 1 :])][index[time]].append(row)
-    regions = [linking.region(_path(line), is_filament) for _, line in objects]
-    labels, before = [line.label for _, line in objects], np.full(len(objects), -1)
-    for film in films.values():
-        links = _links(film, regions)
-        if is_numbered and _are_tracks(film, labels, links):
-            links = _links_by_label(film, labels)
+    series: dict[Index, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for row, (index, _, _) in enumerate(objects):
+        series[(*index[:time], *index[time + 1 :])][index[time]].append(row)
+    labels, footprints = [each[1] for each in objects], [each[2] for each in objects]
+    before = np.full(len(objects), -1)
+    for frames in series.values():
+        links = _links(frames, footprints)
+        if is_numbered and _are_tracks(frames, labels, links):
+            links = _links_by_label(frames, labels)
         before[list(links)] = list(links.values())
     tracks, count = np.zeros(len(objects), np.int64), 0
     for row in sorted(range(len(objects)), key=lambda row: objects[row][0][time]):
@@ -44,31 +42,45 @@ def numbers(
     return tracks
 
 
-def _links(film: Mapping[int, list[int]], regions: Sequence[Any]) -> dict[int, int]:
+def numbered_like(tracks: Ints, before: Ints) -> Ints:
+    """Give each track the number that most of its objects had ``before``, where 0 is none."""
+    names, taken = dict[int, int](), {0}
+    for (track, old), _ in Counter(
+        zip(tracks.tolist(), before.tolist(), strict=True)
+    ).most_common():
+        if track not in names and old not in taken:
+            names[track] = old
+            taken.add(old)
+    unnamed = sorted(set(tracks.tolist()) - set(names))
+    names |= {track: number for number, track in enumerate(unnamed, before.max() + 1)}
+    return np.array([names[track] for track in tracks], np.int64)
+
+
+def _links(frames: Mapping[int, list[int]], footprints: Sequence[Footprint]) -> dict[int, int]:
     """For each row that continues an earlier one, that one."""
     links: dict[int, int] = {}
     lost: dict[int, list[int]] = {}  # for each frame, the objects that went and left nothing
-    for frame in sorted(film):
-        new, lost[frame] = film[frame], film[frame]
+    for frame in sorted(frames):
+        new, lost[frame] = frames[frame], frames[frame]
         for gap in range(1, _LONGEST_GAP + 2):
             old = lost.get(frame - gap, [])
-            before, after = ([regions[row] for row in rows] for rows in (old, new))
+            before, after = ([footprints[row] for row in rows] for rows in (old, new))
             found = linking.matched(before, after, gap)
             links |= {new[one]: old[other] for one, other in found.links.items()}
             lost[frame - gap], new = [old[at] for at in found.lost], [new[at] for at in found.come]
     return links
 
 
-def _are_tracks(film: Mapping[int, list[int]], labels: list[int], links: dict[int, int]) -> bool:
+def _are_tracks(frames: Mapping[int, list[int]], labels: list[int], links: dict[int, int]) -> bool:
     """Labels that were counted up anew in each frame agree with the overlaps often, by chance."""
     agreeing = sum(labels[new] == labels[old] for new, old in links.items())
-    is_counted = all(max(labels[row] for row in rows) == len(rows) for rows in film.values())
+    is_counted = all(max(labels[row] for row in rows) == len(rows) for rows in frames.values())
     return agreeing >= (0.95 if is_counted else 0.5) * len(links)
 
 
-def _links_by_label(film: Mapping[int, list[int]], labels: list[int]) -> dict[int, int]:
+def _links_by_label(frames: Mapping[int, list[int]], labels: list[int]) -> dict[int, int]:
     links, last = {}, dict[int, int]()
-    for row in (row for frame in sorted(film) for row in film[frame]):
+    for row in (row for frame in sorted(frames) for row in frames[frame]):
         links[row], last[labels[row]] = last.get(labels[row], -1), row
     return links
 

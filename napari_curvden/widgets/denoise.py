@@ -13,8 +13,8 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.parameters import Number
 from napari_curvden.denoising.methods import ACROSS_TIME, METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.denoising.noise import NoiseModel, estimate_noise, of_part
-from napari_curvden.layers.parts import LayerPart, Region, pyramid, sources_of
-from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.parts import LayerPart, Region, pyramid
+from napari_curvden.layers.records import record_of, sources_of
 from napari_curvden.widgets.compare import Comparison
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
@@ -82,7 +82,7 @@ class DenoiseWidget(Panel):
         return partial(_compute_part, self._noises)
 
     def describe(self, results: Sequence[Layer]) -> str:
-        record = results[0].metadata[METADATA_KEY]
+        record = record_of(results[0])
         noises, hot = record["found"]["noise"], record["found"]["hot_pixels"]
         if len(set(noises)) > 1:
             noises = [f"Channel {n}: {text}" for n, text in enumerate(noises[:_MOST_CHANNELS], 1)]
@@ -142,7 +142,7 @@ class DenoiseWidget(Panel):
 
     def _add_noise_map(self) -> None:
         members = sources_of(self.results[0])
-        made = self.results[0].metadata[METADATA_KEY]["parameters"]
+        made = record_of(self.results[0])["parameters"]
         region = {name: made.get(name) for name in ("axes", "plane", "box", "resolution")}
 
         def deliver(maps: list[Layer]) -> str:

@@ -3,29 +3,36 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from napari.layers import Shapes, Surface
-from qtpy.QtWidgets import QFileDialog, QWidget
+from napari.layers import Layer
+from qtpy.QtWidgets import QFileDialog
 
-from napari_curvden import layers
+from napari_curvden.layers import saving
+from napari_curvden.widgets.editor import Editor
 from napari_curvden.widgets.runner import Runner
 
+Save = Callable[[Path, bool], object]  # It gets the path, and whether it may be replaced.
 
-def ask_and_save(
-    parent: QWidget, runner: Runner, suggested: str, save: Callable[[str, bool], object]
-) -> None:
-    """``save`` gets the path, and whether the user has agreed to replace it."""
+
+def ask_and_save(runner: Runner, suggested: str, prepare: Callable[[], Save]) -> None:
+    """``prepare`` is called in the main thread when the save has its turn, after any edit."""
     ending = Path(suggested).suffix
-    name, _ = QFileDialog.getSaveFileName(parent, "Export", suggested, f"*{ending}")
+    name, _ = QFileDialog.getSaveFileName(runner, "Export", suggested, f"*{ending}")
+    asked = Path(name).suffix.lower() == ending  # Otherwise the dialog asked about another file.
+    path = Path(name if asked else name + ending)
+
+    def start() -> None:
+        save = prepare()
+        runner.start(lambda _: save(path, asked), lambda _: f"Saved {path}")
+
     if name:
-        asked = Path(name).suffix.lower() == ending  # else the dialog asked about another file
-        path = name if asked else name + ending
-        runner.start_in_turn(lambda _: save(path, asked), lambda _: f"Saved {path}")
+        runner.in_turn(start)
 
 
-def ask_and_export(
-    parent: QWidget, runner: Runner, layer: Shapes | Surface, suggested: str, vertices: bool
-) -> None:
-    def save(path: str, overwrite: bool) -> None:
-        layers.export(layer, path, vertices=vertices, overwrite=overwrite)
+def ask_and_export(editor: Editor, layer: Layer, suggested: str, vertices: bool) -> None:
+    def prepare() -> Save:
+        data, attributes, _ = layer.as_layer_data_tuple()
+        attributes |= {"metadata": dict(layer.metadata), "features": layer.features.copy()}
+        return lambda path, overwrite: saving.save(path, data, attributes, vertices, overwrite)
 
-    ask_and_save(parent, runner, suggested, save)
+    editor.measure_changes(layer)
+    ask_and_save(editor.runner, suggested, prepare)

@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QLabel, QPushButton, QVBoxLayout, QWidget
 
 from napari_curvden.layers.calibrating import calibrate, unused_calibration
-from napari_curvden.layers.places import FILE_KEY
+from napari_curvden.layers.records import file_of
 
 
 class FileNotice(QWidget):
@@ -32,7 +32,7 @@ class FileNotice(QWidget):
                 layer.events.scale.connect(self._rescaled)
         self._members = members
         unused = unused_calibration(members[0]) if members else None
-        notes = members[0].metadata.get(FILE_KEY, {}).get("notes", ()) if members else ()
+        notes = file_of(members[0]).get("notes", ()) if members else ()
         said = " ".join(f"{note[0].upper()}{note[1:]}." for note in notes)
         if unused:
             said = (

@@ -11,7 +11,7 @@ from napari.layers import Image, Layer, Shapes
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import fits
 from napari_curvden.layers.parts import guess_axes, pyramid
-from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.records import is_a_result
 from napari_curvden.widgets.file_notice import FileNotice
 from napari_curvden.widgets.preview import is_preview
 
@@ -150,7 +150,7 @@ class Inputs:
             each for each in self._layers(self._kinds) if each in self._viewer.layers.selection
         ]
         several = len(chosen) > 1 and all(isinstance(each, Image) for each in chosen)
-        if several or (len(chosen) == 1 and METADATA_KEY not in chosen[0].metadata):
+        if several or (len(chosen) == 1 and not is_a_result(chosen[0])):
             self._group = tuple(chosen) if several else ()
             self._reset_choices()
             self.layer.value = self._group or chosen[0]

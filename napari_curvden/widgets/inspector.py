@@ -6,13 +6,13 @@ from typing import Any
 import napari
 import numpy as np
 from magicgui.widgets import ComboBox, Container
-from napari.layers import Points, Shapes
+from napari.layers import Layer, Points, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel
 
 from napari_curvden.arrays.units import symbol
 from napari_curvden.layers.drawing import Drawing, is_measured
-from napari_curvden.layers.kymographs import holds_tracks
+from napari_curvden.widgets.editor import Editor
 from napari_curvden.widgets.exporting import ask_and_export
 from napari_curvden.widgets.kymographs import KymographView
 from napari_curvden.widgets.marker import Marker
@@ -36,7 +36,9 @@ class InspectWidget(Scrolling):
         self.facts = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.profile, self.histogram, self.runner = Plot(), Plot(bars=True), Runner("")
         self.runner.run_button.hide()
-        self.kymographs = KymographView(self.viewer, self._marker, self.runner)
+        self.editor = Editor(self.viewer, self.runner)
+        self.editor.changed.connect(self._follow_edit)
+        self.kymographs = KymographView(self._marker, self.editor)
         self._inputs, row = Container(widgets=[self.layer]), QHBoxLayout()
         self._inputs.margins = (0, 0, 0, 0)
         for part in (
@@ -85,6 +87,7 @@ class InspectWidget(Scrolling):
         if self._click in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._click)
         self._marker.remove()
+        self.editor.leave()
 
     @property
     def marker(self) -> Points | None:
@@ -104,14 +107,19 @@ class InspectWidget(Scrolling):
             plot.text_colour = self.profile.text_colour
         self.update()
 
-    def _show_all(self) -> None:
+    def _follow_edit(self, layer: Layer) -> None:
+        if layer is self.layer.value:
+            self._marker.remove()
+            self._show_all(track=self.kymographs.track.value())
+
+    def _show_all(self, *_: object, track: int | None = None) -> None:
         shapes, nothing = self.layer.value, np.empty(0)
         self.profile.show_values(nothing, nothing)
         self.histogram.show_values(nothing, nothing)
         self.facts.setText(
             "Draw level lines first." if shapes is None else "Click a line in the image."
         )
-        self.kymographs.show_layer(shapes if holds_tracks(shapes) else None)
+        self.kymographs.show_layer(shapes, track)
         for button in self.exports:
             button.setEnabled(shapes is not None)
         if shapes is None or not (drawing := Drawing.of_layer(shapes)).paths:
@@ -174,7 +182,7 @@ class InspectWidget(Scrolling):
             f"curvature (1/{unit})",
             row.get("curvature_error"),
         )
-        if holds_tracks(shapes):
+        if "track" in row:
             self.kymographs.show_layer(shapes, int(row["track"]))
         self._point_at(int(np.linalg.norm(self._path - point, axis=1).argmin()))
 
@@ -184,4 +192,4 @@ class InspectWidget(Scrolling):
 
     def _export(self, ending: str, vertices: bool) -> None:
         name = ("vertices" if vertices else "lines") + ending
-        ask_and_export(self, self.runner, self.layer.value, name, vertices)
+        ask_and_export(self.editor, self.layer.value, name, vertices)

@@ -3,7 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import napari
 import numpy as np
 from napari.layers import Shapes
 from napari.utils.colormaps import ensure_colormap
@@ -13,15 +12,14 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSpinBox, QV
 
 from napari_curvden.io import atomic, kymographs
 from napari_curvden.io.kymographs import Kymograph
-from napari_curvden.layers.drawing import Drawing
-from napari_curvden.layers.kymographs import count_frames, of_track
-from napari_curvden.layers.outline_drawing import OUTLINES
-from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.measuring.outline_results import frames_of_track, rows_of_track, tracks_of
+from napari_curvden.layers.kymographs import count_frames, of_track, tracked
+from napari_curvden.layers.records import record_of
+from napari_curvden.layers.results import in_layer
+from napari_curvden.measuring.results import objects_of_track, tracks_of
+from napari_curvden.widgets.editor import Editor
 from napari_curvden.widgets.exporting import ask_and_save
 from napari_curvden.widgets.marker import Marker
 from napari_curvden.widgets.plots import short
-from napari_curvden.widgets.runner import Runner
 
 _TITLES = {"curvature": "curvature", "speed": "outward speed"}
 _ONE_FRAME = "For kymographs, set planes to the whole stack in Measure objects."
@@ -37,15 +35,18 @@ class KymographPlot(QWidget):
         self.shown: Kymograph | None = None
         self._image, self._limit, self.text_colour = QImage(), 1.0, QColor("grey")
 
-    def show_values(self, shown: Kymograph) -> None:
+    def show_values(self, shown: Kymograph | None) -> None:
+        self.shown = shown
+        self.update()
+        if shown is None:
+            return
         sizes = np.abs(shown.values[np.isfinite(shown.values)])
-        self.shown, self._limit = shown, (float(np.quantile(sizes, 0.99)) if sizes.size else 0) or 1
+        self._limit = (float(np.quantile(sizes, 0.99)) if sizes.size else 0) or 1
         shares = np.nan_to_num(shown.values / self._limit / 2 + 0.5).clip(0, 1)
         colours = ensure_colormap("coolwarm").map(shares.ravel()).reshape(*shares.shape, 4)
         pixels = (255 * colours * np.isfinite(shown.values)[..., None]).astype(np.uint8)
         height, width = shares.shape
         self._image = QImage(pixels.tobytes(), width, height, QImage.Format.Format_RGBA8888).copy()
-        self.update()
 
     def plot_area(self) -> QRectF:
         line, left = self.fontMetrics().height(), self.fontMetrics().horizontalAdvance("-0.0000")
@@ -78,9 +79,9 @@ class KymographPlot(QWidget):
 
 
 class KymographView(QWidget):
-    def __init__(self, viewer: "napari.Viewer", marker: Marker, runner: Runner) -> None:
+    def __init__(self, marker: Marker, editor: Editor) -> None:
         super().__init__()
-        self._viewer, self._marker, self._runner = viewer, marker, runner
+        self._marker, self._editor = marker, editor
         self._shapes: Shapes | None = None
         self.track, self.save = QSpinBox(minimum=1, keyboardTracking=False), QPushButton("Save")
         self.track.setToolTip("Or click an outline in the image.")
@@ -102,48 +103,55 @@ class KymographView(QWidget):
         self.track.valueChanged.connect(self._show_track)
 
     def show_layer(self, shapes: Shapes | None, track: int | None = None) -> None:
-        """The longest track, unless one is named."""
-        self._shapes = None
-        is_film = shapes is not None and count_frames(shapes) > 1
-        self.setVisible(shapes is not None)
-        self.hint.setVisible(not is_film)
+        """Show the longest track, unless one that exists is named."""
+        self._shapes, result = None, tracked(shapes)
+        has_frames = result is not None and count_frames(result.found) > 1
+        self.setVisible(result is not None)
+        self.hint.setVisible(not has_frames)
         for part in (self._label, self.track, self.save, *self.plots.values()):
-            part.setVisible(is_film)
-        if shapes is not None and is_film:
-            tracks = tracks_of(shapes.metadata[OUTLINES])
+            part.setVisible(has_frames)
+        if result is not None and has_frames:
+            tracks = tracks_of(result.found)
             self.track.setMaximum(int(tracks.max()))
-            self.track.setValue(track or int(np.bincount(tracks).argmax()))
+            self.track.setValue(track if track in tracks else int(np.bincount(tracks).argmax()))
             self._shapes = shapes
-            self._show_track()
+        self._show_track()
+
+    def _kymograph(self, measure: str) -> Kymograph | None:
+        result, track = tracked(self._shapes), self.track.value()
+        if result is None or track not in tracks_of(result.found):
+            return None
+        return of_track(self._shapes, result, track, measure)
 
     def _show_track(self) -> None:
         for measure, plot in self.plots.items():
-            if self._shapes is not None:
-                plot.show_values(of_track(self._shapes, self.track.value(), measure))
+            plot.show_values(self._kymograph(measure))
 
     def _go_to(self, row: int, place: int) -> None:
-        shapes, shown = self._shapes, self.plots["curvature"].shown
-        assert shapes is not None
+        result, shown = tracked(self._shapes), self.plots["curvature"].shown
+        assert result is not None
         assert shown is not None
-        found, vertex = shapes.metadata[OUTLINES], shown.points[row, place]
-        track = self.track.value()
-        nearest = np.abs(frames_of_track(found, track) - shown.frames[row]).argmin()
-        line = found[rows_of_track(found, track)[nearest]]
-        vertex = line.vertices[0] if np.isnan(vertex).any() else vertex
-        (point,) = Drawing.mapping_of(shapes.metadata).place(vertex[None], line.plane)
-        self._marker.show(shapes, point)
-        self._marker.bring_into_view(shapes, point)
+        objects, vertex = (
+            objects_of_track(result.found, self.track.value()),
+            shown.points[row, place],
+        )
+        nearest = objects[min(objects, key=lambda frame: abs(frame - shown.frames[row]))]
+        vertex = nearest.outline(0).vertices[0] if np.isnan(vertex).any() else vertex
+        (point,) = in_layer(nearest.setup, nearest.index, vertex[None])
+        self._marker.show(self._shapes, point)
+        self._marker.bring_into_view(self._shapes, point)
 
     def _export(self, measure: str, ending: str) -> None:
-        shown, track = self.plots[measure].shown, self.track.value()
-        assert self._shapes is not None
-        record = self._shapes.metadata[METADATA_KEY]
+        track, record = self.track.value(), record_of(self._shapes)
         made = {"command": "kymograph", "track": track, "measure": measure}
-        made |= {name: record[name] for name in ("source", "version")}
+        made |= {"source": record["source"], "version": record["version"]}
 
-        def save(path: str, overwrite: bool) -> None:
-            assert shown is not None
-            with atomic.whole(Path(path), overwrite) as draft:
+        def save(shown: Kymograph | None, path: Path, overwrite: bool) -> None:
+            if shown is None:
+                raise ValueError(f"Track {track} has no outline.")
+            with atomic.whole(path, overwrite) as draft:
                 kymographs.write(draft, shown, made)
 
-        ask_and_save(self, self._runner, f"track-{track}-{measure}{ending}", save)
+        self._editor.measure_changes(self._shapes)
+        name = f"track-{track}-{measure}{ending}"
+        ask_and_save(self._editor.runner, name, lambda: partial(save, self._kymograph(measure)))

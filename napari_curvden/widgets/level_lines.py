@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
 from napari_curvden.arrays.parameters import FLOW, GRID, LEVELS, OBJECTS, SCALE, Choice
+from napari_curvden.layers import records
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.shapes import KINDS, MAX_LINES
 from napari_curvden.measuring import label_outlines
@@ -71,7 +72,7 @@ class LevelLinesWidget(Panel):
     def describe(self, results: Sequence[Layer]) -> str:
         if not results:
             return "No line is left. Try other levels or a smaller scale."
-        shown, found = results[0].nshapes, len(results[0].metadata["level_lines"])
+        shown, found = results[0].nshapes, len(records.lines_of(results[0]) or ())
         if shown < found:
             return f"Showing the {shown:,} longest and sharpest of {found:,} lines."
         return "1 line." if found == 1 else f"{found:,} lines."

@@ -22,7 +22,7 @@ from napari_curvden.arrays.parameters import (
 )
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.parts import LayerPart
-from napari_curvden.layers.places import METADATA_KEY
+from napari_curvden.layers.records import record_of
 from napari_curvden.measuring.differential import BLUR, KIND, RELIEF, VOLUME_KINDS
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
@@ -60,7 +60,7 @@ class CurvatureMapWidget(Panel):
         return kind | super().settings()
 
     def describe(self, results: Sequence[Layer]) -> str:
-        parameters = results[0].metadata[METADATA_KEY]["parameters"]
+        parameters = record_of(results[0])["parameters"]
         squared = " squared" * ("gauss" in parameters.get("kind", ""))
         data = results[0].data
         if isinstance(data, np.ndarray) and parameters.get("edges_only") and np.isnan(data).all():

@@ -1,43 +1,43 @@
 """A ring in the image, at the place that the mouse points to in a plot."""
 
+from typing import Any
+
 import napari
 import numpy as np
-from napari.layers import Layer, Points, Shapes
+from napari.layers import Layer, Points
 
 from napari_curvden.core.types import Floats
-from napari_curvden.layers.drawing import Drawing
-from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers import records
+from napari_curvden.layers.places import placement_of
 
 _LOOK = {"face_color": "transparent", "border_color": "lime", "border_width": 0.15}
 _SIZE = 16  # pixels of the screen
+
+
+def add_marks(viewer: "napari.Viewer", on: Layer, name: str, **look: Any) -> Points:
+    """Add an empty Points layer that lies on another, and leave the selection as it is."""
+    selection, metadata = list(viewer.layers.selection), records.with_record({"preview": True})
+    points = viewer.add_points(
+        ndim=on.ndim, name=name, metadata=metadata, **look, **placement_of(on)
+    )
+    viewer.layers.selection = selection
+    return points
 
 
 class Marker:
     def __init__(self, viewer: "napari.Viewer") -> None:
         self._viewer = viewer
         self.layer: Points | None = None
+        self._on: Layer | None = None
 
-    def show(self, shapes: Shapes, point: Floats) -> None:
-        layers = self._viewer.layers
-        if (
-            self.layer is None
-            or self.layer not in layers
-            or self.layer.metadata[METADATA_KEY]["on"] != id(shapes)
-        ):
+    def show(self, on: Layer, point: Floats) -> None:
+        if self.layer not in self._viewer.layers or self._on is not on:
             self.remove()
-            selection, metadata = list(layers.selection), {"on": id(shapes), "preview": True}
-            self.layer = self._viewer.add_points(
-                [point],
-                name="inspected point",
-                metadata={METADATA_KEY: metadata},
-                **_LOOK,
-                **placement_of(shapes),
-            )
-            layers.selection = selection
+            self.layer, self._on = add_marks(self._viewer, on, "inspected point", **_LOOK), on
+        assert self.layer is not None
+        pixel = np.sqrt(np.abs(on.extent.step[-2:]).prod())
         self.layer.data = point[None]
-        self.layer.size = (
-            _SIZE / self._viewer.scene.camera.zoom / Drawing.mapping_of(shapes.metadata).pixel
-        )
+        self.layer.size = _SIZE / self._viewer.scene.camera.zoom / pixel
 
     def bring_into_view(self, layer: Layer, point: Floats) -> None:
         dims, camera = self._viewer.dims, self._viewer.scene.camera
@@ -50,6 +50,6 @@ class Marker:
             camera.center = tuple(shown)
 
     def remove(self) -> None:
-        layer, self.layer = self.layer, None
+        layer, self.layer, self._on = self.layer, None, None
         if layer in self._viewer.layers:
             self._viewer.layers.remove(layer)

@@ -11,9 +11,10 @@ from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
 from napari_curvden.arrays.parameters import FLOW, GRID, LEVELS, OBJECTS, SCALE
+from napari_curvden.layers import records
 from napari_curvden.layers.colours import COLOURS
 from napari_curvden.layers.magnify import ZOOM
-from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers.places import placement_of
 from napari_curvden.widgets.level_lines import hide_if_slow
 from napari_curvden.widgets.panel import Panel
 
@@ -75,7 +76,7 @@ class MicroscopeWidget(Panel):
         self.boxes = self.viewer.add_shapes(
             name="microscope box",
             ndim=layer.ndim,
-            metadata={METADATA_KEY: {}},
+            metadata=records.with_record({}),
             **look,
             **placement_of(layer),
         )

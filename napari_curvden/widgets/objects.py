@@ -1,46 +1,32 @@
 """The Measure objects widget."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import napari
-from napari.layers import Image, Labels, Layer, Shapes, Vectors
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QApplication, QHBoxLayout, QMenu, QPushButton
+from napari.layers import Image, Labels, Layer, Shapes
+from qtpy.QtWidgets import QHBoxLayout
 
 from napari_curvden import layers
 from napari_curvden.arrays.parameters import Choice
 from napari_curvden.arrays.units import symbol
 from napari_curvden.core.outlines.outline import FILAMENT
-from napari_curvden.layers import objects, revising
-from napari_curvden.layers.drawing import Drawing
-from napari_curvden.layers.outline_drawing import LINK, OUTLINES, holds_outlines, labels_of
-from napari_curvden.layers.parts import LayerPart, Region, sources_of
-from napari_curvden.layers.places import METADATA_KEY
-from napari_curvden.layers.revising import Changes
-from napari_curvden.layers.solids import SURFACES, holds_surfaces, with_depth
+from napari_curvden.layers import objects
+from napari_curvden.layers.parts import LayerPart, Region
+from napari_curvden.layers.results import MissingImageError, Result, outlines_of, result_of
+from napari_curvden.layers.solids import with_depth
 from napari_curvden.measuring.outline_filters import FILTERS
-from napari_curvden.measuring.outline_measures import is_cut, is_trusted
-from napari_curvden.measuring.outline_results import Outlines, objects_of, setup_of
 from napari_curvden.measuring.outlines import KIND, OBJECTS, SEARCH, SMOOTHING
+from napari_curvden.measuring.results import objects_of, setup_of
 from napari_curvden.measuring.surfaces import LEVEL
 from napari_curvden.widgets.controls import control_for
-from napari_curvden.widgets.exporting import ask_and_export
+from napari_curvden.widgets.editor import Editor
 from napari_curvden.widgets.level_lines import hide_if_slow
-from napari_curvden.widgets.object_view import ObjectView
 from napari_curvden.widgets.panel import Compute, Panel
 from napari_curvden.widgets.plots import short
-from napari_curvden.widgets.surface_view import SurfaceView
+from napari_curvden.widgets.result_tools import ResultTools, start_drawing
+from napari_curvden.widgets.result_view import ResultView
 
-_FILES = {
-    "Table of objects (CSV)": ("objects.csv", False),
-    "Table of vertices (CSV)": ("vertices.csv", True),
-    "GeoJSON, for QuPath": ("objects.geojson", False),
-    "ROI set, for ImageJ": ("RoiSet.zip", False),
-    "Labels (TIFF)": ("labels.tif", False),
-    "Outlines, to open here again": ("outlines.curvlines", False),
-}
 _IN = Choice(
     "measure",
     "outlines_in_planes",
@@ -61,20 +47,22 @@ def _compute(members: list[Layer], lazy: bool = True, **settings: Any) -> list[L
 
 def _compute_surfaces(members: list[Layer], lazy: bool = True, **settings: Any) -> list[Layer]:
     surface = layers.surfaces(members, **settings)
-    return [surface] if surface.metadata[SURFACES] else []
+    return [surface] if len(surface.vertices) else []
 
 
-def _summary(found: Outlines, unit: str) -> list[str]:
-    setup, every = setup_of(found), objects_of(found)
+def _summary(result: Result[Any]) -> str:
+    setup, every = setup_of(result.found), objects_of(result.found)
     shade = "dark " if setup.sign < 0 else "bright " if setup.diameters else ""
     sizes = " and ".join(short(size, 2) for size in setup.diameters if size > 0)
-    across = f", about {sizes} {unit} across" if sizes else ""
+    across = f", about {sizes} {symbol(result.unit)} across" if sizes else ""
     sentences = [f"{len(every):,} {shade}object{'' if len(every) == 1 else 's'}{across}."]
-    if cut := sum(map(is_cut, every)):
+    if cut := sum(each.is_cut for each in every):
         sentences.append(f"The border cuts {cut:,}.")
-    if doubtful := len(every) - sum(map(is_trusted, every)):
+    if doubtful := sum(not each.is_trusted for each in every):
         sentences.append(f"{doubtful:,} cannot be trusted: see the notes.")
-    return [*sentences, found.note] if found.note else sentences
+    if result.drawing and result.drawing.hidden:
+        sentences.append(f"Only {len(result.drawing.paths):,} outlines are drawn.")
+    return " ".join(filter(None, [*sentences, result.found.note]))
 
 
 class MeasureWidget(Panel):
@@ -93,36 +81,33 @@ class MeasureWidget(Panel):
         )
         self.measure = control_for(_IN)
         self.inputs.main.extend([self.measure, self.start_from, self.seeds])
-        self.surface_view = SurfaceView(self.viewer, self.runner)
-        self.view, row = ObjectView(self.viewer), QHBoxLayout()
+        self.editor, self.view = Editor(self.viewer, self.runner), ResultView(self.viewer)
+        self.edits, row = ResultTools(self.viewer, self.view, self.editor), QHBoxLayout()
         self.draw = self.button(
-            row,
-            "Draw",
-            "Drag roughly around an object or along a filament. It snaps into place.",
-            self._draw,
+            row, "Draw", "Drag roughly around an object or along a filament.", self._draw
         )
-        self.add_labels = self.button(row, "To labels", "As a Labels layer.", self._add_labels)
-        self.save = QPushButton("Save")
-        self.save.setMenu(QMenu(self.save))
-        for text, (name, vertices) in _FILES.items():
-            self.save.menu().addAction(text, partial(self._export, name, vertices))
-        row.addWidget(self.save)
+        self.use_image = self.button(
+            row,
+            "Use the chosen layer",
+            "Fit edits to the image that is chosen above, in place of the one that is not open.",
+            lambda: self.editor.fit_to(self.view.layer, self._image()),
+        )
+        self.use_image.hide()
         place = self.column.indexOf(self.afterwards)
         self.column.insertLayout(place, row)
-        self.column.insertWidget(place + 1, self.view, 100)
-        self.column.insertWidget(place + 2, self.surface_view, 100)
-        self.surface_view.show_layer(None)
+        self.column.insertWidget(place + 1, self.edits)
+        self.column.insertWidget(place + 2, self.view, 100)
+        self.editor.changed.connect(self._follow_edit)
+        self.editor.lacks_image.connect(self.use_image.setVisible)
         self.measure.changed.connect(self._follow_measure)
         self.inputs.axes.changed.connect(self._offer_start)
         for event in (self.viewer.layers.events.inserted, self.viewer.layers.events.removed):
             event.connect(self._offer_start, position="last")
-        self._timer = QTimer(self, interval=150, singleShot=True)
-        self._timer.timeout.connect(self._measure_changes)
         self.viewer.layers.selection.events.active.connect(self._layer_chosen)
         self.viewer.layers.events.inserted.connect(self._layer_chosen)
         self.inputs.layer.changed.connect(self._offer_start)
         self._offer_start()
-        self._watch(next(filter(holds_outlines, reversed(self.viewer.layers)), None))
+        self._show(next(filter(result_of, reversed(self.viewer.layers)), None))
 
     def settings(self) -> dict[str, Any]:
         start = self.start_from.value if self._image() else None
@@ -133,13 +118,35 @@ class MeasureWidget(Panel):
             named["seeds"] = self.seeds.value
         return super().settings() | named
 
-    def _fit_settings(self) -> dict[str, Any]:
-        """Those that apply to a stroke, which needs no finding."""
-        more = {each.name: getattr(self.more, each.name).value for each in (SMOOTHING, OBJECTS)}
-        return more | {KIND.name: self.main.settings().get(KIND.name, KIND.default)}
-
     def region(self) -> dict[str, Any]:
         return self.inputs.whole() if self._is_in_depth else super().region()
+
+    def preview_with(self) -> Compute:
+        return lambda members, **settings: _compute(members, **settings)[1:]
+
+    def deliver(self, results: Sequence[Layer]) -> str:
+        for result in results[:1]:
+            if not isinstance(result, Shapes):
+                self.viewer.dims.ndisplay = 3
+            elif result.ndim > 2:
+                hide_if_slow(result)
+        message = super().deliver(results)
+        if results:
+            self.viewer.layers.selection.active = results[0]
+        return message
+
+    def describe(self, results: Sequence[Layer]) -> str:
+        if results and (result := result_of(results[0])):
+            return _summary(result)
+        has_searched = self._image() and self.start_from.value is None
+        return _NOTHING if has_searched else "There is no object."
+
+    def leave(self) -> None:
+        super().leave()
+        self.viewer.layers.selection.events.active.disconnect(self._layer_chosen)
+        self.viewer.layers.events.inserted.disconnect(self._layer_chosen)
+        self.editor.leave()
+        self._show(None)
 
     @property
     def _is_in_depth(self) -> bool:
@@ -152,53 +159,9 @@ class MeasureWidget(Panel):
         self.more.show_only((SMOOTHING, OBJECTS) if deep else _IN_PLANES)
         self._offer_start()
         self.live.setChecked(False)
-        for part in (self.live, self.draw, self.add_labels, self.save):
+        for part in (self.live, self.draw):
             part.setVisible(not deep)
-        self.view.setVisible(not deep and self.view.shapes is not None)
-        self.surface_view.setVisible(deep and self.surface_view.layer is not None)
         self.inputs.extent.enabled = not deep
-
-    def preview_with(self) -> Compute:
-        return lambda members, **settings: _compute(members, **settings)[1:]
-
-    def deliver(self, results: Sequence[Layer]) -> str:
-        for result in results[:1]:
-            if holds_surfaces(result):
-                self.viewer.dims.ndisplay = 3
-            elif result.ndim > 2:
-                hide_if_slow(result)
-        message = super().deliver(results)
-        if results:
-            self.viewer.layers.selection.active = results[0]
-        return message
-
-    def describe(self, results: Sequence[Layer]) -> str:
-        if not results:
-            return (
-                _NOTHING
-                if self._image() and self.start_from.value is None
-                else "There is no object."
-            )
-        if holds_surfaces(results[0]):
-            notes = [surface.note for surface in results[0].metadata[SURFACES]]
-            cut = sum("border" in note for note in notes)
-            other = sum(note not in ("", "cut by the border") for note in notes)
-            return (
-                f"{len(notes):,} object{'s' * (len(notes) != 1)}."
-                + f" The border cuts {cut:,}." * bool(cut)
-                + f" See the notes of {other:,}." * bool(other)
-            )
-        found, unit = results[0].metadata[OUTLINES], Drawing.mapping_of(results[0].metadata).unit
-        sentences = _summary(found, symbol(unit))
-        if results[0].nshapes < len(found):
-            sentences.append(f"Only {results[0].nshapes:,} outlines are drawn.")
-        return " ".join(sentences)
-
-    def leave(self) -> None:
-        super().leave()
-        self.viewer.layers.selection.events.active.disconnect(self._layer_chosen)
-        self.viewer.layers.events.inserted.disconnect(self._layer_chosen)
-        self._watch(None)
 
     def _image(self) -> list[Layer]:
         return [member for member in self.inputs.members() if isinstance(member, Image)]
@@ -213,103 +176,53 @@ class MeasureWidget(Panel):
         if not offered:
             self.measure.value = _IN.default
 
+    def _show(self, layer: Layer | None) -> None:
+        if layer is not self.view.layer:
+            self.use_image.hide()
+        self.view.show_layer(layer)
+        self.edits.show_layer(layer)
+
     def _layer_chosen(self, event: Any) -> None:
-        if holds_outlines(event.value) and event.value is not self.view.shapes:
-            self._watch(event.value)
-        if holds_surfaces(event.value) and event.value is not self.surface_view.layer:
-            self.surface_view.show_layer(event.value)
+        if result_of(event.value) and event.value is not self.view.layer:
+            self._show(event.value)
+
+    def _follow_edit(self, layer: Layer) -> None:
+        if layer is self.view.layer:
+            self._show(layer)
 
     def _layer_removed(self, event: Any) -> None:
         super()._layer_removed(event)
-        if event.value is self.view.shapes:
-            self._watch(None)
-        if event.value is self.surface_view.layer:
-            self.surface_view.show_layer(None)
+        if event.value is self.view.layer:
+            self._show(None)
 
-    def _watch(self, shapes: Shapes | None) -> None:
-        if self.view.shapes is not None:
-            self.view.shapes.events.data.disconnect(self._shapes_changed)
-        self.view.show_layer(shapes)
-        for button in (self.add_labels, self.save):
-            button.setEnabled(shapes is not None)
-        self._timer.stop()
-        if shapes is not None:
-            shapes.events.data.connect(self._shapes_changed)
-            self._timer.start()  # it may have been edited while no one watched
-
-    def _shapes_changed(self, event: object = None) -> None:
-        self._timer.start()
+    def _draws_on(self, layer: Layer | None) -> bool:
+        """Whether a new stroke belongs to this layer: unless it is known to have another image."""
+        result = outlines_of(layer)
+        try:
+            return result is not None and result.images(layer, self.viewer.layers) in (
+                [],
+                self._image(),
+            )
+        except MissingImageError:
+            return True
 
     def _draw(self) -> None:
         if not self._image():
             self.runner.say("Choose an image to draw on.")
             return
-        shapes, settings = self.view.shapes, self._fit_settings()
-        if shapes is None or sources_of(shapes) not in ([], self._image()):
+        self.edits.split.setChecked(False)
+        if not self._draws_on(self.view.layer):
             try:
-                region = self.region()
+                region = Region.among(self.region() | {"plane": None, "lazy": True})
             except ValueError as error:
                 self.runner.say(str(error))
                 return
-            source = LayerPart(self._image(), Region.among(region | {"plane": None, "lazy": True}))
-            shapes = objects.as_shapes(
-                source,
-                objects.measure(source, near=[], **settings),
-                source.record("outlines", **settings),
-            )
+            options = {x.name: getattr(self.more, x.name).value for x in (SMOOTHING, OBJECTS)}
+            options, source = options | self.main.settings(), LayerPart(self._image(), region)
+            found = objects.measure(source, near=[], **options)
+            shapes = objects.as_shapes(source, found, source.record("outlines", **options))
             self.viewer.add_layer(layers.curvature_vectors(self.viewer.add_layer(shapes)))
-        self.viewer.layers.selection.active = shapes
-        shapes.visible, shapes.selected_data = True, set()
-        shapes.current_edge_color, shapes.current_face_color = "yellow", "transparent"
-        shapes.mode = "add_path" if settings["kind"] == FILAMENT else "add_polygon_lasso"
+        result = outlines_of(self.view.layer)
+        is_open = result is not None and setup_of(result.found).kind == FILAMENT
+        start_drawing(self.viewer, self.view.layer, "add_path" if is_open else "add_polygon_lasso")
         self.runner.say("Drag roughly along the line that you want. It snaps into place.")
-
-    def _measure_changes(self) -> None:
-        shapes = self.view.shapes
-        if shapes is None:
-            return
-        in_hand = QApplication.mouseButtons() != Qt.MouseButton.NoButton
-        if self.runner.busy or in_hand or getattr(shapes, "_is_creating", False):
-            self._timer.start()
-            return
-        changes = Changes.of_layer(shapes)
-        if not (changes.drawn or changes.dropped):
-            return
-        made_from = sources_of(shapes) or self._image()  # a file that was opened has no source
-        image = [layer for layer in made_from if isinstance(layer, Image)]
-        if changes.drawn and not made_from:
-            self.runner.say("To measure what you drew, open the image that it lies on.")
-            return
-
-        def deliver(result: Any) -> str:
-            if self._timer.isActive() or shapes is not self.view.shapes:
-                return ""  # it has changed again meanwhile
-            return self._show_revised(shapes, changes, *result)
-
-        measure = partial(revising.remeasured, changes, shapes, image, **self._fit_settings())
-        self.runner.start(lambda progress: measure(progress=progress), deliver)
-
-    def _show_revised(self, shapes: Shapes, changes: Changes, found: Any, added: Any) -> str:
-        link = shapes.metadata[METADATA_KEY][LINK]
-        self.view.show_layer(None)
-        revising.show(shapes, changes, found, added)
-        for layer in self.viewer.layers:
-            if (
-                isinstance(layer, Vectors)
-                and layer.metadata.get(METADATA_KEY, {}).get(LINK) is link
-            ):
-                revising.recolour(layer, shapes)
-        self.view.show_layer(shapes)
-        faults = [line.fault for _, line in added if line.fault]
-        return f"This one cannot be trusted: {faults[0]}." if faults else self.describe([shapes])
-
-    def _add_labels(self) -> None:
-        shapes = self.view.shapes
-
-        def deliver(labels: Labels) -> str:
-            return f"Added {self.viewer.add_layer(labels).name}."
-
-        self.runner.start(lambda _: labels_of(shapes, Changes.of_layer(shapes).measured()), deliver)
-
-    def _export(self, name: str, vertices: bool) -> None:
-        ask_and_export(self, self.runner, self.view.shapes, name, vertices)

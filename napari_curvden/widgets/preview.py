@@ -10,7 +10,8 @@ from qtpy.QtCore import QObject, QTimer
 
 from napari_curvden.core.jit import is_compiling
 from napari_curvden.core.work import Progress
-from napari_curvden.layers.places import METADATA_KEY, placement_of
+from napari_curvden.layers import records
+from napari_curvden.layers.places import placement_of
 from napari_curvden.widgets.job import Job
 from napari_curvden.widgets.runner import COMPILING
 
@@ -19,7 +20,7 @@ Request = tuple[object, Callable[[Progress], Sequence[Layer]]]
 
 
 def is_preview(layer: Layer) -> bool:
-    return bool(layer.metadata.get(METADATA_KEY, {}).get("preview"))
+    return bool(records.record_of(layer).get("preview"))
 
 
 class Preview(QObject):
@@ -88,7 +89,9 @@ class Preview(QObject):
 
         for result in results:
             result.name = f"{result.name} preview"
-            result.metadata[METADATA_KEY] = result.metadata[METADATA_KEY] | {"preview": True}
+            records.update(
+                result, records.with_record({**records.record_of(result), "preview": True})
+            )
         if kinds(results) == kinds(
             [layer for layer in self.layers if layer in self._viewer.layers]
         ):

@@ -12,7 +12,9 @@ from napari_curvden.core.jit import is_compiling
 from napari_curvden.core.work import Progress
 from napari_curvden.widgets.job import Job
 
-Task, Deliver = Callable[[Progress], Any], Callable[[Any], str]
+Task = Callable[[Progress], Any]
+Deliver = Callable[[Any], str]
+Failed = Callable[[], None]
 COMPILING = "Compiling for this computer. This happens only once."
 WARMING = "Getting ready: compiling for this computer, only this once. You need not wait."
 
@@ -31,10 +33,10 @@ class Runner(QWidget):
         grid.addWidget(self.cancel_button, 1, 1)
         grid.addWidget(self.status, 2, 0, 1, 2)
         self.cancel_button.clicked.connect(self.cancel)
-        self._timer = QTimer(self, interval=30)
+        self._timer = QTimer(self, interval=10)
         self._timer.timeout.connect(self._poll)
-        self._running: tuple[Job, Deliver] | None = None
-        self._waiting: deque[tuple[Task, Deliver]] = deque()
+        self._running: tuple[Job, Deliver, Failed] | None = None
+        self._waiting: deque[Callable[[], None]] = deque()
         self._show_busy(False)
         self.warming = QLabel(WARMING, wordWrap=True, visible=False)
         grid.addWidget(self.warming, 3, 0, 1, 2)
@@ -56,26 +58,29 @@ class Runner(QWidget):
     def busy(self) -> bool:
         return self._running is not None
 
-    def start(self, task: Task, deliver: Deliver) -> None:
-        """``deliver`` gets the task's result in the main thread, and returns what to say."""
+    def start(self, task: Task, deliver: Deliver, failed: Failed = lambda: None) -> None:
+        """``deliver`` gets the task's result in the main thread, and returns what to say.
+
+        If the task raises an error or is cancelled, ``failed`` is called in its place.
+        """
         if self.busy:
             return
         job = Job(task)
-        self._running = job, deliver
+        self._running = job, deliver, failed
         self.destroyed.connect(job.cancel)
         self._show_busy(True)
         self.say("Working…")
         self._timer.start()
         job.start()
 
-    def start_in_turn(self, task: Task, deliver: Deliver) -> None:
-        """Like ``start``, but a task that must not be lost waits for the job that is running."""
-        self._waiting.append((task, deliver))
+    def in_turn(self, action: Callable[[], None]) -> None:
+        """Call ``action``, which may start a job, once no job is running."""
+        self._waiting.append(action)
         self._start_the_next()
 
     def _start_the_next(self) -> None:
-        if self._waiting and not self.busy:
-            self.start(*self._waiting.popleft())
+        while self._waiting and not self.busy:
+            self._waiting.popleft()()
 
     def cancel(self) -> None:
         if self._running is not None:
@@ -92,7 +97,7 @@ class Runner(QWidget):
 
     def _poll(self) -> None:
         assert self._running is not None
-        job, deliver = self._running
+        job, deliver, failed = self._running
         # The compiler cannot be interrupted. A cancelled job is left to stop by itself after that.
         if not (job.finished or (job.cancelled and is_compiling())):
             self.bar.setValue(int(100 * job.done))
@@ -104,6 +109,8 @@ class Runner(QWidget):
         self._running = None
         self._show_busy(False)
         try:
+            if job.cancelled or job.error is not None:
+                failed()
             self._report(job, deliver)
         finally:
             self._start_the_next()

@@ -23,7 +23,6 @@ from napari_curvden.measuring.outline_measures import POWERS
 from napari_curvden.widgets.plots import short
 
 _FIRST = ("label", "track", "volume", "area", "mean_curvature", "circularity", "length")
-_OUTLINE_POWERS = POWERS | {"blur": 1, "mean_abs_curvature": -1}
 _TIPS = {
     "circularity": "1 for a circle, and less for any other shape.",
     "sphericity": "1 for a ball, and less for any other shape.",
@@ -46,11 +45,9 @@ class _Rows(QAbstractTableModel):
 
     def show(self, table: pd.DataFrame, unit: str) -> None:
         self.beginResetModel()
-        rest = [
-            n
-            for n in table
-            if n not in (*_FIRST, "line", "surface") and not str(n).endswith("_error")
-        ]
+        hidden = {*_FIRST, "line", "surface", *(f"{name}_error" for name in table)}
+        hidden |= set(surface_results.OLD_NAMES if "surface" in table else ())
+        rest = [name for name in table if name not in hidden]
         self.table, self.names, self._unit = (
             table,
             [*(n for n in _FIRST if n in table), *map(str, rest)],
@@ -74,7 +71,7 @@ class _Rows(QAbstractTableModel):
         if name == "label":
             return f"{value}{' *' * bool(self.table['note'].iat[row])}"
         if not isinstance(value, float):
-            return str(value)
+            return "" if value is None else str(value)
         return with_error(
             value,
             self.table[error].iat[row] if (error := f"{name}_error") in self.table else np.nan,
@@ -86,7 +83,7 @@ class _Rows(QAbstractTableModel):
         name = self.names[section]
         if role == Qt.ItemDataRole.ToolTipRole:
             return _TIPS.get(name)
-        power = (surface_results.POWERS if "volume" in self.table else _OUTLINE_POWERS).get(name, 0)
+        power = (surface_results.POWERS if "surface" in self.table else POWERS).get(name, 0)
         unit = {0: "", 1: "\n{}", 2: "\n{}²", 3: "\n{}³", -1: "\n1/{}"}[power].format(self._unit)
         return name.replace("_", " ") + unit if role == Qt.ItemDataRole.DisplayRole else None
 
@@ -168,8 +165,8 @@ class LegendBar(QWidget):
         if self.legend is None:
             return
         shades, align = QLinearGradient(0, 0, self.width(), 0), Qt.AlignmentFlag
-        for share in np.linspace(0, 1, 32):
-            shades.setColorAt(share, QColor.fromRgbF(*self.legend.colormap.map(share).ravel()))
+        for step, shade in enumerate(self.legend.shades):
+            shades.setColorAt(step / (len(self.legend.shades) - 1), QColor.fromRgbF(*shade))
         with QPainter(self) as painter:
             painter.fillRect(QRectF(0, 0, self.width(), 10), shades)
             painter.setPen(self.text_colour)

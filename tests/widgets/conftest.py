@@ -1,10 +1,22 @@
 import pytest
+from napari.components import ViewerModel
 from napari.utils._proxies import PublicOnlyProxy
+
+from napari_curvden.widgets import MeasureWidget
 
 
 @pytest.fixture
 def viewer(make_napari_viewer):
     return make_napari_viewer(show=True)
+
+
+@pytest.fixture
+def model(qtbot):
+    """Without a canvas, which is slow to make."""
+    viewer = ViewerModel()
+    widget = MeasureWidget(viewer)
+    qtbot.addWidget(widget)
+    return viewer, widget
 
 
 @pytest.fixture
@@ -46,3 +58,14 @@ def press(finish):
         return finish(widget)
 
     return press
+
+
+@pytest.fixture
+def idle(qtbot):
+    """Waits until every edit has been dealt with, and returns what the widget says."""
+
+    def idle(widget):
+        qtbot.waitUntil(lambda: not widget.editor.is_busy, timeout=120_000)
+        return widget.runner.status.text()
+
+    return idle

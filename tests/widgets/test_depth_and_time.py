@@ -33,7 +33,7 @@ def test_a_volume_is_measured_in_3d(viewer, dock, press, finish):
     widget = dock(MeasureWidget)
     widget.measure.value = "surfaces_in_3-D"
     assert press(widget) == "1 object."
-    (surface,), view = widget.results, widget.surface_view
+    (surface,), view = widget.results, widget.view
     assert (viewer.dims.ndisplay, surface.colorbar.visible, surface.units) == (3, True, image.units)
     places = np.array([surface.data_to_world(vertex) for vertex in surface.vertices[::50]])
     np.testing.assert_allclose(np.linalg.norm(places - [12.5, 13, 17], axis=1), 6, atol=0.15)
@@ -43,7 +43,7 @@ def test_a_volume_is_measured_in_3d(viewer, dock, press, finish):
     assert view.table.rows.headerData(1, Qt.Orientation.Horizontal) == "volume\nµm³"
     view.table.selectRow(0)
     assert viewer.scene.camera.center == pytest.approx((12.5, 13, 17), abs=0.3)
-    for action in view.save.menu().actions():
+    for action in widget.edits.save.menu().actions():
         action.trigger()
         assert finish(widget).startswith("Saved")
     (row,) = pd.read_csv("objects.csv").itertuples()

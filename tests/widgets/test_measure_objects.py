@@ -6,7 +6,6 @@ import objects
 import pandas as pd
 import pytest
 import tifffile
-from napari.components import ViewerModel
 from objects import discs, photons
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
@@ -22,20 +21,11 @@ AREAS = np.pi * np.array([9, 16, 22]) ** 2
 
 
 @pytest.fixture
-def model(qtbot):
-    """Without a canvas, which is slow to make."""
-    viewer = ViewerModel()
-    widget = MeasureWidget(viewer)
-    qtbot.addWidget(widget)
-    return viewer, widget
-
-
-@pytest.fixture
 def settle(qtbot):
     def settle(widget):
-        before = widget.view.shapes.metadata["outlines"]
+        before = widget.view.layer.metadata["outlines"]
         qtbot.waitUntil(
-            lambda: widget.view.shapes.metadata["outlines"] is not before, timeout=120_000
+            lambda: widget.view.layer.metadata["outlines"] is not before, timeout=120_000
         )
         return widget.view.table.rows.table.sort_values("area")
 
@@ -98,16 +88,16 @@ def test_a_stroke_of_the_mouse_snaps_into_place(kind, viewer, dock, settle, qtbo
         )
         qtbot.wait(25)
     assert settle(widget).note.tolist() == [""]
-    found = widget.view.shapes.metadata["outlines"]
+    found = widget.view.layer.metadata["outlines"]
     assert objects.compare([curve], found, kind == "filled")[0] < 0.1
-    assert len(viewer.layers[-1].data) == len(widget.view.shapes.data[0]) - 1
+    assert len(viewer.layers[-1].data) == len(widget.view.layer.data[0]) - 1
 
 
 def test_edited_deleted_and_reopened_shapes_are_measured_again(model, press, settle, tmp_path):
     viewer, widget = model
     viewer.add_image(np.stack([IMAGE] * 2))
     press(widget)
-    shapes = widget.view.shapes
+    shapes = widget.view.layer
     small, label = (
         shapes.features.area.idxmin(),
         shapes.features.label[shapes.features.area.idxmin()],
@@ -124,7 +114,7 @@ def test_edited_deleted_and_reopened_shapes_are_measured_again(model, press, set
     assert settle(widget).area.tolist() == pytest.approx(AREAS[:2], rel=0.02)
     layers.export(shapes, tmp_path / "a.curvlines")
     viewer.layers.remove(shapes)
-    assert not widget.save.isEnabled()
+    assert widget.edits.isHidden()
     data, attributes, _ = reader("a")(str(tmp_path / "a.curvlines"))[0]
     again = viewer.add_shapes(data, **attributes)
     again.add_ellipses([[(1, 10, 90), (1, 10, 140), (1, 60, 140), (1, 60, 90)]])
@@ -132,16 +122,17 @@ def test_edited_deleted_and_reopened_shapes_are_measured_again(model, press, set
     assert table.area.tolist() == pytest.approx(AREAS, rel=0.02)
     assert table.axis_0.tolist() == [0, 0, 1]
     again.add_paths([[(0, 3, 3), (0, 5, 90)]])
-    assert settle(widget).note.iloc[-1] == "no edge found"
-    assert widget.runner.status.text() == "This one cannot be trusted: no edge found."
+    label, note = settle(widget)[["label", "note"]].iloc[-1]
+    assert note == "no edge found"
+    assert widget.runner.status.text() == f"Object {label} cannot be trusted: {note}."
 
 
 def test_an_edited_hole_stays_a_hole(model, press, settle):
     viewer, widget = model
     viewer.add_image(photons(discs(SHAPE, [35 + 60j], 28) - discs(SHAPE, [35 + 60j], 10)))
     press(widget)
-    outer, hole = widget.view.shapes.data
-    widget.view.shapes.data = [outer, hole + 1.5]
+    outer, hole = widget.view.layer.data
+    widget.view.layer.data = [outer, hole + 1.5]
     (row,) = settle(widget).itertuples()
     assert (row.holes, row.area) == (1, pytest.approx(np.pi * (28**2 - 10**2), rel=0.005))
 
@@ -155,13 +146,13 @@ def test_labels_in_and_out_and_nothing_found(model, press, finish, tmp_path, mon
     widget.start_from.value = viewer.add_labels(7 * (discs(SHAPE, [35 + 25j], 14) > 0.5))
     widget.inputs.layer.value = image
     assert press(widget) == "1 object."
-    widget.add_labels.click()
+    widget.edits.add_labels.click()
     finish(widget)
     assert np.count_nonzero(viewer.layers[-1].data == 7) == pytest.approx(AREAS[1], rel=0.02)
     monkeypatch.setattr(
         QFileDialog, "getSaveFileName", lambda _, __, name, ___: (str(tmp_path / name), "")
     )
-    for action in widget.save.menu().actions():
+    for action in widget.edits.save.menu().actions():
         action.trigger()
         assert finish(widget).startswith("Saved")
     assert len(list(tmp_path.iterdir())) == 6
@@ -211,7 +202,7 @@ def test_a_save_waits_for_the_job_that_is_running(
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.csv"), ""))
     released = threading.Event()
     widget.runner.start(lambda _: released.wait(60), lambda _: "Done.")
-    widget.save.menu().actions()[0].trigger()
+    widget.edits.save.menu().actions()[0].trigger()
     if cancelled:
         widget.runner.cancel()
     released.set()

@@ -10,30 +10,34 @@ from napari_curvden.core.types import Array, Floats, Ints, Points
 
 Line = tuple[Points, bool]  # in the image's own pixels; and whether it is closed
 _AT_THE_BORDER = 3.0  # px
+_NESTED = 0.75  # of an object's pixels
 _SLIVER = 1.0  # px of area, for each vertex
 
 
 def paint(objects: Mapping[int, Sequence[Line]], out: Array) -> None:
-    """Each pixel whose centre an object holds gets its label. Of two, the deeper one has it."""
-    for label, lines in objects.items():
-        rows, cols = inside(rings(lines, out.shape), out.shape)
+    """Give each pixel the label of the object that its centre lies in.
+
+    Where two overlap, a pixel goes to the one that it lies deeper in. But an object that lies
+    mostly within a larger one keeps all of its pixels.
+    """
+    closed = {label: rings(lines, out.shape) for label, lines in objects.items()}
+    for label in sorted(closed, key=lambda label: -sum(map(polyline.signed_area, closed[label]))):
+        rows, cols = inside(closed[label], out.shape)
         others = out[rows, cols]
         for other in np.unique(others[others != 0]).tolist():
             shared = np.flatnonzero(others == other)
-            points = rows[shared] + 1j * cols[shared]
-            lost = shared[_distances(points, objects[other]) > _distances(points, lines)]
-            rows[lost] = -1
+            if len(shared) < _NESTED * len(rows):
+                points = rows[shared] + 1j * cols[shared]
+                is_deeper = _distances(points, objects[other]) > _distances(points, objects[label])
+                rows[shared[is_deeper]] = -1
         out[rows[rows >= 0], cols[rows >= 0]] = label
 
 
-def draw(label: int, line: Line, out: Array) -> None:
-    """One pixel wide."""
-    points = polyline.evenly(*line, 0.5)
-    rows, cols = (
-        np.rint(part).astype(int).clip(0, size - 1)
-        for part, size in zip((points.real, points.imag), out.shape, strict=True)
-    )
-    out[rows, cols] = label
+def draw(objects: Mapping[int, Sequence[Line]], out: Array) -> None:
+    """Draw each line with its object's label, one pixel wide."""
+    for label, line in ((label, line) for label, lines in objects.items() for line in lines):
+        vertices = np.rint(polyline.as_vertices(polyline.evenly(*line, 0.5), (1, 1))).astype(int)
+        out[tuple(vertices[((vertices >= 0) & (vertices < out.shape)).all(axis=1)].T)] = label
 
 
 def rings(lines: Sequence[Line], shape: tuple[int, ...]) -> list[Points]:
@@ -78,16 +82,16 @@ def inside(rings: Sequence[Points], shape: tuple[int, ...]) -> tuple[Ints, Ints]
     starts = np.concatenate(rings)
     ends = np.concatenate([np.roll(ring, -1) for ring in rings])
     low, high = np.ceil(np.sort([starts.real, ends.real], axis=0)).clip(0, shape[0]).astype(int)
-    sides, rows = _ranges(low, high)
+    sides, rows = ranges(low, high)
     a, b = starts[sides], ends[sides]
     cols = a.imag + (rows - a.real) / (b.real - a.real) * (b.imag - a.imag)
     order = np.lexsort((cols, rows))
     cols = np.ceil(cols[order]).clip(0, shape[1]).astype(int)
-    runs, cols = _ranges(cols[::2], cols[1::2])
+    runs, cols = ranges(cols[::2], cols[1::2])
     return rows[order][::2][runs], cols
 
 
-def _ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """All the numbers of all the ranges, each with the index of its range."""
     sizes = stops - starts
     owners = np.repeat(np.arange(len(sizes)), sizes)

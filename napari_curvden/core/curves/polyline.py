@@ -48,7 +48,7 @@ def length(points: Points, closed: bool) -> float:
     return _length(points, closed)
 
 
-def arc_lengths(points: Points) -> Floats:
+def arc_lengths(points: Array) -> Floats:
     """Return the distance along the curve from its first point to each."""
     return np.append(0.0, np.abs(np.diff(points)).cumsum())
 
@@ -61,6 +61,12 @@ def path_indices(count: int, closed: bool) -> Ints:
 def anticlockwise(points: Points, closed: bool) -> Points:
     """Return a ring so that its inside is the object. An open curve stays as it is."""
     return points[::-1].copy() if closed and signed_area(points) < 0 else points
+
+
+def rightward(points: Points, closed: bool) -> Points:
+    """Return a fibre so that it runs to the right, which gives its curvature a sign."""
+    is_backward = not closed and points[-1].imag < points[0].imag
+    return points[::-1].copy() if is_backward else anticlockwise(points, closed)
 
 
 def shares(points: Points, closed: bool) -> Floats:

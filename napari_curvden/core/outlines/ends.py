@@ -34,7 +34,8 @@ def fitted(line: Fitted, image: Floats, steps: Pair, sign: int, obstacles: Point
         if len(near):  # a branch begins on the centre line of its stem
             places = np.linspace(-2 * blur, 2 * blur, 21)
             gaps = np.abs(_onward(line, places)[:, None] - near).min(axis=1)
-            found = (places[gaps.argmin()], blur**2) if gaps.min() < 1 else None
+            first = np.argmax(gaps < gaps.min() + 0.2)  # The other may run on in the same line.
+            found = (places[first], blur**2) if gaps.min() < 1 else None
         elif not line.fault:
             found = _fall(line, image, steps, sign, blur)
         shift, variance = found or (0.0, (1.5 * blur) ** 2)

@@ -8,7 +8,7 @@ import shapely
 from scipy import fft
 
 from napari_curvden.core.curves import polyline
-from napari_curvden.core.types import Floats, Points
+from napari_curvden.core.types import Floats, Ints, Points
 
 _SHARED = 0.25  # of the smaller of two objects: more overlap than this joins them
 _GROWTH = 1.6  # an object whose area jumps by more has divided or merged
@@ -22,39 +22,60 @@ class Contour(NamedTuple):
     curvature: Floats
 
 
-def region(path: Contour, is_filament: bool) -> shapely.Geometry:
-    vertices = np.column_stack([path.points.real, path.points.imag])[:: len(path.points) // 64 + 1]
+class Footprint(NamedTuple):
+    """An object as a prism: what it covers in a plane, and its extent in depth."""
+
+    shape: shapely.Geometry
+    top: float = 0.0
+    bottom: float = 1.0
+
+
+def of_line(points: Points, is_filament: bool) -> Footprint:
+    vertices = polyline.as_vertices(points[:: len(points) // 64 + 1], (1, 1))
     if is_filament or len(vertices) < 3:
-        return shapely.LineString(np.vstack([vertices, vertices[-1:]])).buffer(_LINE_WIDTH / 2)
+        line = shapely.LineString(np.vstack([vertices, vertices[-1:]]))
+        return Footprint(line.buffer(_LINE_WIDTH / 2))
     filled = shapely.Polygon(vertices).buffer(0)
-    return filled if filled.area else shapely.MultiPoint(vertices).buffer(0.5)
+    return Footprint(filled if filled.area else shapely.MultiPoint(vertices).buffer(0.5))
+
+
+def of_mesh(vertices: Floats) -> Footprint:
+    hull = shapely.multipoints(vertices[:: len(vertices) // 2000 + 1, 1:]).convex_hull
+    return Footprint(hull.buffer(0.5), vertices[:, 0].min() - 0.5, vertices[:, 0].max() + 0.5)
 
 
 class Matches(NamedTuple):
-    links: dict[int, int]  # for each later region that continues an earlier one, that one
-    lost: list[int]  # the earlier regions that nothing follows
+    links: dict[int, int]  # for each later object that continues an earlier one, that one
+    lost: list[int]  # the earlier objects that nothing follows
     come: list[int]  # and the later ones that follow nothing
 
 
-def matched(
-    before: Sequence[shapely.Geometry], after: Sequence[shapely.Geometry], frames: int
-) -> Matches:
-    """A region that divides or merges continues none, but it is neither lost nor new."""
-    old, new = np.array(before, object), np.array(after, object)
-    if not (len(old) and len(new)):
-        return Matches({}, list(range(len(old))), list(range(len(new))))
-    areas = shapely.area(old), shapely.area(new)
+def matched(before: Sequence[Footprint], after: Sequence[Footprint], frames: int) -> Matches:
+    """An object that divides or merges continues none, but it is neither lost nor new."""
+    if not (before and after):
+        return Matches({}, list(range(len(before))), list(range(len(after))))
+    old, new = (np.array([each.shape for each in own], object) for own in (before, after))
+    depths = [np.array([each[1:] for each in own]).T for own in (before, after)]
+    sizes = [
+        shapely.area(own) * np.ptp(z, axis=0) for own, z in zip((old, new), depths, strict=True)
+    ]
+
+    def shared_depth(one: Ints, other: Ints) -> Floats:
+        (top, bottom), (its_top, its_bottom) = depths[0][:, one], depths[1][:, other]
+        return np.asarray(np.minimum(bottom, its_bottom) - np.maximum(top, its_top))
+
     one, other = shapely.STRtree(new).query(old, "intersects")
-    shared = shapely.area(shapely.intersection(old[one], new[other]))
-    joined = shared > _SHARED * np.minimum(areas[0][one], areas[1][other])
+    shared = shapely.area(shapely.intersection(old[one], new[other])) * shared_depth(one, other)
+    joined = shared > _SHARED * np.minimum(sizes[0][one], sizes[1][other])
     one, other = one[joined], other[joined]
     lost, come = np.setdiff1d(range(len(old)), one), np.setdiff1d(range(len(new)), other)
     centres = shapely.centroid(old[lost]), shapely.centroid(new[come])
-    reach = _REACH * np.sqrt(areas[0][lost] / np.pi)
+    reach = _REACH * np.sqrt(shapely.area(old[lost]) / np.pi)
     jumped, landed = shapely.STRtree(centres[1]).query(centres[0], "dwithin", reach)
-    one, other = np.append(one, lost[jumped]), np.append(other, come[landed])
+    is_near = shared_depth(lost[jumped], come[landed]) > -reach[jumped] / _REACH / 2
+    one, other = np.append(one, lost[jumped[is_near]]), np.append(other, come[landed[is_near]])
     alone = (np.bincount(one)[one] == 1) & (np.bincount(other)[other] == 1)
-    alone &= np.abs(np.log(areas[0][one] / areas[1][other])) < np.log(_GROWTH) * frames**0.5
+    alone &= np.abs(np.log(sizes[0][one] / sizes[1][other])) < np.log(_GROWTH) * frames**0.5
     links = dict(zip(other[alone].tolist(), one[alone].tolist(), strict=True))
     lost, come = np.setdiff1d(lost, one[alone]), np.setdiff1d(come, other[alone])
     return Matches(links, lost.tolist(), come.tolist())

@@ -1,7 +1,7 @@
 """The outlines of one plane, from rough curves, labels or strokes, with or without an image."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,17 +70,35 @@ def _if_central(line: Fitted, rough: Rough) -> Fitted:
 
 
 def of_labels(
-    labels: Floats, image: Floats | None, options: FitOptions, work: Work
+    labels: Floats,
+    image: Floats | None,
+    options: FitOptions,
+    work: Work,
+    only: Collection[int] | None = None,
 ) -> list[Fitted]:
-    rims = tracing.rims(labels, options.steps)
+    """Fit the rims of all the labels, or ``only`` of some, which keep clear of the others."""
+    every = tracing.rims(labels, options.steps)
+    rims = [rim for rim in every if only is None or rim.label in only]
     if image is None:
         scene = Scene(None, labels, options.steps, FILLED, options.smoothing)
         lines = work.part(0.9).map(lambda rim, work: fit(scene, rim, work), rims)
         return _never_less(lines, rims, labels, replace(options, kind=FILLED), work.part(0.1))
-    lines = _snap_and_fit(image, rims, _LABEL_REACH, options, work.part(0.8))
-    lines = _never_less(lines, rims, image, options, work.part(0.2))
+    others = [] if only is None else [rim for rim in every if rim.label not in only]
+    lines = of_rims(rims, image, options, work, others)
     # A hole that is too small to show in the image is a flaw of the label.
     return [line for line in lines if not (line.fault is Fault.TOO_SMALL and line.area < 0)]
+
+
+def of_rims(
+    roughs: Sequence[Rough],
+    image: Floats,
+    options: FitOptions,
+    work: Work,
+    neighbours: Sequence[Rough] = (),
+) -> list[Fitted]:
+    """Fit whole rims or centre lines that lie within a few pixels of their place."""
+    lines = _snap_and_fit(image, roughs, _LABEL_REACH, options, work.part(0.8), neighbours)
+    return _never_less(lines, roughs, image, options, work.part(0.2))
 
 
 def of_centre_lines(
@@ -88,23 +106,25 @@ def of_centre_lines(
 ) -> list[Fitted]:
     """From the skeleton of a ``mask``, which has NaN where it is missing."""
     if image is not None:
-        lines = _snap_and_fit(image, roughs, _LABEL_REACH, options, work.part(0.8))
-        return _never_less(lines, roughs, image, options, work.part(0.2))
+        return of_rims(roughs, image, options, work)
     lines = work.map(lambda rough, work: _rough(rough, mask, options, work), roughs)
     return _marked(lines, roughs, mask, options, True)
 
 
 def of_strokes(
-    strokes: Sequence[Rough], image: Floats | None, options: FitOptions, work: Work
+    strokes: Sequence[Rough],
+    image: Floats | None,
+    options: FitOptions,
+    work: Work,
+    neighbours: Sequence[Rough] = (),
+    or_rough: bool = False,
 ) -> list[Fitted]:
-    """A ring may run either way."""
-    strokes = [
-        _reversed(stroke) if stroke.closed and polyline.signed_area(stroke.points) < 0 else stroke
-        for stroke in strokes
-    ]
+    """Fit what a hand drew. With ``or_rough``, a stroke that finds no edge is measured itself."""
     if image is None:
         return [drawn.measure(stroke, options.smoothing) for stroke in strokes]
-    lines = _snap_and_fit(image, strokes, _STROKE_REACH, options, work)
+    lines = _snap_and_fit(image, strokes, _STROKE_REACH, options, work, neighbours)
+    if or_rough:
+        lines = _never_less(lines, strokes, image, options, work.part(0))
     return _marked(lines, strokes, image, options, False)
 
 
@@ -176,6 +196,7 @@ def _snap_and_fit(
     reach: tuple[float, ...],
     options: FitOptions,
     work: Work,
+    neighbours: Sequence[Rough],
 ) -> list[Fitted]:
     ridge, signs = options.kind != FILLED, (options.sign,) if options.sign else (1, -1)
 
@@ -198,20 +219,27 @@ def _snap_and_fit(
 
     snapped = work.part(0.3).map(snap, roughs)
     near = [each for each in snapped if isinstance(each, Rough)]
-    lines = iter(_fit_all(image, near, options, reach is _LABEL_REACH, work.part(0.7)))
+    lines = iter(_fit_all(image, near, options, reach is _LABEL_REACH, work.part(0.7), neighbours))
     return [next(lines) if isinstance(each, Rough) else each for each in snapped]
 
 
 def _fit_all(
-    image: Floats, roughs: Sequence[Rough], options: FitOptions, is_whole: bool, work: Work
+    image: Floats,
+    roughs: Sequence[Rough],
+    options: FitOptions,
+    is_whole: bool,
+    work: Work,
+    neighbours: Sequence[Rough] = (),
 ) -> list[Fitted]:
     """Each object keeps clear of its neighbours' light. A stroke may be only a part of its line."""
-    labels = _NO_LABELS if options.kind == FILAMENT else _painted(roughs, image, options, is_whole)
+    bodies = [*(rough for rough in roughs if rough.closed or is_whole), *neighbours]
+    labels = _NO_LABELS if options.kind == FILAMENT else _painted(bodies, image, options)
     scene = Scene(image, labels, options.steps, options.kind, options.smoothing)
     if options.kind != FILAMENT:
         return work.map(lambda rough, work: fit(scene, rough, work), roughs)
     reaches = [(profiles.REACH + obstacles.GLOW) * rough.blur for rough in roughs]
-    others = obstacles.beside([polyline.evenly(r.points, r.closed, 1.0) for r in roughs], reaches)
+    every = [polyline.evenly(each.points, each.closed, 1.0) for each in (*roughs, *neighbours)]
+    others = obstacles.beside(every, reaches)
 
     def fit_fibre(number: int, work: Work) -> Fitted:
         line = fit(scene, roughs[number], work, others[number])
@@ -222,12 +250,11 @@ def _fit_all(
     return work.map(fit_fibre, range(len(roughs)))
 
 
-def _painted(roughs: Sequence[Rough], image: Floats, options: FitOptions, is_whole: bool) -> Floats:
+def _painted(roughs: Sequence[Rough], image: Floats, options: FitOptions) -> Floats:
     objects = defaultdict(list)
     for rough in roughs:
-        if rough.closed or is_whole:
-            vertices = polyline.as_vertices(rough.points, options.steps)
-            objects[rough.label].append((polyline.as_points(vertices, (1, 1)), rough.closed))
+        vertices = polyline.as_vertices(rough.points, options.steps)
+        objects[rough.label].append((polyline.as_points(vertices, (1, 1)), rough.closed))
     if not objects:
         return _NO_LABELS
     labels = np.zeros(image.shape, np.float32)
