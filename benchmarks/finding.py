@@ -1,14 +1,14 @@
 """Finding the objects of real images that people labelled, beside a recipe from scikit-image.
 
 Ours is given nothing but the kind. The recipe is told whether the objects are bright or dark, and
-is tuned on each set's first two images. The scorer lies in the folder ``cases`` beside DATA.
+is tuned on each set's first two images.
 """
 
-import importlib.util
 import itertools
 from functools import cache
 
 import numpy as np
+from cases import labelled
 from common import parse, row
 from scipy import ndimage
 from skimage import feature, filters, measure, morphology, segmentation
@@ -21,15 +21,8 @@ SETS = "nuclei he ecoli dic ptk1 fly cornea em retina worms collagen".split()  #
 DARK = ("he", "ecoli", "ptk1", "cornea", "em", "retina", "worms")
 
 
-@cache
-def scorer(data):
-    spec = importlib.util.spec_from_file_location("scorer", data.parent / "cases/objects.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module
-
-
-def kind_of(data, name):
-    return scorer(data).KINDS.get(name, "filled")
+def kind_of(name):
+    return labelled.KINDS.get(name, "filled")
 
 
 def pairs(data, name):
@@ -42,7 +35,7 @@ def pairs(data, name):
 
 @cache
 def ours(data, name):
-    return [cd.outlines(image, kind=kind_of(data, name)) for image, _ in pairs(data, name)]
+    return [cd.outlines(image, kind=kind_of(name)) for image, _ in pairs(data, name)]
 
 
 def bodies(image, blur, share, reach, texture):
@@ -91,23 +84,24 @@ RECIPES = {
 }
 
 
-def f1(data, name, truths, found):
+def f1(name, truths, found):
     """``found`` holds labels, or for filaments lists of lines. Nuclei are scored field by field."""
-    score = scorer(data)
-    count = score.count_fibres if kind_of(data, name) == "filament" else score.count_objects
+    count = labelled.count_fibres if kind_of(name) == "filament" else labelled.count_objects
     counts = list(map(count, truths, found))
-    return float(np.mean([*map(score.f1, counts)]) if name == "nuclei" else score.f1(sum(counts)))
+    return float(
+        np.mean([*map(labelled.f1, counts)]) if name == "nuclei" else labelled.f1(sum(counts))
+    )
 
 
 def recipe(data, name):
-    kind, sign = kind_of(data, name), -1 if name in DARK else 1
+    kind, sign = kind_of(name), -1 if name in DARK else 1
     images, truths = zip(*pairs(data, name), strict=True)
     images = [sign * np.atleast_3d(image).mean(axis=2) for image in images]
 
     def scored(choice, count):
         found = [choice[0](image, *choice[1]) for image in images[:count]]
         found = [list(points[:, None]) for points in found] if kind == "filament" else found
-        return f1(data, name, truths[:count], found)
+        return f1(name, truths[:count], found)
 
     return scored(max(RECIPES[kind], key=lambda choice: scored(choice, 2)), len(images))
 
@@ -115,12 +109,12 @@ def recipe(data, name):
 def sets(data):
     row("Set", "Kind", "Ours", "Recipe", "Images called doubtful")
     for name in SETS:
-        kind, results = kind_of(data, name), ours(data, name)
+        kind, results = kind_of(name), ours(data, name)
         found = [
             [line.vertices for line in each] if kind == "filament" else each.to_labels()
             for each in results
         ]
-        score = f1(data, name, [truth for _, truth in pairs(data, name)], found)
+        score = f1(name, [truth for _, truth in pairs(data, name)], found)
         doubtful = f"{sum(bool(each.note) for each in results)} of {len(results)}"
         row(name, kind, f"{score:.3f}", f"{recipe(data, name):.3f}", doubtful)
 
@@ -134,11 +128,11 @@ def trust(data):
         row(name, len(marks), both / max(trusted.sum(), 1), both / max(right.sum(), 1))
 
     every = []
-    for name in (name for name in SETS if kind_of(data, name) != "filament"):
+    for name in (name for name in SETS if kind_of(name) != "filament"):
         marks = []
         for found, (_, truth) in zip(ours(data, name), pairs(data, name), strict=True):
             trusted = found.table().set_index("label").trusted
-            verdicts = scorer(data).verdicts(truth, found.to_labels())
+            verdicts = labelled.verdicts(truth, found.to_labels())
             marks += [(trusted[label], is_right) for label, is_right in verdicts.items()]
         report(name, marks)
         every += marks
@@ -152,17 +146,17 @@ def crossing_worms(data):
         near = ndimage.binary_dilation(masks, np.ones((1, 3, 3)))
         meets = (masks & (near.sum(axis=0) > 1)).any(axis=(1, 2))
         lines = [line.vertices for line in found]
-        whole += itertools.compress(scorer(data).whole_fibres(truth, lines), meets)
+        whole += itertools.compress(labelled.whole_fibres(truth, lines), meets)
     row("Worms that cross or touch another", len(whole), "whole", sum(whole))
 
 
 def from_labels(data):
     row("Set", "Objects above 60 px²", "With a curvature %", "Fitted to the image %")
-    for name in (name for name in SETS if kind_of(data, name) != "filament"):
+    for name in (name for name in SETS if kind_of(name) != "filament"):
         measured, fitted = [], []
         for image, truth in pairs(data, name):
-            labels = np.where(truth == scorer(data).UNJUDGED, 0, truth)
-            table = cd.outlines(image, labels=labels, kind=kind_of(data, name)).table()
+            labels = np.where(truth == labelled.UNJUDGED, 0, truth)
+            table = cd.outlines(image, labels=labels, kind=kind_of(name)).table()
             large = np.flatnonzero(np.bincount(labels.ravel()) > 60)[1:]
             table = table.set_index("label").reindex(large)
             measured += table.mean_curvature.notna().tolist()

@@ -1,12 +1,12 @@
 """The default denoiser on noise as instruments leave it, on faint noise, and on films.
 
-The cases and their scorers lie in the folder ``cases`` beside DATA. No parameter is given.
+The cases and their scorers lie in ``cases``. No parameter is given.
 """
 
-import sys
 from functools import partial
 
 import numpy as np
+from cases.noise import CASES, best_simple, ct, movie, removed
 from common import images, parse, race, row
 from drawn import smooth_noise
 from objects import discs, nuclear_light
@@ -24,8 +24,6 @@ def _pieces(data, side=256, which=slice(None)):
 
 
 def _compare(cases, pictures):
-    from noise import best_simple, removed
-
     row("Case", "Ours, dB removed", "The best blur or TV", "Ahead by", "At worst")
     leads = []
     for name, case in cases.items():
@@ -37,8 +35,6 @@ def _compare(cases, pictures):
 
 
 def kinds(data):
-    from noise import CASES
-
     _compare(CASES, _pieces(data, which=slice(0, None, 2)))
 
 
@@ -64,7 +60,6 @@ def _added(noise):
 
 def other_kinds(data):
     """Other strengths, sizes and kernels than the cases', on other pictures."""
-    from noise import CASES, ct
 
     def spikes(shape, rng):
         return rng.normal(0, 15, shape) + rng.uniform(300, 3000, shape) * (rng.random(shape) < 5e-4)
@@ -116,8 +111,6 @@ def _growth(pictures, share, is_told):
 
 
 def pure(data):
-    from noise import CASES
-
     row("Pure noise", "Share of its deviation that is left", "Tallest remnant, in deviations")
     for name, case in CASES.items():
         noisy, truth = case(np.full((256, 256), 100.0), np.random.default_rng(0))
@@ -126,8 +119,6 @@ def pure(data):
 
 
 def films(data):
-    from noise import movie, removed
-
     row("Pixels a frame", "Frame by frame", "Across time", "Gain", "Cost")
     for speed in (0, 0.5, 2):
         scores, seconds = [], []
@@ -141,8 +132,6 @@ def films(data):
 
 
 def transients(data):
-    from noise import movie
-
     (clean,), rng = _pieces(data, which=slice(1)), np.random.default_rng(0)
     squares = np.square(np.indices((32, 32)) - 16).sum(axis=0)
     row("Flash: σ, px", "Photons at its peak", "Height kept %", "In the frames beside it %")
@@ -175,6 +164,5 @@ def transients(data):
 if __name__ == "__main__":
     every = (kinds, other_kinds, harm, pure, films, transients)
     folder, parts = parse(__doc__, {part.__name__: part for part in every})
-    sys.path.insert(0, str(folder.resolve().parent / "cases"))
     for part in parts:
         part(folder)

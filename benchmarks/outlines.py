@@ -1,12 +1,12 @@
 """Fitted outlines: accuracy beside the tuned recipe, errors, speed and memory.
 
-The drawn cases and their scorers lie in the folder ``cases`` beside DATA.
+The drawn cases and their scorers lie in ``cases``.
 """
 
-import sys
 import warnings
 
 import numpy as np
+from cases import shapes
 from common import in_new_process, parse, race, row
 from objects import discs, nuclei, photons
 from scipy.spatial import KDTree
@@ -18,8 +18,6 @@ SEEDS = range(100, 110)
 
 
 def accuracy(data):
-    import shapes
-
     def scored(curves, found):
         lines = [(line.vertices, line.curvature, line.curvature_error) for line in found]
         return [*shapes.score(curves, lines, curves is not shapes.FILAMENTS)[:4], len(found)]
@@ -148,6 +146,5 @@ cd.outlines(field[:200, :200], kind=KIND)
 if __name__ == "__main__":
     every = (accuracy, round_objects, noise, repeats, speed, memory)
     folder, parts = parse(__doc__, {part.__name__: part for part in every})
-    sys.path.insert(0, str(folder.resolve().parent / "cases"))
     for part in parts:
         part(folder)

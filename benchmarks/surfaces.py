@@ -1,11 +1,10 @@
 """Surfaces, voxel maps and tracks against known truth. No parameter is given but the spacing.
 
-The solids and their scorer lie in the folder ``cases`` beside DATA.
+The solids and their scorer lie in ``cases``.
 """
 
-import sys
-
 import numpy as np
+from cases.solids import SOLIDS, grid, mask, score, stack, truth
 from common import in_new_process, parse, row
 
 # isort: split
@@ -28,16 +27,12 @@ def _rippled(height, count):
 
 
 def _inputs(solids):
-    from solids import mask, stack
-
     for depth in (1, 3):
         for kind, draw in (("labels", mask), ("image", stack)):
             yield kind, np.array([depth, 1, 1]), [(solid, draw(solid, depth)) for solid in solids]
 
 
 def _true_sizes(solid):
-    from solids import grid
-
     points, faces = measure.marching_cubes(solid(grid((0.4,) * 3)), 0, spacing=(0.4,) * 3)[:2]
     volume = abs(np.linalg.det((points - _CENTRE)[faces]).sum()) / 6
     turns = round((len(points) - len(faces) / 2) / 2)  # half of Euler's number
@@ -45,8 +40,6 @@ def _true_sizes(solid):
 
 
 def _score_surfaces(solids):
-    from solids import score, truth
-
     sizes = {solid: _true_sizes(solid) for solid in solids}
     row("From", "Depth", "Mean %", "Gauss %", "Covered %", "Worst: volume %", "area %", "total %")
     for kind, spacing, drawn in _inputs(solids):
@@ -65,8 +58,6 @@ def _score_surfaces(solids):
 
 
 def solids(data):
-    from solids import SOLIDS
-
     _score_surfaces(list(SOLIDS.values()))
 
 
@@ -77,8 +68,6 @@ def ripples(data):
 
 
 def maps(data):
-    from solids import SOLIDS, grid, score
-
     row("From", "Depth", "Mean curvature %", "At worst", "With blur=1")
     for kind, spacing, drawn in _inputs(SOLIDS.values()):
         scores = []
@@ -130,6 +119,5 @@ def films(data):
 if __name__ == "__main__":
     every = (solids, ripples, maps, speed, films)
     folder, parts = parse(__doc__, {part.__name__: part for part in every})
-    sys.path.insert(0, str(folder.resolve().parent / "cases"))
     for part in parts:
         part(folder)

@@ -1,0 +1,1 @@
+"""Images of known truth, and the scorers of what is measured in them."""
