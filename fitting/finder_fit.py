@@ -38,7 +38,7 @@ class _Example(NamedTuple):
 
 def _example(canvas: Canvas, fields: list[mixture.Field]) -> _Example:
     kind, scene = mixture.any_scene(canvas, fields)
-    inputs = Contrast.of(scene.image.astype("f4"), scene.quantum).window(0, 0, (SIDE, SIDE))
+    inputs = Contrast.of(scene.image.astype("f4"), scene.value_step).window(0, 0, (SIDE, SIDE))
     rim = Geometry.of(scene.labels).rim
     truth = np.stack([scene.labels > 0, rim, scene.depth, maps.share_of(scene.width)], -1)
     truth = np.rint(255 * truth.clip(0, 1)).astype(np.uint8)

@@ -37,7 +37,7 @@ def make(canvas: Canvas, fields: list[mixture.Field], count: int) -> None:
         kind, scene = mixture.any_scene(canvas, fields)
         if kind != FILAMENT:
             zoom = canvas.spread(0.3, 1.5) if canvas.chance(0.3) else 1.0
-            own = Plane(scene.image.astype(np.float32), scene.quantum, (1.0, 1.0)).seen_at(zoom)
+            own = Plane(scene.image.astype(np.float32), scene.value_step, (1.0, 1.0)).seen_at(zoom)
             truth = zooming.nearest(scene.labels, own.image.shape) * np.isfinite(own.image)
             seen.append((network.maps_of(own, kind, Work.start(1)), truth.astype(np.int16), kind))
     # The regions are those that the judge of cuts leaves, so it comes first.

@@ -33,7 +33,7 @@ def exposed(c: Canvas, scene: Scene, noisiest: float) -> Scene:
         / (np.ptp(np.percentile(np.append(lit[::3], 0), (0, 85))) + 1e-3 * np.ptp(image) + 1e-6)
     ).astype("f4")
     if c.chance(0.06):
-        return missing(c, scene._replace(image=image + gaps, quantum=c.spread(1e-6, 1e-2)))
+        return missing(c, scene._replace(image=image + gaps, value_step=c.spread(1e-6, 1e-2)))
     if c.chance(0.25):
         image += c.spread(0.1, 2) * c.spots(c.spread(1, 40), c.spread(0.5, 1.2))
     if c.chance(0.7):
@@ -51,9 +51,9 @@ def exposed(c: Canvas, scene: Scene, noisiest: float) -> Scene:
         image = np.minimum(image, c.even(0.7, 1.5) + np.median(image) / 2)
     if c.chance(0.12):
         image = np.maximum(image, min(np.percentile(image[::3, ::3], c.even(5, 60)), 0.15))
-    quantum = c.spread(0.005, 0.1) if c.chance(0.3) else 1e-5
-    image = np.rint(image / quantum) * quantum + gaps
-    return missing(c, scene._replace(image=image, quantum=quantum))
+    value_step = c.spread(0.005, 0.1) if c.chance(0.3) else 1e-5
+    image = np.rint(image / value_step) * value_step + gaps
+    return missing(c, scene._replace(image=image, value_step=value_step))
 
 
 def missing(c: Canvas, scene: Scene) -> Scene:
@@ -87,7 +87,7 @@ def empty(c: Canvas) -> Scene:
         image += c.chance(0.3) * c.spread(0.1, 1) * c.texture(4, 40)
         image += c.chance(0.3) * c.spread(3, 40) * c.spots(c.spread(1, 60), c.spread(0.3, 0.9))
         image += c.chance(0.3) * c.spread(0.01, 10) * GRID[0]
-    quantum = c.spread(1, 5) if form == "levels" else 1e-5
+    value_step = c.spread(1, 5) if form == "levels" else 1e-5
     nothing = np.zeros((SIDE, SIDE), np.float32)
-    image = np.rint(image / quantum + c.even(0, 1)) * quantum
-    return missing(c, Scene(image, nothing.astype(np.int32), nothing, nothing, quantum))
+    image = np.rint(image / value_step + c.even(0, 1)) * value_step
+    return missing(c, Scene(image, nothing.astype(np.int32), nothing, nothing, value_step))

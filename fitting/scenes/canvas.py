@@ -17,7 +17,7 @@ class Scene(NamedTuple):
     labels: Ints  # for filaments, a mask
     depth: Floats
     width: Floats  # of the object at each pixel
-    quantum: float = 1e-5
+    value_step: float = 1e-5
 
 
 class Drawing(NamedTuple):

@@ -43,7 +43,7 @@ def any_scene(c: Canvas, fields: list[Field]) -> tuple[str, Scene]:
     scene = _shrunk(c, scene) if c.chance(0.08) else scene
     if has_sign and c.chance(0.08):
         scene = Scene(
-            -scene.image, 0 * scene.labels, 0 * scene.depth, 0 * scene.width, scene.quantum
+            -scene.image, 0 * scene.labels, 0 * scene.depth, 0 * scene.width, scene.value_step
         )
     return kind, scene
 
@@ -65,7 +65,7 @@ def _shrunk(c: Canvas, scene: Scene) -> Scene:
         image = ground + kept * (np.where(np.isnan(image), ground, image) - ground)
         image += c.spread(0.002, 0.05) * image.std() * c.hills(1)
         labels, depth = labels * (kept > 0.5), depth * (kept > 0.5)
-    return Scene(image, labels.astype(np.int32), depth, zoom * width, zoom * scene.quantum)
+    return Scene(image, labels.astype(np.int32), depth, zoom * width, zoom * scene.value_step)
 
 
 def _real(c: Canvas, image: Floats, labels: Ints) -> Scene:

@@ -54,7 +54,7 @@ def corrected(picture: Picture, options: Namespace) -> Picture:
     return replace(picture, geometry=picture.geometry.resized(sizes, unit))
 
 
-def _lent(picture: Picture, path: Path, what: str, may_resample: bool) -> Array:
+def _aligned(picture: Picture, path: Path, what: str, may_resample: bool) -> Array:
     other = batch.picture_of(path)
     values, notes = alignment.onto(picture, other, f"{what} {path}", may_resample)
     tell(*notes)
@@ -69,7 +69,7 @@ def denoise(
     progress: Progress,
 ) -> tuple[Picture, dict[str, Any]]:
     dtype = options.dtype or ("same" if is_png or "S" in picture.axes else None)
-    guide = options.guide and _lent(picture, options.guide, "the guide", True)
+    guide = options.guide and _aligned(picture, options.guide, "the guide", True)
     own = dict(parameters)
     method, remove_outliers = own.pop("method", METHOD.default), own.pop("remove_outliers", None)
     request = DenoiseRequest.checked(
@@ -223,7 +223,7 @@ def _start(picture: Picture, labels: Path | None, options: Namespace) -> dict[st
     start: dict[str, Any] = {"labels" if options.masks else "image": picture.data}
     if labels is not None:
         name = "seeds" if getattr(options, "seeds", None) else "labels"
-        start[name] = _lent(picture, labels, "the segmentation", False)
+        start[name] = _aligned(picture, labels, "the segmentation", False)
     return start
 
 

@@ -33,7 +33,7 @@ class _Found(NamedTuple):
 
 def of_finder(
     image: Floats,
-    quantum: float,
+    value_step: float,
     seeds: Ints | None,
     chosen: Choice,
     sensitivity: float,
@@ -46,7 +46,7 @@ def of_finder(
     """
     image *= chosen.sign
     seen, kind, share = (
-        Plane.of(image, quantum, options.steps),
+        Plane.of(image, value_step, options.steps),
         options.kind,
         work.part(0.4),
     )
@@ -73,7 +73,7 @@ def of_finder(
     explains[
         [line.label for line in lines if line.fault is Fault.UNRESOLVED and not line.is_rough]
     ] = False
-    left = leftover.unexplained(seen.image, quantum, explains[found.labels])
+    left = leftover.unexplained(seen.image, value_step, explains[found.labels])
     if seeds is None:
         numbers = {old: new for new, old in enumerate(sorted({line.label for line in lines}), 1)}
         lines = [line._replace(label=numbers[line.label]) for line in lines]

@@ -283,8 +283,8 @@ class OutlineRequest:
         return picture.prepared(channels, self.weights, missing)
 
     def _seen(self, index: Index, hides_padding: bool) -> Plane:
-        image, quantum = self._prepared(index, hides_padding)
-        return Plane.of(image, quantum, self.options.steps)
+        image, value_step = self._prepared(index, hides_padding)
+        return Plane.of(image, value_step, self.options.steps)
 
     def _labels(self, index: Index, image: Floats | None) -> tuple[Floats, Ints]:
         assert self.labels is not None
@@ -301,13 +301,13 @@ class OutlineRequest:
         if not self.searches:
             return self._measure_given(index, work), 0.0
         chosen, hides_padding = searches[self.layout.channel_of(index, self.joint)]
-        image, quantum = self._prepared(index, hides_padding)
+        image, value_step = self._prepared(index, hides_padding)
         seeds, names = None, None
         if self.labels is not None:
             compact, names = self._labels(index, None)
             seeds = np.nan_to_num(compact).astype(np.int32)
         settings = chosen, self.sensitivity, self.options, work
-        lines, left = outline_starts.of_finder(image, quantum, seeds, *settings)
+        lines, left = outline_starts.of_finder(image, value_step, seeds, *settings)
         return lines if names is None else _named(lines, names), left
 
     def _measure_given(self, index: Index, work: Work) -> list[Fitted]:

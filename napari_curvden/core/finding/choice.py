@@ -35,12 +35,12 @@ _FIBRES = (0.8, 1.5, 2.5, 4.5, 8, 14, 30), (0, 0.7, 0.95, 1, 0.97, 0.8, 0)
 
 class Plane(NamedTuple):
     image: Floats  # in single precision, with NaN where it is missing
-    quantum: float  # the step between its values
+    value_step: float  # the step between its values
     steps: Pair  # the sides of a pixel, whose area is 1
     faintest: float = 0.0  # what is fainter than this is not magnified, at any zoom
 
     @staticmethod
-    def of(image: Floats, quantum: float, steps: Pair) -> "Plane":
+    def of(image: Floats, value_step: float, steps: Pair) -> "Plane":
         """A picture that was denoised has no noise to tell its ripples from, so its range does."""
         rows = image[:: len(image) // 64 + 1]
         near, far = (
@@ -49,7 +49,7 @@ class Plane(NamedTuple):
         )
         span = np.fmax.reduce(image, None) - np.fmin.reduce(image, None)
         faintest = _RIPPLE * float(span) if near < _SMOOTH * far else 0.0
-        return Plane(picture.bridged(image), quantum, steps, faintest)
+        return Plane(picture.bridged(image), value_step, steps, faintest)
 
     def shape_at(self, zoom: float) -> tuple[int, ...]:
         sides = np.multiply(self.image.shape, self.steps) * zoom
@@ -57,7 +57,7 @@ class Plane(NamedTuple):
 
     def seen_at(self, zoom: float) -> Contrast:
         image = zooming.resized(self.image, self.shape_at(zoom))
-        return Contrast.of(image, max(self.quantum * min(zoom, 1), self.faintest))
+        return Contrast.of(image, max(self.value_step * min(zoom, 1), self.faintest))
 
 
 class Trial(NamedTuple):
@@ -148,7 +148,7 @@ def _pyramid(plane: Plane, zoom: float | None) -> Iterator[tuple[float, Contrast
     while zoom is None and at > _COARSEST and max(seen.image.shape) >= 2 * _SMALLEST:
         at, seen = (
             at / 2,
-            Plane(seen.image, plane.quantum * at, (1.0, 1.0), plane.faintest).seen_at(0.5),
+            Plane(seen.image, plane.value_step * at, (1.0, 1.0), plane.faintest).seen_at(0.5),
         )
         yield at, seen
 

@@ -24,8 +24,8 @@ class Contrast(NamedTuple):
     surroundings: Floats  # for each block and reach: the mean, and the spread about it
 
     @staticmethod
-    def of(image: Floats, quantum: float) -> "Contrast":
-        """``quantum`` is the step between the image's values. Less than that is no contrast."""
+    def of(image: Floats, value_step: float) -> "Contrast":
+        """``value_step`` is the step between the image's values. Less than that is no contrast."""
         blocks = np.zeros((3, *(-(-side // _BLOCK) for side in image.shape)))
         _sum_blocks(image, blocks)
         counts, means, variances = blocks
@@ -35,7 +35,10 @@ class Contrast(NamedTuple):
             mean = _averaged(means, counts, near)
             spread = _averaged(np.sqrt((means - mean) ** 2 + variances), counts, far)
             wider = np.abs(spread) + _BORROWED * wider
-            surroundings[..., reach, 0], surroundings[..., reach, 1] = mean, wider + 0.3 * quantum
+            surroundings[..., reach, 0], surroundings[..., reach, 1] = (
+                mean,
+                wider + 0.3 * value_step,
+            )
         return Contrast(image, surroundings)
 
     def window(self, top: int, left: int, shape: tuple[int, int]) -> Floats:

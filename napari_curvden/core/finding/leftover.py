@@ -12,14 +12,14 @@ _CLEAR = 4.0  # times the noise of a slope
 _REACH = 3  # px around an object, over which its own edge spreads
 
 
-def unexplained(image: Floats, quantum: float, explained: Bools) -> float:
+def unexplained(image: Floats, value_step: float, explained: Bools) -> float:
     """The share of the clear edges' strength that lies away from ``explained``, on any grid."""
     zoom = min(_SIDE / explained.size**0.5, 1)
     zoom = max(zoom, min(2 * view.BLOCK, *image.shape) / min(explained.shape))
     shape = tuple(max(round(zoom * side), 1) for side in explained.shape)
     if min(shape) < view.BLOCK:
         return 0.0
-    seen = view.view_of(zooming.resized(image, shape), 1, quantum)
+    seen = view.view_of(zooming.resized(image, shape), 1, value_step)
     steepness = np.nan_to_num(np.hypot(*np.gradient(seen.smooth)))
     strength = np.maximum(steepness - _CLEAR * np.median(seen.noise), 0)
     near = zooming.resized(explained.astype(np.float32), shape) > 0.05

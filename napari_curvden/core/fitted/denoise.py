@@ -29,10 +29,10 @@ def denoise(
         return block
     laws = [context.noise[channel].scaled(strength) for channel in live]
     shape = (len(block), block.shape[1] if across_time else 1, -1, *block.shape[-2:])
-    film = block.reshape(shape)  # (channel, frame, plane, row, column)
+    lapse = block.reshape(shape)  # (channel, frame, plane, row, column)
     factors = None if context.noise_factors is None else context.noise_factors.reshape(shape)
-    kept = repeats.distinct(film, np.min([law.repeats for law in laws], axis=0))
-    parts = [repeats.reduced(film[channel], kept) for channel in live]
+    kept = repeats.distinct(lapse, np.min([law.repeats for law in laws], axis=0))
+    parts = [repeats.reduced(lapse[channel], kept) for channel in live]
     middles = [middle(part) for part in parts]
     noisy = np.empty((len(live), *parts[0].shape), np.float32)
     for target, part, centre, law in zip(noisy, parts, middles, laws, strict=True):
@@ -44,9 +44,9 @@ def denoise(
         noisy, _with_places(factors, noisy.shape, kept, context), context, across_time
     )
     changes -= noisy
-    result = film.copy()
+    result = lapse.copy()
     for channel, change, law in zip(live, changes, laws, strict=True):
-        result[channel] += np.multiply(repeats.restored(change, kept), law.sigma, dtype=film.dtype)
+        result[channel] += np.multiply(repeats.restored(change, kept), law.sigma, dtype=lapse.dtype)
     return result.reshape(block.shape)
 
 
@@ -76,14 +76,14 @@ def _cleaned(
         ]
     out, depth = noisy.copy(), noisy.shape[2]
 
-    def follow(z: int, work: Work) -> merging.Film:
+    def follow(z: int, work: Work) -> merging.TimeLapse:
         own = None if factors is None else factors[:, :, z]
-        return merging.Film(noisy[:, :, z], own, context.noise, work)
+        return merging.TimeLapse(noisy[:, :, z], own, context.noise, work)
 
-    films = context.work.part(0.1).map(follow, range(depth))
+    lapses = context.work.part(0.1).map(follow, range(depth))
 
     def clean(frame: int, work: Work) -> None:
-        merged, left = np.stack([film.merged(frame) for film in films], axis=2)
+        merged, left = np.stack([lapse.merged(frame) for lapse in lapses], axis=2)
         out[:, frame] = groups.denoised(merged, left, replace(context, work=work))
 
     context.work.part(0.9).map(clean, range(*context.frames))

@@ -13,7 +13,7 @@ from napari_curvden.core.noise.law import Law
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 
-FRAMES = 6  # to each side. Near an end of the film, the other side gives more
+FRAMES = 6  # to each side. Near an end of the time-lapse, the other side gives more
 REACH = 32  # px: what a part of the image needs beyond the flow's reach
 # A difference's square over its noise's: where a neighbour begins to lose its say, and has none.
 _ALIKE, _UNLIKE = 6.0, 12.0
@@ -24,7 +24,7 @@ _SOFTENED = (3 / 8) ** 2  # what ``grids.softened`` leaves of a variance
 _FEWEST_PHOTONS = 0.05
 
 
-class Film:
+class TimeLapse:
     """``frames`` are (channel, frame, row, column), in the units of ``Law.in_noises``."""
 
     def __init__(

@@ -16,10 +16,10 @@ def clear_edges(channels: Array) -> Bools:
     """In any of the channels, at full or at half resolution."""
     found = np.zeros(channels.shape[1:], bool)
     for channel in channels:
-        image, quantum = picture.prepared(channel[None], np.ones(1), None)
+        image, value_step = picture.prepared(channel[None], np.ones(1), None)
         image = picture.bridged(image)
-        found |= _clear(view.view_of(image, 1, quantum))
-        coarse = _clear(view.view_of(grids.halved(image), 2, quantum))
+        found |= _clear(view.view_of(image, 1, value_step))
+        coarse = _clear(view.view_of(grids.halved(image), 2, value_step))
         # The coarse view spreads a sharp edge, so it only adds those that the fine one missed.
         found |= view.enlarged(coarse, 2, found.shape) & ~ndimage.maximum_filter(found, 7)
     return found
@@ -28,8 +28,8 @@ def clear_edges(channels: Array) -> Bools:
 def _clear(seen: view.View) -> Bools:
     slopes = [ndimage.correlate1d(seen.smooth, [-0.5, 0, 0.5], axis) for axis in (0, 1)]
     steepness = np.nan_to_num(np.hypot(*slopes))
-    clearness = steepness / view.enlarged(seen.noise, seen.block, steepness.shape)
-    weak = (clearness > _WEAK) & (steepness > _FOOT * ndimage.maximum_filter(steepness, 7))
+    signal_to_noise = steepness / view.enlarged(seen.noise, seen.block, steepness.shape)
+    weak = (signal_to_noise > _WEAK) & (steepness > _FOOT * ndimage.maximum_filter(steepness, 7))
     parts, count = ndimage.label(weak, np.ones((3, 3)))
-    strong = np.bincount(parts[weak & (clearness > _STRONG)], minlength=count + 1)
+    strong = np.bincount(parts[weak & (signal_to_noise > _STRONG)], minlength=count + 1)
     return np.asarray((strong >= _FEWEST_STRONG)[parts])

@@ -39,8 +39,8 @@ _MASK_VARIANCE = 0.03  # px², over a pixel's length of a flawless mask
 # What a flawless mask leaves beside the fit. More than that counts this many times as variance,
 # since a ragged rim errs over several pixels at once.
 _FLAWLESS, _RAGGED = 0.012, 12.0
-_SKETCH_VARIANCE = 0.8  # px², over a pixel's length of a rough curve
-_SKETCH_OFFSET = 0.9  # px, by which the whole of it may lie inside or outside the true edge
+_ROUGH_VARIANCE = 0.8  # px², over a pixel's length of a rough curve
+_ROUGH_OFFSET = 0.9  # px, by which the whole of it may lie inside or outside the true edge
 _FINEST_WAVE = 6.0  # band units; the blur leaves only half of such a ripple
 _WIDEN, _CONTRAST, _SHIFT = (t - LEAN for t in (profiles.WIDEN, profiles.CONTRAST, profiles.SHIFT))
 
@@ -50,7 +50,7 @@ class Evidence(NamedTuple):
     precision: Floats  # its inverse variance
     seen: Bools  # whether an edge shows
     offset_variance: float  # of a shift of the whole curve, which a wrong contrast would cause
-    clearness: float  # the contrast over its error
+    signal_to_noise: float  # the contrast over its error
     lean: float  # how much higher one side lies than the other, in contrasts
 
 
@@ -59,7 +59,7 @@ class _Stretches(NamedTuple):
     touch: Bools
     reduced: Floats  # the products with the texture eliminated
     slow: Floats  # those swept, over a long window
-    oddness: Floats  # how much more texture than usual, where that is odd; else 1
+    excess_texture: Floats  # how much more texture than usual, where that is odd; else 1
     shifts: Floats  # each node's reduced row for the shift
 
 
@@ -100,8 +100,8 @@ class Profile:
         relative = [abs(variance) / self._contrast**2 + 1e-30 for variance in variances]
         if learn:
             self._learn_blur(widen, relative[_WIDEN])
-        offset_variance, clearness = relative[_SHIFT] * unit**2, relative[_CONTRAST] ** -0.5
-        return Evidence(wanted, precision, precision > 1e-9, offset_variance, clearness, lean)
+        offset_variance, signal_to_noise = relative[_SHIFT] * unit**2, relative[_CONTRAST] ** -0.5
+        return Evidence(wanted, precision, precision > 1e-9, offset_variance, signal_to_noise, lean)
 
     def _summed(self, samples: Samples, nodes: Nodes, contact: Bools, learn: bool) -> _Stretches:
         unit = profiles.band_unit(self.blur)
@@ -109,16 +109,18 @@ class Profile:
         of_node, touch = np.empty(len(contact), np.int64), np.empty(len(contact), bool)
         count = _divide(contact, _STRETCH * unit / nodes.step, of_node, touch)
         whole, reduced = np.zeros((count, SIZE, SIZE)), np.zeros((count, SLOW + 1, SLOW + 1))
-        shifts, oddness = np.empty((len(contact), SLOW + 1)), np.empty(count)
+        shifts, excess_texture = np.empty((len(contact), SLOW + 1)), np.empty(count)
         scratch = np.empty((SIZE, sums.AT_ONCE)), np.empty((SIZE, SIZE))
         variances = self._noise, self._textures / nodes.step
         sums.add_products(*band, *variances, of_node, *scratch, whole, reduced, shifts)
         slow = _swept(reduced, self._priors, touch, nodes.closed, _SLOW_WINDOW)
-        stretches = _Stretches(of_node, touch, reduced, slow, oddness, shifts)
+        stretches = _Stretches(of_node, touch, reduced, slow, excess_texture, shifts)
         self._contrast = _mean_contrast(stretches)
         extent, least = len(contact) * nodes.step / count, 0.02 * min(self._noise.tolist())
         scratch = np.empty((TEXTURES + 2, TEXTURES + 2)), np.empty((2, 3))
-        sums.fit_textures(whole, slow, extent, least, 2 * learn, self._textures, *scratch, oddness)
+        sums.fit_textures(
+            whole, slow, extent, least, 2 * learn, self._textures, *scratch, excess_texture
+        )
         if learn:
             left = np.zeros((2, 4))
             sums.add_misfits(*band, of_node, slow, left)
@@ -147,7 +149,7 @@ class Profile:
         self._priors = (_RIDGE_PRIORS if self._ridge else _EDGE_PRIORS) / contrast**2
 
 
-class Stairs:
+class MaskModel:
     """The same for a mask, whose pixels only say on which side of the edge their centres lie."""
 
     blur, widest = 0.0, math.inf
@@ -167,15 +169,15 @@ class Stairs:
         return Evidence(wanted, precision, sizes > 0, 0.0, math.inf, 0.0)
 
 
-class Sketch:
+class RoughModel:
     """With no pixels to go by, the rough curve itself is the evidence."""
 
     blur, widest = 0.0, math.inf
     finest_wave = 10.0  # px
 
     def weigh(self, nodes: Nodes, travelled: Floats) -> Evidence:
-        precision = np.full(len(travelled), nodes.step / _SKETCH_VARIANCE)
-        return Evidence(-travelled, precision, precision > 0, _SKETCH_OFFSET**2, math.inf, 0.0)
+        precision = np.full(len(travelled), nodes.step / _ROUGH_VARIANCE)
+        return Evidence(-travelled, precision, precision > 0, _ROUGH_OFFSET**2, math.inf, 0.0)
 
 
 def _swept(reduced: Floats, priors: Floats, alike: Bools, closed: bool, window: int) -> Floats:
@@ -240,7 +242,7 @@ def _judge(
         for term in range(_SHIFT):
             left -= row[term] * slow[term, SLOW]
         wanted[i] = left / (row[_SHIFT] * gain)
-        precision[i] = row[_SHIFT] * gain * gain / stretches.oddness[k]
+        precision[i] = row[_SHIFT] * gain * gain / stretches.excess_texture[k]
         widen, weights = (
             widen + precision[i] * slow[_WIDEN, SLOW] / contrast,
             weights + precision[i],

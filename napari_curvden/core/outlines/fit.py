@@ -13,7 +13,7 @@ from napari_curvden.core.curves import polyline
 from napari_curvden.core.curves.polyline import Nodes
 from napari_curvden.core.jit import kernel
 from napari_curvden.core.outlines import band, obstacles, profiles, smoothing
-from napari_curvden.core.outlines.evidence import Evidence, Profile, Sketch, Stairs
+from napari_curvden.core.outlines.evidence import Evidence, MaskModel, Profile, RoughModel
 from napari_curvden.core.outlines.finish import Round, finish
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, Fault, Fitted, Rough, unmeasured
 from napari_curvden.core.outlines.smoothing import Move, Priors
@@ -29,7 +29,7 @@ _LONGEST_STEP = 1.5  # band units; the profile's slope says nothing of what lies
 _ROUGH_PRECISION = 0.05  # of the rough curve, for each pixel of it: 1.5 px over a stretch of 9
 _SETTLED = 0.35  # of the fit's own error in position
 _UNSEEN_STIFFNESS = 0.03  # what the rest of a curve does says little of a stretch that is hidden
-_LEAST_CLEARNESS = 2.0  # the contrast over its error
+_LEAST_SIGNAL_TO_NOISE = 2.0  # the contrast over its error
 _SMALLEST_AREA, _THINNEST, _SHORTEST = 10.0, 1.4, 6.0  # px; less holds no curvature
 _MOST_LEAN = 1.5  # ridge heights
 _KINK = 3.0  # curvature times blur. No picture shows so tight a bend in a line
@@ -82,7 +82,7 @@ def smoothed(scene: Scene, rough: Rough, work: Work) -> Fitted:
     area = None if scene.kind == FILAMENT else _mask_area(small)
     if _is_too_small(small, scene.kind):
         return unmeasured(small, Fault.TOO_SMALL, area or math.nan).scaled(rough.grid)
-    curve = _Curve(scene, small, work, model=Sketch())
+    curve = _Curve(scene, small, work, model=RoughModel())
     last = curve.settle()[0]
     assert last is not None
     line = _finished(scene, small, curve, last, area, Fault.NONE, rough.grid).scaled(rough.grid)
@@ -132,7 +132,7 @@ class _Curve:
         rough: Rough,
         work: Work,
         others: Points = _NOTHING,
-        model: Sketch | None = None,
+        model: RoughModel | None = None,
     ) -> None:
         self._sign, self._work = rough.sign, work
         self._scene, self._label, self._closed = scene, rough.label, rough.closed
@@ -143,8 +143,8 @@ class _Curve:
         if not self._may_cross:
             self._points = polyline.untangled(self._points, rough.closed)
         widest = polyline.length(self._points, rough.closed) / (14 if rough.closed else 4)
-        self._model: Profile | Stairs | Sketch = model or (
-            Stairs(rough.label)
+        self._model: Profile | MaskModel | RoughModel = model or (
+            MaskModel(rough.label)
             if scene.image is None
             else Profile(scene.kind != FILLED, rough.blur, widest)
         )
@@ -205,7 +205,11 @@ class _Curve:
 
     def is_on_an_edge(self, evidence: Evidence) -> bool:
         strayed = np.abs(self._travelled).max() > 3 + 3 * self._unit
-        return evidence.clearness > _LEAST_CLEARNESS and evidence.seen.mean() > 0.15 and not strayed
+        return (
+            evidence.signal_to_noise > _LEAST_SIGNAL_TO_NOISE
+            and evidence.seen.mean() > 0.15
+            and not strayed
+        )
 
     def is_resolved(self) -> bool:
         blur = self._model.blur
@@ -245,7 +249,7 @@ class _Curve:
 
     def _evidence(self, nodes: Nodes, turn: int) -> tuple[Evidence | None, Bools]:
         """None if there are too few pixels; and the nodes at which another object touches."""
-        if isinstance(self._model, Sketch):
+        if isinstance(self._model, RoughModel):
             return self._model.weigh(nodes, self._travelled), np.zeros(len(nodes.points), bool)
         samples, contact = self._samples(nodes, self._model.blur)
         if len(samples.values) < _FEWEST_NODES:

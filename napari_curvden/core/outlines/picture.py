@@ -32,9 +32,9 @@ def prepared(channels: Array, weights: Floats, missing: Bools | None) -> tuple[F
     levels = np.unique(some)
     step = np.median(np.diff(levels)) if 8 < len(levels) < some.size / 50 else 0.0
     whole = channels.dtype.kind in "iu" and len(levels) > 2
-    quantum = max(max(step, whole) * 1000 / largest, 1e-3)
-    _hide_hot_pixels(out, quantum)
-    return out, quantum
+    value_step = max(max(step, whole) * 1000 / largest, 1e-3)
+    _hide_hot_pixels(out, value_step)
+    return out, value_step
 
 
 def compact_labels(labels: Array) -> tuple[Floats, Array]:
@@ -63,12 +63,12 @@ def large_gaps(missing: Array) -> Array:
     return np.asarray(ndimage.maximum_filter(cores, 2 * _GAP + 5) & missing)
 
 
-def _hide_hot_pixels(image: Floats, quantum: float) -> None:
+def _hide_hot_pixels(image: Floats, value_step: float) -> None:
     """A lone pixel far beyond all its neighbours is not light, and becomes missing."""
     rows = image[:: len(image) // 64 + 1]
     steps = np.abs(np.diff(rows, axis=1))
     usual = np.mean(steps, where=np.isfinite(steps)) if np.isfinite(steps).any() else 0.0
-    _hide_lone(image, float(_HOT * max(usual, quantum)), np.float32(np.nan))
+    _hide_lone(image, float(_HOT * max(usual, value_step)), np.float32(np.nan))
 
 
 @kernel

@@ -143,13 +143,13 @@ def fit_textures(
     textures: Floats,
     matrix: Floats,
     totals: Floats,
-    oddness: Floats,
+    excess_texture: Floats,
 ) -> None:
     """MacKay's updates of the ``textures``, from stretches of length ``extent``.
 
     A stretch is free to shift, so that shape never passes for texture. One with far more than the
-    usual texture has something else in its band, and gets an ``oddness`` above 1. ``matrix`` and
-    ``totals`` are scratch.
+    usual texture has something else in its band, and gets an ``excess_texture`` above 1.
+    ``matrix`` and ``totals`` are scratch.
     """
     sizes, spent = totals[0], totals[1]
     for update in range(updates + 1):
@@ -164,7 +164,7 @@ def fit_textures(
                 matrix[a, TEXTURES + 1] = matrix[TEXTURES + 1, a] = left
                 for b in range(TEXTURES + 1):
                     matrix[a, b] = products[b if b < TEXTURES else SHIFT]
-            matrix[TEXTURES + 1, TEXTURES + 1] = oddness[stretch] = 0.0
+            matrix[TEXTURES + 1, TEXTURES + 1] = excess_texture[stretch] = 0.0
             for k in range(TEXTURES + 1):
                 matrix[k, k] += extent / textures[TEXTURE_GROUPS[k]] if k < TEXTURES else 1e-12
                 _sweep(matrix, k)
@@ -172,12 +172,12 @@ def fit_textures(
                 group, size = TEXTURE_GROUPS[k], matrix[k, TEXTURES + 1] * matrix[k, TEXTURES + 1]
                 sizes[group] += size
                 spent[group] += 1 - matrix[k, k] * extent / textures[group]
-                oddness[stretch] += size * extent / textures[group]
+                excess_texture[stretch] += size * extent / textures[group]
         for group in range(len(textures) if update < updates else 0):
             textures[group] = max(extent * sizes[group] / abs(spent[group]), least)
     usual = max((spent[0] + spent[1] + spent[2]) / len(whole), 1.0)
     for stretch in range(len(whole)):
-        oddness[stretch] = max(oddness[stretch] / (_ODD * usual), 1.0)
+        excess_texture[stretch] = max(excess_texture[stretch] / (_ODD * usual), 1.0)
 
 
 @kernel

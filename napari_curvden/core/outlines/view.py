@@ -48,15 +48,15 @@ def strips(shape: tuple[int, ...], margin: int = 0) -> list[tuple[slice, slice, 
     ]
 
 
-def view_of(image: Floats, zoom: int, quantum: float) -> View:
-    """``quantum`` is the step between the values that the image can hold."""
+def view_of(image: Floats, zoom: int, value_step: float) -> View:
+    """``value_step`` is the step between the values that the image can hold."""
     smooth, block = blurred(image, 1.0), BLOCK if zoom == 1 else BLOCK // 2
     fine, slopes, flat, tilt = np.concatenate(
         [_relief(image[s], smooth[s], block) for _, s, _ in strips(image.shape)], axis=1
     )
     # Padding and saturation have no noise, and must not hide that of the rest.
     live = ~ndimage.maximum_filter(flat > 0.5, 3) & (fine > 0)
-    noise = _WHITE * np.maximum(fine, 0.4 * quantum / zoom)
+    noise = _WHITE * np.maximum(fine, 0.4 * value_step / zoom)
     live &= live.sum() >= max(4, 0.1 * live.size)
     if live.any():
         # In pure noise, these quantiles lie about a fifth below the means.

@@ -65,8 +65,10 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: EdgePoints, finest: float, work: W
     joined, doubt = fits[-1], np.zeros(len(sites))
     counted: Floats = np.ones(len(sites))
     for k in reversed(range(len(fits) - 1)):
-        clearness = pools[k].about(_apart(fits[k], joined)) / noise + 1e-9
-        share = np.maximum(counted * (1 - _CLEAR / clearness), 1 - _PLAIN / clearness).clip(0)
+        signal_to_noise = pools[k].about(_apart(fits[k], joined)) / noise + 1e-9
+        share = np.maximum(
+            counted * (1 - _CLEAR / signal_to_noise), 1 - _PLAIN / signal_to_noise
+        ).clip(0)
         if seen.slack is not None:
             # A terrace of voxels looks like detail, but a smoother surface fits the mask as well.
             fine, coarse = (
