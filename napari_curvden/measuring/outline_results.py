@@ -88,6 +88,12 @@ class OutlinedObject(MeasuredObject):
     def footprint(self) -> linking.Footprint:
         return linking.of_line(self.lines[0].points, self.setup.kind == FILAMENT)
 
+    @property
+    def paths(self) -> list[painting.Line]:
+        """Its lines in the image's own pixels, which may be oblong."""
+        down, across = self.setup.steps
+        return [(x.points.real / down + 1j * x.points.imag / across, x.closed) for x in self.lines]
+
     def outline(self, part: int) -> Outline:
         line, pixel = self.lines[part], self.setup.pixel
         return Outline(
@@ -116,14 +122,7 @@ def as_objects(index: Index, lines: Iterable[Fitted], setup: Setup) -> list[Outl
 
 def paint(objects: Sequence[OutlinedObject], out: Array) -> None:
     """Paint the objects of one plane with their labels."""
-    paths = {
-        each.label: [
-            (line.points.real / steps[0] + 1j * line.points.imag / steps[1], line.closed)
-            for line in each.lines
-        ]
-        for each in objects
-        for steps in [each.setup.steps]
-    }
+    paths = {each.label: each.paths for each in objects}
     if objects and objects[0].setup.kind == FILAMENT:
         painting.draw(paths, out)
     else:

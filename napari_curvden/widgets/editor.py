@@ -77,6 +77,8 @@ class Editor(QObject):
 
     def undo(self, layer: Layer) -> None:
         """What has not been measured yet is undone first."""
+        if _is_in_hand(layer) and isinstance(layer, Shapes):
+            layer.mode = "select"  # This ends the shape that is being drawn.
         changes = Changes.of_layer(layer)
         result = changes.result
         self._show(layer, result if changes or not result.earlier else result.undone())

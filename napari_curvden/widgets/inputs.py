@@ -70,6 +70,7 @@ class Inputs:
             return [("none", None), *((each.name, each) for each in self._layers((kind,)))]
 
         self._others.append(ComboBox(choices=choices, label=label, tooltip=tooltip))
+        self._others[-1].native.setMinimumWidth(100)
         return self._others[-1]
 
     def region(self, one_plane: bool = False) -> dict[str, Any]:

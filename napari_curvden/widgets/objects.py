@@ -93,10 +93,9 @@ class MeasureWidget(Panel):
             lambda: self.editor.fit_to(self.view.layer, self._image()),
         )
         self.use_image.hide()
-        place = self.column.indexOf(self.afterwards)
-        self.column.insertLayout(place, row)
-        self.column.insertWidget(place + 1, self.edits)
-        self.column.insertWidget(place + 2, self.view, 100)
+        self.runner.tools.addLayout(row)
+        self.runner.tools.addWidget(self.edits)
+        self.column.insertWidget(self.column.indexOf(self.afterwards), self.view, 100)
         self.editor.changed.connect(self._follow_edit)
         self.editor.lacks_image.connect(self.use_image.setVisible)
         self.measure.changed.connect(self._follow_measure)

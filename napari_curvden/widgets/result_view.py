@@ -1,16 +1,18 @@
 """The objects of one layer as a table, with a plot or a choice of colours, and their numbers."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import napari
 import numpy as np
 from napari.layers import Layer, Points, Shapes
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_curvden.arrays.units import symbol
 from napari_curvden.core.types import Floats
-from napari_curvden.layers import solids
+from napari_curvden.layers import picking, solids
 from napari_curvden.layers.results import Result, in_layer, result_of
 from napari_curvden.measuring.results import objects_of, rows_of, setup_of
 from napari_curvden.widgets.controls import Form
@@ -18,6 +20,7 @@ from napari_curvden.widgets.marker import Marker, add_marks
 from napari_curvden.widgets.plots import Plot, text_colour
 from napari_curvden.widgets.tables import LegendBar, ObjectTable
 
+_STILL, _NEAR = 4, 8  # pixels of the screen: that a click may move, and may miss a line by
 _NUMBERS = {"string": "{label}", "color": "white", "size": 10}
 
 
@@ -56,6 +59,10 @@ class ResultView(QWidget):
         is_same, before = layer is self.layer, self._result
         if isinstance(self.layer, Shapes):
             self.layer.selected_data.events.items_changed.disconnect(self._follow_shapes)
+        callbacks = self._viewer.mouse_drag_callbacks
+        callbacks[:] = [each for each in callbacks if each != self._click]
+        if layer is not None:
+            callbacks.append(self._click)
         self.layer, self._result = layer, result_of(layer)
         self.marker.remove()
         self.setVisible(layer is not None)
@@ -110,6 +117,34 @@ class ResultView(QWidget):
         if numbers in self._viewer.layers:
             self._viewer.layers.remove(numbers)
 
+    def _click(self, viewer: "napari.Viewer", event: Any) -> Iterator[None]:
+        """A click on an object selects it. With Shift or Ctrl, it joins or leaves the selection."""
+        start, before = np.array(event.pos), set(self.table.selected if event.modifiers else ())
+        yield
+        while event.type == "mouse_move":
+            yield
+        is_a_click = np.abs(event.pos - start).max() < _STILL
+        layer, active = self.layer, viewer.layers.selection.active
+        is_free = (
+            active is None
+            or active.mode == "pan_zoom"
+            or (active.mode, active) == ("select", layer)
+        )
+        if is_a_click and is_free and self._result and layer is not None:
+            reach = _NEAR / self._viewer.scene.camera.zoom / np.abs(layer.extent.step[-1])
+            row = picking.row_at(layer, self._result, event, reach)
+            # napari's own tool has yet to see the release, and then sets the selection too.
+            QTimer.singleShot(0, partial(self._choose, self._result, before ^ ({row} - {None})))
+
+    def _choose(self, result: Result[Any], rows: set[Any]) -> None:
+        if result is self._result:
+            self.table.select(sorted(rows))
+            if rows:
+                self._viewer.layers.selection.active = self.layer
+            if isinstance(self.layer, Shapes):
+                self._plot(min(rows, default=None))
+                self._show_selection()
+
     def _shape_lines(self) -> Any:
         """Return each shape's outline, or -1 for one that is not measured yet."""
         assert self.layer is not None
@@ -137,11 +172,15 @@ class ResultView(QWidget):
         self._viewer.layers.selection.active = self.layer
         if isinstance(self.layer, Shapes):
             self._plot(self.table.selected[0] if chosen else None)
-            if chosen and self._viewer.dims.ndisplay == 2:
-                # In other modes, napari shows no selection.
-                self._is_following = True
-                self.layer.visible, self.layer.mode = True, "select"
-            self._select_shapes()
+            self._show_selection()
+
+    def _show_selection(self) -> None:
+        assert self.layer is not None
+        if self.table.selected and self._viewer.dims.ndisplay == 2:
+            # In other modes, napari shows no selection.
+            self._is_following = True
+            self.layer.visible, self.layer.mode = True, "select"
+        self._select_shapes()
 
     def _select_shapes(self) -> None:
         assert self.layer is not None

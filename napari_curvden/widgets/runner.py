@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
+from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
 from napari_curvden import warming
 from napari_curvden.core.jit import is_compiling
@@ -29,9 +29,12 @@ class Runner(QWidget):
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.run_button, 0, 0, 1, 2)
-        grid.addWidget(self.bar, 1, 0)
-        grid.addWidget(self.cancel_button, 1, 1)
-        grid.addWidget(self.status, 2, 0, 1, 2)
+        # Buttons here stay where they are while the message below them changes.
+        self.tools = QVBoxLayout()
+        grid.addLayout(self.tools, 1, 0, 1, 2)
+        grid.addWidget(self.bar, 2, 0)
+        grid.addWidget(self.cancel_button, 2, 1)
+        grid.addWidget(self.status, 3, 0, 1, 2)
         self.cancel_button.clicked.connect(self.cancel)
         self._timer = QTimer(self, interval=10)
         self._timer.timeout.connect(self._poll)
@@ -39,7 +42,7 @@ class Runner(QWidget):
         self._waiting: deque[Callable[[], None]] = deque()
         self._show_busy(False)
         self.warming = QLabel(WARMING, wordWrap=True, visible=False)
-        grid.addWidget(self.warming, 3, 0, 1, 2)
+        grid.addWidget(self.warming, 4, 0, 1, 2)
 
     def warm_up(self, job: str) -> None:
         """Starts to compile one of ``warming.JOBS``, and says so for as long as that takes."""
