@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import expand_labels
 
-from napari_curvden.core.curves import polyline
+from napari_curvden.core.curves import painting, polyline
 from napari_curvden.core.finding.choice import Plane
 from napari_curvden.core.finding.zooming import nearest
 from napari_curvden.core.outlines import sampling, tracing, view
@@ -28,6 +28,8 @@ def of_labels(labels: Ints, plane: Plane, is_filled: bool) -> list[Rough]:
     marked = labels.astype(np.float32)
     marked[nearest(np.isnan(plane.image), labels.shape)] = np.nan
     rims = [rim for rim in tracing.rims(marked, (1.0, 1.0)) if len(rim.points) >= _SHORTEST]
+    if not is_filled:  # A small ring of wall within a cell is a vesicle, unless it was found too.
+        rims = [rim for rim in rims if not is_hole(rim) or _holds_another(rim, labels)]
     rims, finer = [in_the_picture(rim, labels.shape, plane) for rim in rims], {}
     if is_filled:
         is_coarse = plane.image.size > _COARSE**2 * labels.size
@@ -39,6 +41,11 @@ def of_labels(labels: Ints, plane: Plane, is_filled: bool) -> list[Rough]:
                 finer[label] = own
     rims = [rim for rim in rims if rim.label not in finer]
     return sorted([*rims, *(rim for own in finer.values() for rim in own)], key=lambda r: r.label)
+
+
+def _holds_another(rim: Rough, labels: Ints) -> bool:
+    within = labels[painting.inside([rim.points], labels.shape)]
+    return bool(np.any((within > 0) & (within != rim.label)))
 
 
 def _may_be_hollow(labels: Ints, plane: Plane) -> Bools:
