@@ -23,7 +23,7 @@ from napari_curvden.measuring.outline_results import parts_of
 from napari_curvden.measuring.outlines import SMOOTHING
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Changes:
     """A snapshot, which a worker may read while the user goes on."""
 

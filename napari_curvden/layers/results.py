@@ -45,7 +45,7 @@ class Source:
         return [name if image is None else image.name for image, name in pairs]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[Found]):
     found: Found
     record: Record

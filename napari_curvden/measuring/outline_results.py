@@ -156,7 +156,7 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
     def _paint(self, objects: Sequence[OutlinedObject], out: Array) -> None:
         paint(objects, out)
 
-    @property
+    @cached_property
     def note(self) -> str:
         """Why the result as a whole is doubtful, or else empty."""
         if self._setup.unexplained > _MOST_UNEXPLAINED:

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -240,10 +241,11 @@ class MeasuredObjects(Sequence[Item], Generic[Object, Item]):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        rows = [each.measures for each in self._objects]
+        rows = list(map(itemgetter(*self._COLUMNS), (each.measures for each in self._objects)))
+        columns = zip(*rows, strict=True) if rows else itertools.repeat(())
         measures = {
-            name: pd.Series([row[name] for row in rows], dtype=kind)
-            for name, kind in self._COLUMNS.items()
+            name: pd.Series(column, dtype=str) if kind is str else np.array(column, kind)
+            for (name, kind), column in zip(self._COLUMNS.items(), columns, strict=False)
         }
         names = self._names(np.ones(len(rows), int))
         return pd.concat([names, pd.DataFrame(measures), self._added], axis=1)

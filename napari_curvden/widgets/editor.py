@@ -37,7 +37,7 @@ class Editor(QObject):
         self.runner, self._viewer = runner, viewer
         self._watched: dict[Layer, Result[Any] | None] = {}
         self._touched: dict[Layer, None] = {}
-        self._timer = QTimer(self, interval=15, singleShot=True)
+        self._timer = QTimer(self, interval=5, singleShot=True)
         self._timer.timeout.connect(self._look)
         for event in self._list_events():
             event.connect(self._follow_list)
@@ -81,13 +81,13 @@ class Editor(QObject):
             layer.mode = "select"  # This ends the shape that is being drawn.
         changes = Changes.of_layer(layer)
         result = changes.result
-        self._show(layer, result if changes or not result.earlier else result.undone())
+        self._show(layer, changes, result if changes or not result.earlier else result.undone())
         self.runner.say("Undone." if changes or result.earlier else "There is nothing to undo.")
 
     def redo(self, layer: Layer) -> None:
         changes = Changes.of_layer(layer)
         if can_redo := bool(changes.result.later and not changes):
-            self._show(layer, changes.result.redone())
+            self._show(layer, changes, changes.result.redone())
         self.runner.say("Redone." if can_redo else "There is nothing to redo.")
 
     def fit_to(self, layer: Layer, images: Sequence[Image]) -> None:
@@ -164,13 +164,15 @@ class Editor(QObject):
 
         def is_current() -> bool:
             _MEASURING.discard(layer)
+            if layer in self._watched and not _is_in_hand(layer) and changes.holds_for(layer):
+                return True
             self._touched[layer] = None
             self._timer.start()
-            return layer in self._watched and not _is_in_hand(layer) and changes.holds_for(layer)
+            return False
 
         def deliver(found: Any) -> str:
             if is_current():
-                self._show(layer, changes.result.edited(found))
+                self._show(layer, changes, changes.result.edited(found))
                 return _outcome(changes.result.found, found)
             if command is not None and layer in self._watched:
                 self.runner.in_turn(partial(self._start, layer, command, needs_image))
@@ -178,19 +180,21 @@ class Editor(QObject):
 
         def failed() -> None:
             if is_current():  # The user's own columns are kept.
-                self._show(layer, changes.result.edited(changes.found))
+                self._show(layer, changes, changes.result.edited(changes.found))
 
         _MEASURING.add(layer)
         self.runner.start(task, deliver, failed)
 
-    def _show(self, layer: Layer, result: Result[Any]) -> None:
+    def _show(self, layer: Layer, changes: Changes, result: Result[Any]) -> None:
         if not isinstance(layer, Shapes):
             solids.redraw(layer, result)
+            self._touched.pop(layer, None)
             return
         link = result.record["link"]
         linked = [x for x in self._viewer.layers if records.record_of(x).get("link") is link]
         with self._in_the_plane(layer):
-            shown = outline_drawing.redraw(layer, result, Changes.of_layer(layer).intact)
+            shown = outline_drawing.redraw(layer, result, changes.intact)
+        self._touched.pop(layer, None)
         # A duplicate of the layer has the same link, but not the colours.
         if next(each for each in linked if isinstance(each, Shapes)) is layer:
             for vectors in (each for each in linked if isinstance(each, Vectors)):

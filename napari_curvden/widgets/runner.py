@@ -36,7 +36,7 @@ class Runner(QWidget):
         grid.addWidget(self.cancel_button, 2, 1)
         grid.addWidget(self.status, 3, 0, 1, 2)
         self.cancel_button.clicked.connect(self.cancel)
-        self._timer = QTimer(self, interval=10)
+        self._timer = QTimer(self, interval=5)
         self._timer.timeout.connect(self._poll)
         self._running: tuple[Job, Deliver, Failed] | None = None
         self._waiting: deque[Callable[[], None]] = deque()

@@ -42,6 +42,7 @@ class _Rows(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.table, self.names, self._unit = pd.DataFrame(), list[str](), ""
+        self._cells: dict[Any, Any] = {}
 
     def show(self, table: pd.DataFrame, unit: str) -> None:
         self.beginResetModel()
@@ -53,6 +54,7 @@ class _Rows(QAbstractTableModel):
             [*(n for n in _FIRST if n in table), *map(str, rest)],
             unit,
         )
+        self._cells = {name: column.to_numpy() for name, column in table.items()}
         self.endResetModel()
 
     def rowCount(self, parent: Any = None) -> int:
@@ -62,20 +64,16 @@ class _Rows(QAbstractTableModel):
         return len(self.names)
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        name, row = self.names[index.column()], index.row()
-        if role == Qt.ItemDataRole.ToolTipRole:
-            return self.table["note"].iat[row]
         if role != Qt.ItemDataRole.DisplayRole:
-            return None
-        value = self.table[name].iat[row]
+            return self._cells["note"][index.row()] if role == Qt.ItemDataRole.ToolTipRole else None
+        name, row = self.names[index.column()], index.row()
+        value = self._cells[name][row]
         if name == "label":
-            return f"{value}{' *' * bool(self.table['note'].iat[row])}"
+            return f"{value} *" if self._cells["note"][row] else str(value)
         if not isinstance(value, float):
             return "" if value is None else str(value)
-        return with_error(
-            value,
-            self.table[error].iat[row] if (error := f"{name}_error") in self.table else np.nan,
-        )
+        errors = self._cells.get(f"{name}_error")
+        return with_error(value, np.nan if errors is None else errors[row])
 
     def headerData(self, section: int, way: Qt.Orientation, role: int = 0) -> Any:
         if way != Qt.Orientation.Horizontal or section >= len(self.names):
@@ -97,7 +95,7 @@ class _Rows(QAbstractTableModel):
 
 
 def with_error(value: float, error: Any) -> str:
-    """To the error's second digit."""
+    """Write a value and its error, both rounded to the error's second digit."""
     if not error > 0:
         return "" if np.isnan(value) else short(value, 4)
     digits = int(np.clip(1 - np.floor(np.log10(max(error, 1e-4 * abs(value)))), 0, 12))
@@ -105,7 +103,7 @@ def with_error(value: float, error: Any) -> str:
 
 
 class ObjectTable(QTableView):
-    """Objects go by their row in the unsorted table."""
+    """An object is known by its row in the unsorted table."""
 
     chosen = Signal()
 
@@ -129,9 +127,11 @@ class ObjectTable(QTableView):
 
     def show_table(self, table: pd.DataFrame, unit: str) -> None:
         header, self._wanted = self.horizontalHeader(), []
+        before = self.rows.names, self.rows.rowCount() > 0
         self.rows.show(table, unit)
         self.rows.sort(header.sortIndicatorSection(), header.sortIndicatorOrder())
-        self.resizeColumnsToContents()
+        if before != (self.rows.names, True):
+            self.resizeColumnsToContents()
 
     def select(self, objects: Iterable[int]) -> None:
         self._wanted, selection = list(objects), QItemSelection()
