@@ -1,1 +1,1 @@
-"""Images in, better images out: the public functions, and the table of methods."""
+"""The public denoising and restoration functions, and the table of methods."""

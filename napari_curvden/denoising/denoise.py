@@ -1,4 +1,4 @@
-"""``denoise``: any method, on any array."""
+"""The public function ``denoise``, which runs any method on any array."""
 
 import logging
 import warnings
@@ -51,40 +51,41 @@ def denoise(
         The manual lists the methods and their parameters. The default needs none.
     noise : float, array or NoiseModel, optional
         A standard deviation, one for each channel, a map of it that fits the image as a mask
-        would, or a model. By default it is estimated. Only the default method follows a map from
-        place to place.
+        would, or a model. By default it is estimated. Only the default method uses a map pixel by
+        pixel; the others use its root mean square.
     axes : str, optional
         A letter for each axis, as in tifffile: ``S`` is RGB samples and ``C`` channels. By
         default the last two axes are the plane, unless the last has length 3 or 4: RGB(A).
     channel_axis : int, optional
-        Instead of ``axes``.
+        The axis of the channels, as an alternative to ``axes``.
     spacing : float or sequence of float, optional
         The pixel's size along the spatial axes, in array order. With a ``Z`` axis, some methods
         work in 3-D.
     mask : array of bool, optional
         True marks further missing pixels. It may lack the channel axis and leading axes.
     guide : array, optional
-        A clean image on the same grid that lends its edges, for the methods that take one.
+        A clean image on the same grid whose edges guide the smoothing, if the method takes one.
     remove_outliers : bool, optional
         True replaces hot pixels and impulse noise by their neighbours' median, and False keeps
         them. If it is left out, the default method replaces only spikes that are plainly not light,
         and reports their number to the logger ``napari_curvden``.
     across_time : bool
-        Let the frames of a time-lapse lend to each other, as far as they are alike or their motion
-        can be followed. For the default method.
+        Average each frame of a time-lapse with its neighbours, where they are alike or their motion
+        can be followed. Only the default method can do this.
     dtype : "same" or dtype, optional
         Round and clip the result to this type.
     threads : int, optional
-        All cores by default. The result does not depend on it.
+        The number of threads, by default one for each core. The result does not depend on it.
     progress : callable, optional
-        Gets the fraction done, in the calling thread. It cancels the work by raising.
+        It is called with the fraction done, in the calling thread, and may raise to cancel.
     **parameters
-        The method's own.
+        The parameters of the chosen method.
 
     Returns
     -------
     array
-        In the image's shape and units: float64 for a float64 image, else float32.
+        The denoised image, in the input's shape and units. Unless ``dtype`` is given, it is float64
+        for a float64 image, and otherwise float32.
 
     Examples
     --------
@@ -110,7 +111,7 @@ def denoise(
 
 
 def carry_out(request: DenoiseRequest, work: Work) -> tuple[Array, Plan]:
-    """The result, and the plan with the noise and the strength that were chosen."""
+    """Return the denoised image, and the plan with the noise and strength that were chosen."""
     array, dtype, others = request.image, request.dtype, request.companions
     if not is_lazy(array):  # before the estimate, so that the refusal comes at once
         values.check_fits(array.size * dtype.itemsize, "The result", TOO_LARGE)

@@ -34,21 +34,21 @@ class Method:
     summary: str
     run: Callable[..., Floats]  # (block of channels, BlockContext, **parameters) -> block
     parameters: tuple[Parameter, ...]  # the main one first
-    # The pixels of overlap that a part of the image needs, from the parameters' values.
+    # Given the parameters' values, this returns the overlap that a tile needs, in pixels.
     reach: Callable[[Values], float]
-    # If the main parameter's default is None: where the search for its best value starts.
+    # The search for the main parameter's best value starts here, if its default is None.
     guess: float = 1.0
     rival: str = ""  # a parameter that, if given, settles the strength instead
     coupling: Literal["never", "rgb", "always"] = "never"
     volumes: bool = False
     guided: bool = False
     needs_noise: bool = True
-    depth_reach: int | None = None  # in planes, if it is not the same distance
-    mends: bool = False  # it replaces hot pixels unasked. The papers' methods stay as published
-    tiled: bool = False  # it needs so much memory that a large image goes in parts
+    depth_reach: int | None = None  # in planes, if it differs from the reach within a plane
+    mends: bool = False  # replaces hot pixels by default; the papers' methods stay as published
+    tiled: bool = False  # needs so much memory that a large image is processed in tiles
 
     def checked(self, given: Values) -> dict[str, Any]:
-        """Every parameter's checked value."""
+        """Validate the given parameters, and return them with the defaults filled in."""
         names = [parameter.name for parameter in self.parameters]
         for name in given:
             if name not in names:
@@ -91,14 +91,14 @@ def _line_reach(values: Values) -> float:
 
 
 def _flow_reach(values: Values) -> float:
-    """Up to a pixel in each of the most steps that either flow takes."""
+    """Return the overlap for the curvature flows: a pixel for each step that either may take."""
     if values["iterations"] is not None:
         return float(values["iterations"])
     return math.ceil(max(15 * values["scale"] ** 1.5, 4 * values["scale"] ** 2) + 1)
 
 
 def _diffusion_reach(values: Values) -> float:
-    """The stencil reaches farther, but diffusion does not."""
+    """Return how far diffusion spreads, which is less than the stencil's reach in a long run."""
     return min(2 * values["iterations"], 8 + 5 * math.sqrt(values["iterations"]))
 
 

@@ -1,4 +1,4 @@
-"""``estimate_noise`` and its result."""
+"""The public function ``estimate_noise`` and its result, ``NoiseModel``."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,31 +22,83 @@ _LEAST_CORRELATION = 0.15  # between channels; less may be the image's own textu
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NoiseModel:
-    """The noise of each channel. Made by :func:`estimate_noise`."""
+    """A model of each channel's noise. Get one from :func:`estimate_noise`.
+
+    Parameters
+    ----------
+    between_channels : float
+        The noise's mean correlation between two channels.
+    between_planes : float
+        The noise's correlation between neighbouring planes of a volume.
+    _laws, _plane_shape
+        Private: each channel's model, and the shape of the plane that it was estimated on.
+
+    Returns
+    -------
+    NoiseModel
+        An immutable model, which :func:`denoise` accepts as ``noise``.
+    """
 
     _laws: tuple[Law, ...]
     between_channels: float = 0.0
     """The noise's mean correlation between two channels."""
     between_planes: float = 0.0
-    """Its correlation between neighbouring planes of a volume."""
-    _plane_shape: tuple[int, ...] = ()  # the only one on which its dependence on place holds
+    """The noise's correlation between neighbouring planes of a volume."""
+    _plane_shape: tuple[int, ...] = ()  # its spatial variation holds only for planes of this shape
 
     @property
     def sigma(self) -> Floats:
-        """Each channel's standard deviation, over the whole image."""
+        """Each channel's standard deviation, over the whole image.
+
+        Returns
+        -------
+        array
+            One value for each channel, in the image's units.
+        """
         return np.array([law.sigma for law in self._laws])
 
     @property
     def correlation(self) -> Floats:
-        """Each channel's correlation between neighbouring pixels."""
+        """Each channel's correlation between neighbouring pixels.
+
+        Returns
+        -------
+        array
+            One value for each channel: the mean of the vertical and horizontal correlations.
+        """
         return np.array([np.mean(law.spectrum.correlation) for law in self._laws])
 
     def variance(self, brightness: ArrayLike, channel: int = 0) -> Floats:
+        """Return the noise's variance at a given brightness.
+
+        Parameters
+        ----------
+        brightness : float or array
+            The local mean of the image, in its own units.
+        channel : int
+            The index of the channel.
+
+        Returns
+        -------
+        array
+            The variance, in the shape of ``brightness``. Any spatial variation is averaged out.
+        """
         law = self._laws[channel]
         return np.asarray(np.interp(np.asarray(brightness, float), law.brightness, law.variance))
 
     def describe(self, channel: int = 0) -> str:
-        """What was found, in plain words."""
+        """Describe a channel's noise in plain words.
+
+        Parameters
+        ----------
+        channel : int
+            The index of the channel.
+
+        Returns
+        -------
+        str
+            A few sentences on the noise's level, its correlation and any artefacts.
+        """
         return wording.describe(self._laws[channel])
 
     def __repr__(self) -> str:
@@ -63,15 +115,20 @@ def estimate_noise(
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
 ) -> NoiseModel:
-    """Measure the noise: its spectrum, and how its size follows brightness and place.
+    """Estimate the noise's spectrum, and how its variance depends on brightness and position.
 
     All planes of a channel share one model. Padding, saturated areas, blank planes, hot pixels and
-    missing pixels are ignored, and a large image is judged by parts spread over it.
+    missing pixels are ignored, and a large image is sampled in windows spread over it.
 
     Parameters
     ----------
     image, axes, channel_axis, mask
         As in :func:`denoise`.
+
+    Returns
+    -------
+    NoiseModel
+        The noise of each channel, which :func:`denoise` accepts as ``noise``.
 
     Examples
     --------
@@ -87,7 +144,7 @@ def estimate_noise(
 
 
 def hot_limits(seen: list[Window]) -> tuple[hot_pixels.Limits, ...]:
-    """For each channel."""
+    """Return the thresholds for hot pixels, one set for each channel."""
     return tuple(
         hot_pixels.limits_of([sample.plane for sample in series.a_few(_samples(seen, channel))])
         for channel in range(len(seen[0].values))
@@ -95,7 +152,7 @@ def hot_limits(seen: list[Window]) -> tuple[hot_pixels.Limits, ...]:
 
 
 def mend(seen: list[Window], limits: tuple[hot_pixels.Limits, ...]) -> None:
-    """Replaces the hot pixels of the planes by which the noise is judged."""
+    """Replace, in place, the hot pixels of the planes from which the noise is estimated."""
     for channel, each in enumerate(limits):
         for sample in _samples(seen, channel):
             for plane in (sample.plane, sample.beside):
@@ -134,7 +191,7 @@ def model_of(seen: list[Window], layout: Layout) -> NoiseModel:
                 (planes[noisy] / model.sigma[noisy, None, None, None]).sum(axis=0)[None]
             )
 
-    # Independent noise adds up in variance. What a sum has beyond that is correlation.
+    # The variances of independent noise add, so any excess in the sum is due to correlation.
     sums = [Window(summed(v), box, None if on is None else summed(on)) for v, box, on in seen]
     together = series.law_of(_samples(sums, 0), shape, is_volume)[0]
     apart = sum(series.surest_energy(law, together) / law.sigma**2 for law in laws if law.sigma)
@@ -149,7 +206,10 @@ def is_map(noise: Any) -> bool:
 
 
 def given_model(noise: Any, layout: Layout) -> NoiseModel:
-    """From the argument ``noise``. A map must have the image's shape; its model is its RMS."""
+    """Validate the argument ``noise``, and return it as a model with a law for each channel.
+
+    A map must have the image's shape. Its model is white noise of the map's root mean square.
+    """
     if is_map(noise):
         seen = windows.read(noise, layout)
         sigmas = np.concatenate([part.reshape(len(part), -1) for part in seen], axis=1)
@@ -180,7 +240,7 @@ def laws_of(model: NoiseModel) -> tuple[Law, ...]:
 
 
 def of_part(model: NoiseModel, box: list[slice]) -> NoiseModel:
-    """For a box in the plane that it was measured on."""
+    """Return the model for a rectangular crop of the plane that it was estimated on."""
     corner, shape = tuple(a.start for a in box), tuple(a.stop - a.start for a in box)
     laws = (
         law._replace(place=law.place and law.place._replace(corner=corner)) for law in model._laws
@@ -189,7 +249,7 @@ def of_part(model: NoiseModel, box: list[slice]) -> NoiseModel:
 
 
 def sigma_map(model: NoiseModel, image: Array, layout: Layout) -> Array:
-    """The standard deviation at each pixel. Alpha has none."""
+    """Return the noise's standard deviation at each pixel, with zero in an alpha channel."""
     task = partial(_sigmas, model._laws, layout)
     if not lazy.is_lazy(image):
         return task(image, [], (0,) * image.ndim)

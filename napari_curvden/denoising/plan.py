@@ -1,4 +1,4 @@
-"""A denoising whose noise and strength are settled, carried out on any part of the image."""
+"""A denoising whose noise and strength are fixed, so that it can run on any part of the image."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from napari_curvden.denoising.methods import METHODS, Method
 from napari_curvden.denoising.noise import NoiseModel, laws_of
 from napari_curvden.denoising.request import Companions
 
-# The largest tile, for blocks of two, three and four axes.
+# These are the largest tiles for blocks with two, three and four axes.
 _TILES = {2: (1152, 1152), 3: (40, 640, 640), 4: (30, 24, 384, 384)}
 TOO_LARGE = "Pass a Dask array, or use the curvden command."
 _WORKING_BYTES = 48  # for each sample of a block: the most that a method needs
@@ -37,9 +37,9 @@ class Plan:
     noise: NoiseModel | None = None
     units: tuple[float, ...] = ()
     middles: tuple[float, ...] = ()
-    lights: tuple[float, ...] = ()  # for each channel: from its lowest value to its bright parts
+    lights: tuple[float, ...] = ()  # for each channel: from its minimum to its bright parts
     guide_edge: float = 1.0
-    replaced: int | None = None  # how many hot pixels and outliers went, once that is known
+    replaced: int | None = None  # how many hot pixels and outliers were replaced, once known
 
     @property
     def method(self) -> Method:
@@ -60,7 +60,7 @@ class Plan:
 
     @property
     def overlap(self) -> tuple[int, ...]:
-        """Along each spatial axis: what a part of the image must see of its surroundings."""
+        """The overlap that a tile needs along each spatial axis, in pixels."""
         reach = max(map(self.method.reach, self.parameters))
         reach += outliers.REACH * bool(self.remove_outliers)
         reach += merging.REACH * (self.layout.time is not None)
@@ -73,13 +73,13 @@ class Plan:
 
     @property
     def largest(self) -> list[int]:
-        """The sides of a tile or a chunk, with its overlap."""
+        """The largest shape of a tile or a chunk, including its overlap."""
         sides = _TILES[len(self.spatial)]
         return [max(side, 3 * extra) for side, extra in zip(sides, self.overlap, strict=True)]
 
     @property
     def chosen(self) -> dict[str, list[float]]:
-        """The noise and the main parameter, for each channel."""
+        """The noise level and the main parameter's value that were chosen for each channel."""
         main = self.method.parameters[0].name
         strengths = [each[main] for each in self.parameters if each[main] is not None]
         sigmas = [] if self.noise is None else self.noise.sigma.tolist()
@@ -87,7 +87,7 @@ class Plan:
 
     @property
     def findings(self) -> dict[str, Any]:
-        """Each channel's noise in words; and how many hot pixels went, if they were counted."""
+        """A description of each channel's noise, and the number of replaced pixels if known."""
         noise = self.noise
         words = [] if noise is None else [noise.describe(c) for c in range(len(noise.sigma))]
         return {"noise": words, "hot_pixels": self.replaced}
@@ -129,7 +129,10 @@ class Plan:
         work: Work,
         origin: Sequence[int] | None = None,
     ) -> tuple[Array, int]:
-        """Denoise the image, or the part that begins at ``origin``; and count what was replaced."""
+        """Denoise the image, or the part of it that begins at ``origin``.
+
+        Return the result, and the number of hot pixels and outliers that were replaced.
+        """
         layout, method, joint = self.layout, self.method, self.joint
         count, shape = len(self.spatial), [image.shape[axis] for axis in self.spatial]
         largest = self.largest if method.tiled else shape
@@ -171,7 +174,7 @@ class Plan:
     def _mend(
         self, block: Floats, channels: slice, tile: Tile, missing: Bools | None, work: Work
     ) -> int:
-        """In place. Returns how many of the tile's own pixels were replaced."""
+        """Replace hot pixels and outliers in place, and return their count outside the overlap."""
         if not self.hot_limits:
             return 0
         changed = np.zeros(block.shape, bool)
@@ -199,7 +202,7 @@ class Plan:
             if not np.isfinite(factors).all():
                 raise ValueError("A map of noise must be finite and not negative.")
             context = replace(context, noise_factors=factors)
-        if self.layout.time is not None:  # the frames of an overlap only lend
+        if self.layout.time is not None:  # frames in the overlap are read but not denoised
             first = max(tile.keep[0].start, merging.FRAMES * (origin[0] > 0))
             is_last = corner[0] + tile.write[0].stop == self.layout.shape[self.layout.time]
             last = min(tile.keep[0].stop, frames - merging.FRAMES * (not is_last))

@@ -1,4 +1,4 @@
-"""What must be settled for the whole image before denoising any part of it."""
+"""Settings that must be fixed for the whole image before any part of it is denoised."""
 
 import math
 from collections.abc import Sequence
@@ -66,7 +66,7 @@ def make_plan(request: DenoiseRequest, work: Work, least_unit: float = 0.0) -> P
     if not automatic:
         return plan
     groups = [slice(None)] if plan.joint else [slice(c, c + 1) for c in range(channels)]
-    # A guide keeps the edges, so the rest can bear more smoothing than the patches show.
+    # A guide preserves the edges, so the image can bear more smoothing than the patches suggest.
     boost = 1 if others.guide is None else 2
     chosen = [boost * _strength(plan, parts, group, work.part(0)) for group in groups]
     return replace(plan, parameters=tuple(parameters | {main.name: value} for value in chosen))
@@ -101,7 +101,10 @@ def _sample(parts: Sequence[Floats], channel: int) -> Floats:
 
 
 def _light(parts: Sequence[Floats], channel: int) -> float:
-    """By means of 64 pixels, in which single photons do not count."""
+    """Return the range from a channel's minimum to its bright parts.
+
+    These are measured on means of 8×8 pixels, so that single photons do not count.
+    """
     planes = [part[channel, part.shape[1] // 2] for part in parts[:4]]
     with np.errstate(invalid="ignore", over="ignore"):
         means = np.concatenate([halved(halved(halved(plane))).ravel() for plane in planes])
@@ -124,7 +127,7 @@ def _strength(plan: Plan, parts: Sequence[Floats], channels: slice, work: Work) 
     if found is None:
         return round(method.guess) if main.whole else method.guess
     block, weights = found[0] if volume else found[0][:, 0], found[1]
-    # Patches side by side have no places, stripes or repeats.
+    # Position, stripes and repeated pixels have no meaning in a mosaic of patches.
     plain = replace(context, noise=tuple(law.uniform() for law in context.noise))
     aim = METHODS["fitted_flow"].run(block, plain, strength=1.0, coupled=True, across_time=False)
     units = np.reshape(context.units, (-1,) + (1,) * (block.ndim - 1))

@@ -1,4 +1,4 @@
-"""What the user asked to have denoised, and how: checked once, here."""
+"""The validated arguments of a call to ``denoise``."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from napari_curvden.denoising.noise import NoiseModel, given_model, is_map
 
 
 class Companions(NamedTuple):
-    """Arrays in the image's shape."""
+    """The optional arrays that accompany an image, broadcast to its shape."""
 
     mask: Bools | None = None
     guide: Array | None = None
@@ -27,8 +27,8 @@ class DenoiseRequest:
     image: Array
     layout: Layout
     method: Method
-    parameters: dict[str, Any]  # all of the method's; None is still to be chosen
-    noise: NoiseModel | None  # None is still to be estimated
+    parameters: dict[str, Any]  # all of the method's; a value of None is still to be chosen
+    noise: NoiseModel | None  # None if it is still to be estimated
     companions: Companions
     remove_outliers: bool | None
     dtype: np.dtype[Any]

@@ -1,4 +1,4 @@
-"""``demosaic`` and ``fill_missing``: Ehrhardt and Arridge's energies, where samples are absent."""
+"""Demosaicing and inpainting by minimising the energies of Ehrhardt and Arridge."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,7 +29,8 @@ _MOSAIC_DEFAULTS = {
 ENERGY = Choice(
     "method", "parallel_level_sets", "Which energy fills in the samples.", tuple(_MOSAIC_DEFAULTS)
 )
-# Of the range. With a β as small as a clean image's noise, parallel edges would run away.
+# This is a fraction of the range. With a β as small as a clean image's noise, parallel level sets
+# would diverge.
 _LEAST_UNIT = 0.03
 _FILL_DEFAULTS = {"alpha": 1e-3, "beta": 1.0, "iterations": 60}
 
@@ -45,17 +46,23 @@ def demosaic(
     progress: Progress | None = None,
     **parameters: Any,
 ) -> Array:
-    """An RGB image from a Bayer mosaic, denoised in the same step.
+    """Reconstruct an RGB image from a Bayer mosaic, and denoise it in the same step.
 
     Parameters
     ----------
     mosaic : array
-        The last two axes are the plane. The result has a further, last axis of three colours.
+        The raw samples. The last two axes are the plane.
     pattern : {"RGGB", "BGGR", "GRBG", "GBRG"}
         The colours of the top left 2×2 pixels, row by row.
     method : {"parallel_level_sets", "nambu", "color_tv"}
+        The energy to minimise.
     noise, dtype, threads, progress, **parameters
-        As in :func:`denoise`.
+        As in :func:`denoise`, except that ``noise`` cannot be a map.
+
+    Returns
+    -------
+    array
+        The image, in the mosaic's shape with a further, last axis for red, green and blue.
 
     Examples
     --------
@@ -71,7 +78,7 @@ def demosaic(
         3
     )
     axes = "YXS".rjust(array.ndim + 1, "Q")
-    if noise is None:  # each site's own pixels form an ordinary image
+    if noise is None:  # the pixels at each of the four Bayer sites form an ordinary image
         even = array[..., : height // 2 * 2, : width // 2 * 2]
         quarters = np.stack([even[..., y::2, x::2] for y in range(2) for x in range(2)])
         sigmas = estimate_noise(quarters, axes="C" + "YX".rjust(array.ndim, "Q")).sigma
@@ -115,8 +122,14 @@ def fill_missing(
     mask : array of bool, optional
         True marks further missing samples. It may lack the channel axis.
     method : {"parallel_level_sets", "nambu", "color_tv"}
+        The energy to minimise.
     axes, channel_axis, spacing, dtype, threads, progress, **parameters
         As in :func:`denoise`.
+
+    Returns
+    -------
+    array
+        The image with its missing samples filled in, in the input's shape and units.
 
     Examples
     --------
@@ -179,7 +192,7 @@ def _diffuse_in(block: Floats, known: Bools, layout: Layout, work: Work) -> Floa
 
 
 def _interpolate_mosaic(block: Floats, known: Bools, layout: Layout, work: Work) -> Floats:
-    """Each colour's difference from green is smoother than the colour itself."""
+    """Interpolate each colour's difference from green, which is smoother than the colour."""
 
     def spread(values: Floats, there: Bools) -> Floats:
         tent = np.outer([1, 2, 1], [1, 2, 1])

@@ -1,4 +1,4 @@
-"""A method's automatic strength: the one that comes closest to the fitted flow on a few patches.
+"""Automatic strength: the value whose result is closest to the fitted flow's on a few patches.
 
 That needs no rule for each method, and follows the image's detail as well as its noise.
 """
@@ -18,9 +18,10 @@ _WEAKEST, _STRONGEST = -6, 5  # powers of the ratio
 
 
 def patchwork(windows: Sequence[Floats], volume: bool) -> tuple[Floats, Floats] | None:
-    """Patches side by side as (channel, plane, row, column), and where they count.
+    """Return patches side by side as (channel, plane, row, column), and their pixels' weights.
 
-    They are spread over the range from flat to busy, so that a few stand for the whole.
+    They range from flat to textured, so that a few represent the whole image. Return None if every
+    patch has too many missing pixels.
     """
     depth, height, width = np.min([window.shape[1:] for window in windows], axis=0)
     depth, height, width = (
@@ -45,7 +46,7 @@ def patchwork(windows: Sequence[Floats], volume: bool) -> tuple[Floats, Floats] 
         (busyness / (busyness.mean(axis=0) + 1e-300)).sum(axis=1).round(6), kind="stable"
     )
     count = min(_PATCHES // (2 if depth > 1 else 1), len(order))
-    # Busy patches hold most of the error, so more of them are taken, each with less weight.
+    # Textured patches hold most of the error, so more are taken, each with less weight.
     shares = (
         1 - (1 - np.linspace(0, 1, 2 * count + 1)) ** 1.7
         if len(order) > count
@@ -59,7 +60,7 @@ def patchwork(windows: Sequence[Floats], volume: bool) -> tuple[Floats, Floats] 
 
 
 def search(error: Callable[[float], float], guess: float, whole: bool) -> float:
-    """Walks downhill from ``guess``, then takes the bottom of a parabola."""
+    """Minimise ``error`` by geometric steps from ``guess``, then by parabolic interpolation."""
 
     def value(power: float) -> float:
         exact = float(f"{guess * _RATIO**power:.2g}")
