@@ -1,4 +1,4 @@
-"""Where an image's pixels are. Readers and layers make it; writers and tables take it."""
+"""The position and size of an image's pixels, as read from files and layers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -15,10 +15,10 @@ _SQUARE = 1e-4  # a cosine below this is rounding: DICOM keeps six digits
 @dataclass(frozen=True, eq=False)
 class Geometry:
     axes: str
-    affine: Floats = field(default_factory=lambda: np.eye(4))  # from indices to places in ``unit``
+    affine: Floats = field(default_factory=lambda: np.eye(4))  # from indices to coordinates
     unit: str | None = None
-    has_depth: bool = False  # else the affine only assumes a distance between the planes
-    is_anatomical: bool = False  # places run to the patient's right, front and head
+    has_depth: bool = False  # if False, the distance between planes is only assumed
+    is_anatomical: bool = False  # coordinates increase to the patient's right, front and head
     interval: float | None = None  # between frames
     start: float = 0.0
     time_unit: str | None = None
@@ -29,7 +29,7 @@ class Geometry:
 
     @property
     def origin(self) -> dict[str, float]:
-        """The centre of the first pixel."""
+        """The coordinates of the centre of the first pixel."""
         return dict(zip(SPACE, self.affine[:3, 3].tolist(), strict=True))
 
     @property
@@ -38,7 +38,7 @@ class Geometry:
 
     @property
     def spacing(self) -> tuple[float, ...]:
-        """For each spatial axis, in the array's order."""
+        """The pixel size along each spatial axis, in the array's order."""
         return tuple(self.sizes[axis] for axis in self.axes if axis in SPACE)
 
     @property
@@ -51,7 +51,7 @@ class Geometry:
 
     @property
     def is_upright(self) -> bool:
-        """Neither turned nor flipped."""
+        """Whether the axes are neither rotated nor flipped."""
         return bool(np.allclose(self.directions, np.eye(3), atol=_SQUARE))
 
     @property
@@ -59,7 +59,7 @@ class Geometry:
         return not np.allclose(self.directions.T @ self.directions, np.eye(3), atol=_SQUARE)
 
     def in_unit(self, unit: str | None) -> "Geometry":
-        """The same places. If either unit is None, the numbers stay."""
+        """Return the geometry converted to ``unit``. If either unit is None, nothing is scaled."""
         factor = units.factor(self.unit, unit)
         return replace(self, affine=np.diag([factor] * 3 + [1]) @ self.affine, unit=unit)
 
@@ -69,14 +69,14 @@ class Geometry:
         return replace(self, interval=interval, start=self.start * factor, time_unit=unit)
 
     def resized(self, sizes: Mapping[str, float], unit: str | None) -> "Geometry":
-        """With corrected sizes. The origin and the directions stay."""
+        """Return the geometry with new pixel sizes, and the same origin and directions."""
         same = self.in_unit(unit)
         wanted = same.sizes | ({} if self.has_depth else {"Z": sizes["X"]}) | dict(sizes)
         affine = same.affine @ np.diag([*(wanted[a] / same.sizes[a] for a in SPACE), 1])
         return replace(same, affine=affine, has_depth=self.has_depth or "Z" in sizes)
 
     def relabelled(self, axes: str) -> "Geometry":
-        """A spatial axis keeps its size and direction under its new letter."""
+        """Return the geometry with renamed axes. A spatial axis keeps its size and direction."""
         old = {
             new: was
             for was, new in zip(self.axes, axes, strict=True)
@@ -87,7 +87,7 @@ class Geometry:
         return replace(self, axes=axes, affine=self.affine[:, [*columns, 3]])
 
     def regridded(self, steps: Mapping[str, float]) -> "Geometry":
-        """Of new pixels that are ``steps`` old ones long, and cover the same ground."""
+        """Return the geometry of the same field of view, with pixels ``steps`` times as large."""
         grid = np.diag([*(steps.get(axis, 1.0) for axis in SPACE), 1.0])
         grid[:3, 3] = (grid.diagonal()[:3] - 1) / 2
         return replace(self, affine=self.affine @ grid)

@@ -17,7 +17,7 @@ class Layout:
     axes: str
     shape: tuple[int, ...]
     spacing: tuple[float, ...]  # for every axis; 1 where it is not spatial
-    time: int | None = None  # an axis whose frames are worked on together, like depth
+    time: int | None = None  # an axis whose frames are processed together, like depth
 
     @property
     def plane(self) -> tuple[int, int]:
@@ -39,12 +39,12 @@ class Layout:
 
     @property
     def channel_count(self) -> int:
-        """Without alpha."""
+        """The number of channels, not counting alpha."""
         return 1 if self.channel is None else self.shape[self.channel] - self.has_alpha
 
     @property
     def series(self) -> int | None:
-        """The axis of time, or else the only one that has no meaning of its own."""
+        """The time axis, or else the only axis that is neither spatial nor channels, or None."""
         others = [axis for axis, name in enumerate(self.axes) if name not in "ZYXCS"]
         return self.axes.index("T") if "T" in self.axes else others[0] if len(others) == 1 else None
 
@@ -58,28 +58,28 @@ class Layout:
         return array[(slice(None),) * self.axes.index("S") + (slice(-1),)]
 
     def spatial(self, volume: bool) -> tuple[int, ...]:
-        """The axes of a block: time and depth if they are wanted and there, then the plane."""
+        """Return a block's axes: time and depth if present and ``volume``, then the plane."""
         deeper = (
             axis for axis in (self.time, self.axes.find("Z")) if axis is not None and axis >= 0
         )
         return (*deeper, *self.plane) if volume else self.plane
 
     def outer_axes(self, joint: bool, volume: bool = False) -> tuple[int, ...]:
-        """The axes along which blocks are independent."""
+        """Return the axes along which blocks are independent."""
         inner = (*self.spatial(volume), self.channel if joint else None)
         return tuple(axis for axis in range(len(self.axes)) if axis not in inner)
 
     def outer_indices(self, joint: bool, volume: bool = False) -> list[tuple[int, ...]]:
-        """One for each block."""
+        """Return the index of every block along the outer axes."""
         sizes = {self.channel: self.channel_count}
         return list(
             np.ndindex(*(sizes.get(a, self.shape[a]) for a in self.outer_axes(joint, volume)))
         )
 
     def blocks(self, array: Array, joint: bool, volume: bool = False) -> Array:
-        """A view with the outer axes first, then the channel and the spatial axes.
+        """Return a view with the outer axes first, then the channel and the spatial axes.
 
-        Unless channels are ``joint``, they are outer, and each block has one.
+        Unless ``joint``, the channel axis is an outer axis, and each block has one channel.
         """
         outer, spatial = self.outer_axes(joint, volume), self.spatial(volume)
         if joint and self.channel is not None:
@@ -87,7 +87,7 @@ class Layout:
         return array.transpose(*outer, *spatial)[(slice(None),) * len(outer) + (None,)]
 
     def channel_of(self, index: tuple[int, ...], joint: bool, volume: bool = False) -> int:
-        """The first channel of the block at this index."""
+        """Return the first channel of the block at this index."""
         outer = self.outer_axes(joint, volume)
         return index[outer.index(self.channel)] if self.channel in outer else 0
 
@@ -143,7 +143,7 @@ def _guess(shape: tuple[int, ...], channel_axis: int | None, with_depth: bool) -
     channel, name = None, "S"
     if channel_axis is not None:
         channel = _position(channel_axis, shape)
-        # Four named channels may be four stains: none of them is taken for alpha.
+        # Four channels named by channel_axis may be four stains, so none is taken for alpha.
         name = "S" if channel == count - 1 and shape[-1] == 3 else "C"
     elif count > 2 and shape[-1] in (3, 4):
         channel = count - 1

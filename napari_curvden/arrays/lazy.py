@@ -11,7 +11,7 @@ import numpy as np
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.core.types import Array
 
-# (chunk with its overlap, its companions, its origin) -> the same, worked on
+# A task takes a chunk with its overlap, its companions and its origin, and returns the result.
 Task = Callable[[Array, list[Array | None], tuple[int, ...]], Array]
 _SMALLEST_CHUNK = 1 << 20  # elements; smaller planes are taken several at a time
 
@@ -40,7 +40,11 @@ def map_chunks(
     channels: int | None = None,
     zoom: int = 1,
 ) -> Array:
-    """``sides`` are the largest chunk with its overlap. ``task`` may change the ``channels``."""
+    """Apply ``task`` lazily to overlapping chunks of the image, and return a Dask array.
+
+    ``sides`` gives the largest chunk, overlap included. The result has ``channels`` channels, if
+    that is given, and its planes are ``zoom`` times as large along each side.
+    """
     import dask.array as da
     from dask.array.overlap import ensure_minimum_chunksize, overlap_internal
 

@@ -16,14 +16,14 @@ from napari_curvden.core.work import Progress, Work
 
 @dataclass(frozen=True)
 class Parameter(ABC):
-    """A default of None means that the value is chosen from the image."""
+    """A named parameter. A default of None means that the value is chosen from the image."""
 
     name: str
     default: Any
     help: str
 
     def check(self, value: Any) -> Any:
-        """The value in its plain form, or an error that says what would work."""
+        """Return the value as a plain type, or raise an error that says what is allowed."""
         return None if value is None and self.default is None else self._convert(value)
 
     @abstractmethod

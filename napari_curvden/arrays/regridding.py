@@ -1,4 +1,4 @@
-"""Values brought from one grid onto another."""
+"""Resampling of an array from one grid onto another."""
 
 import numpy as np
 from scipy import ndimage
@@ -9,7 +9,7 @@ _SAME_PLACE = 0.05  # voxels
 
 
 def rearranged(values: Array, mapping: Floats, shape: tuple[int, ...]) -> Array | None:
-    """A view in this shape, if the two grids differ only by flips and the order of their axes.
+    """Return a view in ``shape`` if the grids differ only by flips and axis order, else None.
 
     ``mapping`` is the affine from an index into the result to one into ``values``.
     """
@@ -26,9 +26,12 @@ def rearranged(values: Array, mapping: Floats, shape: tuple[int, ...]) -> Array 
 
 
 def resampled(values: Array, mapping: Floats, shape: tuple[int, ...]) -> Floats:
-    """The same by interpolation. The result is NaN where the values do not reach."""
+    """Resample ``values`` to ``shape`` by linear interpolation, with NaN outside their extent.
+
+    ``mapping`` is as in ``rearranged``.
+    """
     linear, offset = mapping[:-1, :-1], mapping[:-1, -1]
-    shrinking = np.linalg.norm(linear, axis=1)  # a finer grid must not alias
+    shrinking = np.linalg.norm(linear, axis=1)  # downsampling must not alias
     values = ndimage.gaussian_filter(
         np.asarray(values, np.float32), 0.4 * np.sqrt(np.maximum(shrinking**2 - 1, 0))
     )

@@ -1,4 +1,4 @@
-"""Parts of a large image: overlapping tiles to work on."""
+"""Division of a large image into overlapping tiles."""
 
 import itertools
 import math
@@ -10,12 +10,12 @@ Box = tuple[slice, ...]
 
 class Tile(NamedTuple):
     read: Box  # with its overlap
-    keep: Box  # of what was read
+    keep: Box  # the part without overlap, relative to ``read``
     write: Box
 
 
 def tiles(shape: Sequence[int], largest: Sequence[int], overlap: Sequence[int]) -> Iterator[Tile]:
-    """``largest`` includes the overlap."""
+    """Return tiles that cover ``shape``. Their greatest size, ``largest``, includes the overlap."""
     spans = []
     for size, most, extra in zip(shape, largest, overlap, strict=True):
         count = 1 if size <= most else math.ceil(size / (most - 2 * extra))

@@ -5,10 +5,10 @@ import unicodedata
 from functools import cache
 from typing import Any
 
-PIXEL, UNKNOWN = "pixel", "unknown"  # what tables say in place of a unit
+PIXEL, UNKNOWN = "pixel", "unknown"  # tables show these in place of a unit
 LENGTH, TIME = "[length]", "[time]"
 _NO_UNIT = ("", "none", "pixel", "pixels", "px", "unit", "units", UNKNOWN, "dimensionless", "a.u.")
-# Spellings that pint lacks, or reads as something else.
+# Pint lacks these spellings, or reads them as something else.
 _SPELLINGS = {
     **dict.fromkeys(("micron", "microns", "μ", "mum"), "micrometer"),
     **dict.fromkeys(("a", "å", "ang", "ångström", "angstroem"), "angstrom"),
@@ -33,14 +33,14 @@ def is_blank(spelling: object) -> bool:
 
 @cache
 def named(spelling: str | None, kind: str = LENGTH) -> str | None:
-    """None if it is no unit of this kind."""
+    """Return pint's name for a unit, or None if the spelling is not a unit of this kind."""
     if is_blank(spelling):
         return None
     # ImageJ escapes what is not ASCII, and other programs write UTF-8 where Latin-1 is read.
     text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), str(spelling))
     text = unicodedata.normalize("NFKC", text.replace("Âµ", "µ")).strip()
     for word in (_SPELLINGS.get(text.lower(), text), text.lower()):
-        if word.isalpha() and len(word) < 30:  # pint would work out a formula
+        if word.isalpha() and len(word) < 30:  # pint would evaluate a formula
             try:
                 unit = _registry().Unit(word)
             except (AttributeError, ValueError):
@@ -52,7 +52,7 @@ def named(spelling: str | None, kind: str = LENGTH) -> str | None:
 
 @cache
 def factor(source: str | None, target: str | None) -> float:
-    """How many of the target make one of the source. Without both, numbers stay as they are."""
+    """Return the factor that converts ``source`` units to ``target``, or 1 if either is None."""
     if source == target or source is None or target is None:
         return 1.0
     return float(f"{_registry().Quantity(1.0, source).m_as(target):.14g}")
@@ -65,5 +65,5 @@ def symbol(unit: str) -> str:
 
 
 def for_tables(unit: str | None, pixel_width: float) -> str:
-    """Lengths without a unit count pixels only if a pixel is 1 wide."""
+    """Return the unit for tables. Without one, it is pixels if a pixel is 1 wide, else unknown."""
     return unit or (PIXEL if abs(pixel_width - 1) < 1e-9 else UNKNOWN)

@@ -1,4 +1,4 @@
-"""Dtypes and missing values, on the way in and out."""
+"""Conversion of dtypes and handling of missing values, for inputs and results."""
 
 import contextlib
 import math
@@ -23,7 +23,7 @@ def _array(array: Any) -> Array:
 
 
 def as_image(image: ArrayLike) -> Array:
-    """A NumPy array, or a Dask array as it is."""
+    """Validate an image and return it as a NumPy array. A Dask array is returned as it is."""
     if hasattr(image, "data_to_world"):
         raise TypeError("image is a napari layer. Pass its .data, or use napari_curvden.layers.")
     array = _array(image)
@@ -43,7 +43,7 @@ def as_image(image: ArrayLike) -> Array:
 
 
 def as_companion(name: str, array: ArrayLike, layout: Layout) -> Array:
-    """A mask or a guide in the image's shape. It may lack the channel and leading axes."""
+    """Broadcast a mask, guide or map to the image's shape. It may lack channel or leading axes."""
     given, shape, channel = _array(array), layout.shape, layout.channel
     if given.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be an array of real numbers, not of {given.dtype}.")
@@ -84,7 +84,7 @@ def result_type(image: Array, dtype: DTypeLike | None) -> np.dtype[Any]:
 
 
 def fits(size: float) -> bool:
-    """Whether this many more bytes fit in memory, also in a container."""
+    """Return whether ``size`` more bytes fit in memory, within a container's limit if any."""
     free = psutil.virtual_memory().available + psutil.swap_memory().free
     with contextlib.suppress(OSError, ValueError):
         free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -99,7 +99,7 @@ def check_fits(size: float, what: str, advice: str) -> None:
 
 
 def allocate(shape: tuple[int, ...], dtype: np.dtype[Any], advice: str, spare: float = 0) -> Array:
-    """An empty result, if it fits in memory beside ``spare`` bytes of working room."""
+    """Return an empty array, or raise if it and ``spare`` working bytes would not fit in memory."""
     check_fits(math.prod(shape) * dtype.itemsize + spare, f"A result of shape {shape}", advice)
     return np.empty(shape, dtype)
 
@@ -116,7 +116,7 @@ def in_memory(array: Any) -> Array:
 
 
 def as_lazy(array: Any) -> Array:
-    """A Dask array over anything that can be sliced, such as a Zarr array."""
+    """Wrap anything sliceable, such as a Zarr array, in Dask. NumPy arrays are left as they are."""
     import dask.array as da
 
     array = array.data if hasattr(array, "coords") else array
@@ -127,14 +127,14 @@ def as_lazy(array: Any) -> Array:
 
 
 def working_type(image: Array) -> np.dtype[Any]:
-    """The smallest float that holds the image's values."""
+    """Return float32 if it holds the image's values exactly, else float64."""
     return np.dtype(np.float32 if np.can_cast(image.dtype, np.float32) else np.float64)
 
 
 def read(
     block: Array, dtype: np.dtype[Any], mask: Bools | None = None
 ) -> tuple[Floats, Bools | None]:
-    """A finite float copy, and which samples were missing.
+    """Return a finite float copy of a block, and the mask of its missing samples or None.
 
     A hole is filled with the mirror image of its surroundings, so that it has their noise too.
     """
@@ -160,7 +160,7 @@ def read(
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
-    """Whole-number types are rounded and clipped."""
+    """Convert values to ``dtype``, with rounding and clipping for integer types."""
     if dtype.kind == "f" or values.dtype == dtype:
         return values.astype(dtype, copy=False)
     if values.dtype.kind == "f" and not np.isfinite(values).all():

@@ -1,4 +1,4 @@
-"""A few windows on an image, by which the whole is judged."""
+"""A few windows sampled from an image, from which its statistics are estimated."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ from napari_curvden.core.types import Array, Bools, Floats
 
 _SIDE, _DEPTH = 512, 12
 _MOST, _VOXELS = 32, 1 << 22  # in all
-# How many voxels are read in search of a window that is not blank.
+# At most this many voxels are read in search of a window that is not blank.
 _LONGEST_SEARCH, _LONGEST_LAZY_SEARCH = 1 << 31, 1 << 27
 _MOST_TO_SORT = 1 << 25
 Index = tuple[Any, ...]
@@ -21,12 +21,12 @@ Index = tuple[Any, ...]
 
 class Window(NamedTuple):
     values: Floats  # (channel, plane, row, column), with NaN where it is missing
-    box: Floats  # where it begins and ends in the plane, as (2, 2) shares of that
-    next_frame: Floats | None = None  # the same window, one frame on
+    box: Floats  # its start and end, as (2, 2) fractions of the plane
+    next_frame: Floats | None = None  # the same window in an adjacent frame
 
 
 class _Windows:
-    """All the windows that the image can be cut into, by number."""
+    """A numbered sequence of all the windows that tile the image."""
 
     def __init__(self, image: Array, layout: Layout, mask: Bools | None) -> None:
         self._image, *self._masks = (
@@ -50,7 +50,7 @@ class _Windows:
         wanted = min(max(_VOXELS // self.size, 4), _MOST)
         if self.count <= wanted:
             return list(range(self.count))
-        # Steps of the golden ratio do not fall in with the rows of tiles.
+        # Steps of the golden ratio do not alias with the rows of tiles.
         return sorted({int((k * 0.6180339887 + 0.5) % 1 * self.count) for k in range(wanted)})
 
     def load(self, indices: list[Index]) -> list[Window]:
@@ -66,7 +66,7 @@ class _Windows:
 
 
 def read(image: Array, layout: Layout) -> list[Floats]:
-    """The values of windows spread over the image."""
+    """Return the values of a few windows spread over the image."""
     every = _Windows(image, layout, None)
     return [window.values for window in every.load(list(map(every.index, every.spread())))]
 
@@ -74,7 +74,10 @@ def read(image: Array, layout: Layout) -> list[Floats]:
 def read_shown(
     image: Array, layout: Layout, mask: Bools | None, pairs: bool = False
 ) -> list[Window]:
-    """Blank windows are passed over. With ``pairs``, a series gives each window's next frame."""
+    """Return a few windows spread over the image, skipping blank ones if there are others.
+
+    With ``pairs``, each window of a 2-D time-lapse also holds an adjacent frame.
+    """
     every = _Windows(image, layout, mask)
     first = batch = every.spread()
     longest = _LONGEST_LAZY_SEARCH if is_lazy(image) else _LONGEST_SEARCH
@@ -99,7 +102,7 @@ def read_shown(
 
 
 def is_blank(planes: Floats) -> bool:
-    """Whether it has no two different values."""
+    """Return whether all values other than NaN are equal."""
     return not np.fmin.reduce(planes, None) < np.fmax.reduce(planes, None)
 
 
@@ -109,7 +112,7 @@ def _next(index: Index, axis: int, outer: tuple[int, ...]) -> Index:
 
 
 def known_by_channel(image: Array, layout: Layout) -> list[Array]:
-    """Each channel's finite values, or a single zero. Of a large image, only a sample."""
+    """Return each channel's finite values, or one zero if it has none. Large images are sampled."""
     if image.size > _MOST_TO_SORT:
         parts = read(image, layout)
         channels = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
