@@ -1,4 +1,4 @@
-"""What every denoising method is told about its block, besides its own parameters."""
+"""The context that every denoising method receives with its block and its parameters."""
 
 from dataclasses import dataclass
 
@@ -13,16 +13,16 @@ class BlockContext:
     spacing: tuple[float, ...]  # of the block's spatial axes
     work: Work
     noise: tuple[Law, ...] = ()  # for each channel
-    units: tuple[float, ...] = ()  # for each channel: its noise's size, but never zero
-    # A typical value of each channel. Chunks share it, so they round alike: some flows are chaotic.
+    units: tuple[float, ...] = ()  # for each channel: its noise level, but never zero
+    # Chunks share a typical value of each channel so that they round alike: some flows are chaotic.
     middles: tuple[float, ...] = ()
     between_channels: float = 0.0  # the noise's correlation
     between_planes: float = 0.0
-    noise_factors: Floats | None = None  # on the variance, for each sample of the block
-    frames: tuple[int, int] = (0, 1)  # if it has a time axis: those that are not overlap
+    noise_factors: Floats | None = None  # multiply the variance, for each sample of the block
+    frames: tuple[int, int] = (0, 1)  # the range of frames outside the overlap, if there is time
     origin: tuple[int, ...] = (0, 0)  # where the block lies in the whole image
     guide: Floats | None = None  # (1, row, column), in units of the step that counts as an edge
-    known: Bools | None = None  # the samples to stay close to, if others are to be filled in
+    known: Bools | None = None  # the samples that have a data term, if others are to be filled in
 
     @property
     def pixel_size(self) -> Pair:

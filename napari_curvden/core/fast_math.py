@@ -9,7 +9,7 @@ single = np.float32
 
 @inlined
 def cube_root(value: np.float32) -> np.float32:
-    """Five digits, for positive values."""
+    """Return the cube root of a positive value, to five digits."""
     bits = single(value).view(np.int32)
     inverse = np.int32(single(1419915776.0) - single(bits) * single(1 / 3)).view(np.float32)
     third = value * single(1 / 3)
@@ -20,7 +20,10 @@ def cube_root(value: np.float32) -> np.float32:
 
 @inlined
 def arctan(value: np.float32) -> np.float32:
-    """To 2e-5, for values from zero up: its series about the angle pi/4, halved once."""
+    """Return the arctangent of a value from zero up, to within 2e-5.
+
+    The series is expanded about the angle pi/4, after halving the angle once.
+    """
     ratio = (value - single(1)) / (value + single(1))
     half = ratio / (single(1) + np.sqrt(single(1) + ratio * ratio))
     square = half * half

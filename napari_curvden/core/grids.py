@@ -1,4 +1,4 @@
-"""Planes at coarser and finer grids. The plane is the last two axes."""
+"""Downsampling, smoothing and upsampling of planes, which are an array's last two axes."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,7 +8,7 @@ from napari_curvden.core.types import Array, Floats
 
 
 def halved(planes: Floats) -> Floats:
-    """The means of two by two pixels. An odd last row or column counts twice."""
+    """Return the means of 2×2 bins. An odd last row or column is repeated."""
     if planes.shape[-2] % 2 or planes.shape[-1] % 2:
         ends = [(0, size % 2) for size in planes.shape[-2:]]
         planes = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + ends, "edge")
@@ -23,7 +23,7 @@ def softened(planes: Floats) -> Floats:
 
 
 def stretched(planes: Floats, factor: float, shape: tuple[int, ...]) -> Floats:
-    """Bilinear and in single precision. Each cell becomes ``factor`` pixels wide."""
+    """Upsample bilinearly by ``factor`` to the plane of ``shape``, in single precision."""
     out = np.empty((*planes.shape[:-2], *shape[-2:]), np.float32)
     row = np.empty(planes.shape[-1] + 1, np.float32)
     at = np.clip((np.arange(shape[-1]) + 0.5) / factor - 0.5, 0, planes.shape[-1] - 1)

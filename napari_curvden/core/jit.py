@@ -13,8 +13,9 @@ from napari_curvden.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Fast maths takes every number for finite, so a kernel that may get NaN tests its bits. Kernels
-# never allocate, which lets us switch off reference counting: it costs more than a short line.
+# Fast maths assumes that every number is finite, but some kernels do get NaN: those must test its
+# bits. Kernels never allocate, so we can switch off reference counting, which costs more than the
+# work on a short level line.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": True,
@@ -27,8 +28,8 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile at the first call, release the GIL, and cache where a folder is writable."""
     compiled = partial(numba.njit, **_OPTIONS)
-    # Numba names its cache files after this. Those of an earlier release survive an upgrade, and
-    # may hold types that have since moved, or parts that have changed.
+    # Numba names its cache files after the qualified name. Files from an earlier release survive an
+    # upgrade, and may hold types that have since moved, or helpers that have changed.
     function.__qualname__ += f"_{__version__.replace('.', '_')}"
     try:
         return cast(Function, compiled(cache=True)(function))
@@ -37,12 +38,12 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel, compiled into each of its callers."""
+    """Compile a kernel's helper, to be inlined into each of its callers."""
     return _part(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
-    """A part of a kernel that is too large to inline. Python cannot call it."""
+    """Compile a kernel's helper that is too large to inline. Python cannot call it."""
     return _part(function, forceinline=False)
 
 
@@ -53,7 +54,7 @@ def _part(function: Function, forceinline: bool) -> Function:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Asks the cache for an element of a contiguous array, by its flat index. Any index is safe."""
+    """Prefetch an element of a contiguous array by its flat index. Any index is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         start = context.make_array(array)(context, builder, arguments[0]).data
@@ -67,7 +68,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 class _CompileWatch(event.Listener):
-    """Counts the compilations under way. Loading from the cache is not one."""
+    """A listener that counts Numba's compilations. Loading from the cache does not count."""
 
     depth = finished = 0
 

@@ -1,4 +1,4 @@
-"""Sixteen floats as one value in a kernel, which LLVM maps onto the processor's vectors.
+"""A SIMD type for kernels: sixteen floats that LLVM maps onto the processor's vectors.
 
 LLVM gives up vectorising a loop that touches dozens of rows, and never keeps a matrix product's
 sums in registers. With lanes, a kernel reads as if for one pixel.

@@ -6,7 +6,7 @@ from napari_curvden.core.types import Pair
 
 
 def in_pixels(spacing: tuple[float, ...]) -> tuple[float, ...]:
-    """The spacing, with the square of one pixel's area as the unit."""
+    """Return the spacing in units of the side of a square that has one pixel's area."""
     pixel = math.sqrt(spacing[-2]) * math.sqrt(spacing[-1])
     return tuple(size / pixel for size in spacing)
 

@@ -18,7 +18,7 @@ _WORTH_A_THREAD = 1 << 19  # pixels of a simple stencil
 
 
 class _Abandoned(Exception):
-    """Unwinds a thread whose job has failed or been cancelled in another thread."""
+    """Raised to unwind a thread whose job has failed or been cancelled in another thread."""
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Work:
         self.advance()
 
     def steps(self, count: int) -> Iterator[int]:
-        """``range(count)``, reporting each step."""
+        """Yield the numbers of ``range(count)``, and report progress after each."""
         for step in range(count):
             yield step
             self.advance(1 / count)

@@ -1,1 +1,4 @@
-"""The fitted flow: motion by curvature and its kin, at speeds fitted before release."""
+"""The fitted flow: curvature motion and diffusion, at speeds set by a small neural network.
+
+We trained the network, and its weights ship with the package.
+"""

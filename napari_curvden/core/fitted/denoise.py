@@ -1,4 +1,4 @@
-"""The default method on one block: exact faults are undone, frames merged, and the flow run."""
+"""The default method on one block: undo repeats and stripes, merge frames, and run the flow."""
 
 from dataclasses import replace
 
@@ -14,15 +14,16 @@ from napari_curvden.core.work import Work
 
 REACH = 64  # px. The stencils reach farther, but with less effect than rounding has
 DEPTH_REACH = 5  # planes: one for each step
-_LARGEST = 1e7  # noises
+_LARGEST = 1e7  # noise standard deviations
 
 
 def denoise(
     block: Floats, context: BlockContext, strength: float, coupled: bool, across_time: bool
 ) -> Floats:
-    """``coupled`` has had its effect: it decides which channels a block holds.
+    """Denoise a block with the fitted flow.
 
-    With ``across_time``, the block's axis after the channels is time.
+    ``coupled`` is unused here: it has already decided which channels the block holds. With
+    ``across_time``, the axis after the channels is time.
     """
     live = [channel for channel, law in enumerate(context.noise) if law.sigma * strength > 0]
     if not live:

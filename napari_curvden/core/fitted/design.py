@@ -1,4 +1,4 @@
-"""What the flow and its fit share. Changing any of it calls for a new fit."""
+"""Definitions shared by the flow and its training. Changing any of them calls for retraining."""
 
 from typing import NamedTuple
 
@@ -6,40 +6,40 @@ import numpy as np
 
 from napari_curvden.core.types import Floats
 
-# How far apart each scale's taps lie. Each but the first blurs the one before, with these taps.
+# These are the tap spacings. Each scale but the first blurs the one before with its own spacing.
 TAPS = (1, 1, 2, 4)
 SCALES = len(TAPS)
 # A scale's squared gradient and second derivatives, times these, are near 1 for unit white noise.
 GRADIENT_NORMS = (1.0, 8.0, 35.0, 140.0)
 HESSIAN_NORMS = (1 / 24, 1.6, 7.0, 28.0)
-# At a speed of 1, a motion takes about a quarter of its band away.
+# At a speed of 1, a motion removes about a quarter of its frequency band.
 GRADIENT_GAINS = (0.125, 0.5, 0.5, 0.5)
 HESSIAN_GAINS = (1 / 128, 0.18, 0.18, 0.18)
 RESIDUAL_GAINS = (1 / 32, 0.125, 0.125, 0.0)
 TWIST_NORM, TWIST_GAIN = 1 / 36, 1 / 1024
-FLOOR = 0.01  # of the noise's energy: what counts as nothing
-STEEPEST = 1e6  # likewise: where the inputs stop growing
+FLOOR = 0.01  # of the noise's energy: less counts as zero
+STEEPEST = 1e6  # times the noise's energy: the inputs saturate here
 # A motion is halved where its derivatives' mean square is this many noise variances. So a small
 # error in a speed cannot move a steep ramp or edge by more than the noise did.
 GRADIENT_LIMITS = (30.0, 30.0, 30.0, 30.0)
 HESSIAN_LIMITS = (2000.0, 80.0, 80.0, 80.0)
 
-# Values that a pixel hands from one step to the next: to its neighbourhood, and to itself.
+# Each pixel passes hidden state to the next step: some to its neighbourhood, some to itself.
 SHARED_MEMORY, OWN_MEMORY = 4, 4
 MEMORY = SHARED_MEMORY + OWN_MEMORY
 INPUTS_A_SCALE, SPEEDS_A_SCALE = 7, 7
 GUIDE_INPUTS_A_SCALE, GUIDE_SPEEDS_A_SCALE = 4, 2
 OTHER_INPUTS, OTHER_SPEEDS = 6 + MEMORY, 4 + MEMORY
-# Where each group begins among a scale's inputs, a scale's speeds, and the others of each.
+# These are the offsets of groups within a scale's inputs and speeds, and within the other ones.
 AROUND_INPUTS, TURNING_SPEEDS = 3, 5
 AGREEMENT_INPUTS, TWIST_SPEED = 3, 3
 TRAITS = 3 * SCALES + 2
 _LARGEST_SKEW = 4.0
-_UNSEEN_PHOTONS = 0.05  # a pixel: a neighbourhood that caught none is still not free of noise
+_UNSEEN_PHOTONS = 0.05  # per pixel: a neighbourhood that caught none still has noise
 
 
 class Colouring(NamedTuple):
-    """What the flow makes of a noise's spectrum."""
+    """The quantities that adapt the flow to the noise's spectrum."""
 
     norms: Floats  # turn energies into multiples of the noise's: gradients, Hessians, the twist
     tilts: Floats  # for each scale, from -1 to 1: how much steeper the noise is along the rows
@@ -48,7 +48,7 @@ class Colouring(NamedTuple):
 
 
 def colouring(bands: Floats, between_planes: float) -> Colouring:
-    """``bands`` are those of a ``Spectrum``."""
+    """Return the flow's adaptation to a noise spectrum, given the ``bands`` of a ``Spectrum``."""
     down, across, bending, twist = np.split(np.exp(bands), [SCALES, 2 * SCALES, 3 * SCALES])
     energies = np.concatenate([(down + across) / 2, bending, twist])
     tilts, logs = (across - down) / (across + down), np.log(energies)
@@ -63,6 +63,9 @@ def colouring(bands: Floats, between_planes: float) -> Colouring:
 def weight_and_skew(
     variance: Floats | float, gain: Floats | float
 ) -> tuple[Floats | float, Floats | float]:
-    """``gain`` is how fast the variance grows with brightness: the size of a photon."""
+    """Return the inverse variance and the skewness of Poisson–Gaussian noise.
+
+    ``gain`` is the slope of the variance against brightness: the size of a photon.
+    """
     variance = variance + _UNSEEN_PHOTONS * gain * gain
     return 1 / variance, np.minimum(gain / np.sqrt(variance), _LARGEST_SKEW)

@@ -15,7 +15,7 @@ from napari_curvden.core.work import Work
 
 
 class Noise(NamedTuple):
-    """Of one plane, whose noise has a variance near 1."""
+    """The local noise of one plane, in units where its variance is near 1."""
 
     weight: Floats | float  # 1 / the variance
     skew: Floats | float
@@ -38,9 +38,9 @@ def run(
 def run_volume(
     noisy: Floats, noise_of: Callable[[int], Noise], colouring: Colouring, work: Work
 ) -> Floats:
-    """At each step, a plane's guide is the mean of the two beside it.
+    """Run the flow on a volume, guiding each plane by the mean of its two neighbours.
 
-    The steps sweep through the planes one behind the other, so only a few planes are held.
+    The steps sweep through the planes one behind the other, so only a few planes are in memory.
     """
     steps, depth, out = steps_of("volume", colouring), len(noisy), np.empty_like(noisy)
     planes = layout.allocate(*noisy.shape[1:])

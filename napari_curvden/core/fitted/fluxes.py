@@ -1,4 +1,4 @@
-"""From the speeds of the motions to what each pixel sends its neighbours."""
+"""The fluxes that each pixel sends to its neighbours, given the speeds of the motions."""
 
 from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted.design import SCALES, TAPS
@@ -32,7 +32,10 @@ from napari_curvden.core.types import Floats
 
 @inlined
 def scale_fluxes(model: Model, scale: int, x: int, residual: Lanes, scratch: Scratch) -> None:
-    """(a, b) is the doubled angle of the level lines, and (p, q) the Hessian's traceless part."""
+    """Compute one scale's fluxes at sixteen pixels from the network's speeds.
+
+    (a, b) is the doubled angle of the level lines, and (p, q) the Hessian's traceless part.
+    """
     each = design.SPEEDS_A_SCALE + model.guided * design.GUIDE_SPEEDS_A_SCALE
     speeds, other = scratch.units, (UNITS + SCALES * each) * WIDTH
     gy, gx, trace, p, q = five(scratch.kept, KEPT * scale + DERIVATIVES)
@@ -70,14 +73,14 @@ def scale_fluxes(model: Model, scale: int, x: int, residual: Lanes, scratch: Scr
 
 @subroutine
 def send_row(planes: PaddedPlanes, scale: int, y: int, fluxes: Floats) -> None:
-    """The adjoint of the derivatives: along the row here, and between rows in the gathering."""
+    """Apply the derivatives' adjoint along a row. The gathering pass completes it between rows."""
     stride, tap, width = planes.values.shape[2], TAPS[scale], planes.width
     gy = FLUXES * scale * stride
     gx, q, yy = gy + stride, gy + 2 * stride, gy + 3 * stride  # in the order of ``scale_fluxes``
     xx, twist = yy + stride, yy + 2 * stride
     for start in (gx, q, xx, twist):
         mirror_row(planes, fluxes, start, tap)
-    for start in (gx, q):  # a mirror reverses these
+    for start in (gx, q):  # reflection changes the sign of these
         for k in range(tap):
             if k // width % 2 == 0:
                 fluxes[start + PAD - 1 - k] *= -1

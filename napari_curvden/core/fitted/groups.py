@@ -1,7 +1,7 @@
 """The fitted flow on the channels of a plane or a volume.
 
-Joint channels are split into cosine components. Their mean has the least noise and goes first. In
-a plane, it then lends its geometry to the others.
+Joint channels are decorrelated by a discrete cosine transform. Their mean has the best
+signal-to-noise ratio and is denoised first. In a plane, it then guides the other components.
 """
 
 from functools import lru_cache
@@ -18,9 +18,10 @@ _LEAST_VARIANCE = 1e-4  # of the mean
 
 
 def denoised(noisy: Floats, factors: Floats | None, context: BlockContext) -> Floats:
-    """``noisy`` is (channel, plane, row, column), in the units of ``Law.in_noises``.
+    """Return the denoised channels of a plane or a volume.
 
-    ``factors`` multiply the variance that each channel's law gives, pixel by pixel.
+    ``noisy`` is (channel, plane, row, column), in the units of ``Law.in_noises``. ``factors``
+    multiply the variance that each channel's law gives, pixel by pixel.
     """
     count, depth = noisy.shape[:2]
     components = fft.dct(noisy, axis=0, norm="ortho") if count > 1 else noisy
@@ -53,7 +54,7 @@ def denoised(noisy: Floats, factors: Floats | None, context: BlockContext) -> Fl
 
 
 def _local_noise(planes: Floats, factors: Floats | None, context: BlockContext) -> flow.Noise:
-    """The mean over the channels."""
+    """Return the noise's weight and skewness at each pixel, from the mean over the channels."""
     laws, count = context.noise, len(planes)
     if factors is None and all(len(law.variance) == 1 for law in laws):
         return flow.Noise(1.0, 0.0)

@@ -1,4 +1,4 @@
-"""The image at each scale, and the local means of its energies, from a ring of the last rows."""
+"""The image pyramid, and local means of its energies, computed in a ring buffer of rows."""
 
 import numpy as np
 
@@ -33,7 +33,8 @@ from napari_curvden.core.jit import inlined, subroutine
 from napari_curvden.core.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.types import Floats
 
-# Two blurs, with a scale's taps and with taps 2 apart, as one: half its weights, and their spacing.
+# Each row is half of a symmetric kernel that combines two blurs: one with the scale's taps, and one
+# with taps 2 apart. MEAN_TAPS gives the spacing of its weights.
 _MEAN_WEIGHTS = np.array([[4, 3, 2, 1], [4, 3, 2, 1], [6, 4, 1, 0], [4, 3, 2, 1]], np.float32) / 16
 MEAN_TAPS = (1, 1, 2, 2)
 MEAN_REACH = 3  # taps to each side
@@ -62,7 +63,7 @@ def build_pyramid(planes: PaddedPlanes, plane: int, start: int, pyramid: Floats)
 def feed_ring(
     planes: PaddedPlanes, model: Model, memory: int, scale: int, y: int, row: int, scratch: Scratch
 ) -> None:
-    """Add image row ``y``, which is ``row`` of the pyramid, to a scale's ring."""
+    """Add the energies of image row ``y``, row ``row`` of the pyramid, to a ring buffer."""
     pyramid, out, values = scratch.pyramid, scratch.energies, planes.values
     _, _, rows, stride = pyramid.shape
     tap, at, guided = TAPS[scale], (scale * rows + row) * stride, model.guided
@@ -123,7 +124,10 @@ def _ring_rows(scale: int, y: int, stride: int) -> tuple[int, ...]:
 
 @subroutine
 def finish_means(width: int, guided: bool, scale: int, y: int, ring: Floats, means: Floats) -> None:
-    """In a loop of their own: the processor cannot prefetch a hundred rows at once."""
+    """Complete the local means of row ``y`` by blurring across the rows of the ring buffer.
+
+    This has its own loop because the processor cannot prefetch a hundred rows at once.
+    """
     stride = ring.shape[3]
     around = _ring_rows(scale, y, stride)
     for kind in range(KINDS if scale == 0 else RESIDUAL):

@@ -1,4 +1,4 @@
-"""The fitted weights, made ready for one noise's spectrum."""
+"""The network's trained weights, adapted to one noise spectrum."""
 
 from functools import cache
 from importlib import resources
@@ -10,13 +10,13 @@ from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted.design import SCALES, Colouring
 from napari_curvden.core.types import Floats
 
-# A scale's constants.
+# These index the constants of a scale.
 GRADIENT_NORM, HESSIAN_NORM, TWIST_NORM, TILT = range(4)
 GRADIENT_FADE, HESSIAN_FADE, GRADIENT_LEAN, HESSIAN_LEAN, HESSIAN_ROOT = range(4, 9)
 
 
 class Model(NamedTuple):
-    """One step. Each layer is (output // 4, input and bias, 4)."""
+    """The network for one step of the flow. Each layer is (output // 4, input and bias, 4)."""
 
     first: Floats
     second: Floats
@@ -33,7 +33,7 @@ def _weights(name: str) -> dict[str, Floats]:
 
 
 def steps_of(name: str, colouring: Colouring) -> list[Model]:
-    """``name`` is "lead", "guided" or "volume"."""
+    """Return a model for each step of the flow ``name``: "lead", "guided" or "volume"."""
     weights = _weights(name)
     layers = [
         weights[layer] + colouring.amount * weights[f"{layer}_coloured"]

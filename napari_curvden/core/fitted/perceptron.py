@@ -1,6 +1,7 @@
-"""The network at sixteen pixels. A layer reads one half of ``units`` and writes the other.
+"""The multilayer perceptron, evaluated at sixteen pixels at once.
 
-A hidden unit that is zero at all sixteen is left out of the next layer, which changes no result.
+Each layer reads one half of ``units`` and writes the other. A hidden unit that is zero at all
+sixteen pixels is skipped by the next layer, which does not change the result.
 """
 
 from napari_curvden.core.fitted.model import Model
@@ -22,7 +23,10 @@ GROUP = 4  # outputs that are summed side by side
 
 @inlined
 def evaluate(model: Model, units: Floats, awake: Array) -> None:
-    """From the first half to the second. ``awake`` numbers the units that each layer is given."""
+    """Evaluate the network on the first half of ``units``, and write to the second half.
+
+    ``awake`` is filled with the indices of the non-zero units that each layer receives.
+    """
     count = _hidden(model.first, units, awake, 0, model.first.shape[1] - 1)
     count = _hidden(model.second, units, awake, 1, count)
     for group in range(len(model.third)):
@@ -44,7 +48,7 @@ def _hidden(weights: Floats, units: Floats, awake: Array, layer: int, count: int
 def _four(
     weights: Floats, group: int, units: Floats, awake: Array, layer: int, count: int
 ) -> tuple[Lanes, ...]:
-    """Four outputs, whose sums stay in registers."""
+    """Return four outputs of a layer, computed together so that their sums stay in registers."""
     first, begin = GROUP * group * weights.shape[1], layer % 2 * UNITS * WIDTH
     at = first + GROUP * (weights.shape[1] - 1)
     a, b = repeat(weights, at), repeat(weights, at + 1)

@@ -16,7 +16,7 @@ from napari_curvden.core.types import Floats, Ints
 PAD = 2 * WIDTH
 Derivatives = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
-# The planes. The shared memory is read from one half while the other is written.
+# These index the planes. One half of the shared memory is read while the other is written.
 IMAGE, NOISY, WEIGHT, SKEW, OWN = range(5)
 SHARED = OWN + OWN_MEMORY
 STATE = SHARED + SHARED_MEMORY  # these planes are all that one step needs from the last
@@ -40,7 +40,7 @@ def allocate(height: int, width: int) -> PaddedPlanes:
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
-    """Zeros that begin on a cache line."""
+    """Return a float32 array of zeros that is aligned to a cache line."""
     size = int(np.prod(shape))
     room = np.zeros(size + WIDTH, np.float32)
     skip = -room.ctypes.data // 4 % WIDTH
@@ -49,7 +49,7 @@ def aligned(shape: tuple[int, ...]) -> Floats:
 
 @inlined
 def row_of(planes: PaddedPlanes, plane: int, y: int) -> int:
-    """Where a row begins, padding included. Rows beyond the image are mirror images."""
+    """Return the flat index of a padded row's start. Rows beyond the image are reflected."""
     _, height, stride = planes.values.shape
     if not 0 <= y < height:
         y %= 2 * height
@@ -76,7 +76,7 @@ def blurred(values: Floats, at: int, across: int, down: int) -> Lanes:
 
 @inlined
 def derivatives(values: Floats, at: int, across: int, down: int) -> Derivatives:
-    """gy, gx, the Laplacian L, p = uxx − uyy, q = 2 uxy, and uxxyy."""
+    """Return uy, ux, the Laplacian, p = uxx − uyy, q = 2 uxy and uxxyy by central differences."""
     twice = load(values, at) * 2.0
     above, below = load(values, at - down), load(values, at + down)
     left, right = load(values, at - across), load(values, at + across)

@@ -1,4 +1,4 @@
-"""Where the flow took away more than there was noise, on a steep slope, it is undone.
+"""A safeguard that undoes the flow on steep slopes where it removed more than the noise.
 
 That happens at the crease of a ramp far above the noise, as at the image's border.
 """
@@ -14,7 +14,7 @@ _TOO_MUCH = 1.7  # noise variances, over some 30 pixels
 
 
 def hold_back(clean: Floats, noisy: Floats, weight: Floats | float) -> None:
-    """In place, on one plane."""
+    """Move ``clean`` back toward ``noisy``, in place, where the flow removed too much."""
     if min(clean.shape) < 4:
         return
     weights = grids.halved(weight) if isinstance(weight, np.ndarray) else weight

@@ -12,11 +12,11 @@ from napari_curvden.core.lanes import WIDTH, Lanes, load, store
 from napari_curvden.core.types import Floats, Ints
 
 HALO = 18  # rows that a strip reads beyond its own
-RING = 16  # rows of energies that are held
-# What gets a local mean at each scale. The finest also takes the residual and the memory.
+RING = 16  # rows of energies in the ring buffer
+# These get a local mean at each scale. The residual and the memory get one only at the finest.
 BENDING, TRACE, TENSOR_A, TENSOR_B, GUIDE_TRACE, CROSS, RESIDUAL, MEMORIES = range(8)
 KINDS = MEMORIES + SHARED_MEMORY
-# What each scale keeps from its inputs for its fluxes: three groups of five values.
+# Each scale keeps three groups of five values, and the gradient's fade, for its fluxes.
 DERIVATIVES, GEOMETRY, LENT, KEPT = 0, 5, 10, 16
 LAPLACIAN, TWIST, GRADIENT_FADE = DERIVATIVES + 2, GEOMETRY, 15
 UNITS = 64  # the most that a layer may have
@@ -35,7 +35,10 @@ class Scratch(NamedTuple):
 
 
 def laid_out(rows: int, stride: int, guided: bool, room: Floats | None) -> tuple[Scratch, Floats]:
-    """In ``room``, if an earlier strip left some: fresh pages cost a fifth of the time."""
+    """Return the scratch arrays for a strip, and the buffer that holds them.
+
+    The buffer ``room`` is reused if it is large enough, as fresh pages cost a fifth of the time.
+    """
     shapes = (
         (1 + guided, SCALES, rows + 2 * HALO, stride),
         (1, KINDS, stride),

@@ -1,4 +1,4 @@
-"""From the image's geometry to the speed of each motion, by a small network at each pixel."""
+"""The speed of each motion, which a small neural network computes from the local geometry."""
 
 from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted import model as constant
@@ -65,7 +65,7 @@ _DIRECTIONLESS = (
 
 @inlined
 def _level(energy: Lanes) -> Lanes:
-    """A logarithm, read from the float's bits."""
+    """Return an approximate logarithm of the energy, read from the float's bits."""
     return bits(at_most(energy, STEEPEST) + FLOOR) * _LEVEL_A_BIT - _LEVEL_OFFSET
 
 
@@ -98,7 +98,7 @@ def _scale_inputs(
     a = load(means, mean_slot(scale, TENSOR_A, x)) * inverse
     b = load(means, mean_slot(scale, TENSOR_B, x)) * inverse
     across = a * p + b * q
-    # Tilted noise has a direction of its own, which is not the picture's.
+    # Anisotropic noise has an orientation of its own, which is not the image's.
     unbiased = a - constants[scale, constant.TILT] / (own + 1.0)
     slopes, saddles = (gx * gx + gy * gy) * steep, (p * p + q * q) * bent
     put(scratch.units, first, (_level(slopes), _level(trace * trace * bent), _level(saddles)))
@@ -114,7 +114,7 @@ def _scale_inputs(
 
 @inlined
 def _agreement(model: Model, kept: Floats, scale: int, weight: Lanes) -> Lanes:
-    """Whether the Laplacian keeps its sign at the next scale."""
+    """Return a score that is positive where the Laplacian keeps its sign at the next scale."""
     at = (KEPT * scale + LAPLACIAN) * WIDTH
     fine = load(kept, at) * model.constants[scale, constant.HESSIAN_ROOT]
     coarse = load(kept, at + KEPT * WIDTH) * model.constants[scale + 1, constant.HESSIAN_ROOT]
@@ -127,7 +127,10 @@ def _agreement(model: Model, kept: Floats, scale: int, weight: Lanes) -> Lanes:
 def row_fluxes(
     planes: PaddedPlanes, model: Model, memory: int, y: int, row: int, scratch: Scratch
 ) -> None:
-    """Of image row ``y``, which is ``row`` of the pyramid. It writes the planes ``memory``."""
+    """Compute the fluxes of image row ``y``, which is row ``row`` of the pyramid.
+
+    The new shared memory is written to the planes that begin at index ``memory``.
+    """
     values, units, kept, stride = planes.values, scratch.units, scratch.kept, planes.values.shape[2]
     others = model.first.shape[1] - 1 - design.OTHER_INPUTS
     recalled, remembered = (
@@ -138,7 +141,7 @@ def row_fluxes(
     for x in range(PAD, PAD + planes.width, WIDTH):
         weight = load(values, WEIGHT * plane + here + x)
         residual = load(values, NOISY * plane + here + x) - load(scratch.pyramid, row * stride + x)
-        # Written out, each scale's constants fold into the code.
+        # The loop is unrolled so that each scale's constants fold into the code.
         _scale_inputs(model, 0, row, x, weight, scratch)
         _scale_inputs(model, 1, row, x, weight, scratch)
         _scale_inputs(model, 2, row, x, weight, scratch)

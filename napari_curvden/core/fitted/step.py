@@ -40,7 +40,11 @@ _COST = 8  # of a pixel's step, in simple stencils: sets the size of a strip
 
 
 def take(planes: PaddedPlanes, model: Model, half: int, spares: list[Floats], work: Work) -> None:
-    """Reads this ``half`` of the shared memory, and writes the other. ``spares`` is reused room."""
+    """Take one step of the flow, in place.
+
+    It reads this ``half`` of the shared memory and writes the other. ``spares`` holds scratch
+    buffers for reuse.
+    """
     height = planes.values.shape[1]
     size = _COST * height * planes.width
     work.split(partial(_send_strip, planes, model, half, spares), height, size)
@@ -93,14 +97,14 @@ def _gather_strip(planes: PaddedPlanes, start: int, stop: int) -> None:
 
 @inlined
 def _sent_by(planes: PaddedPlanes, scale: int, y: int, downward: bool) -> int:
-    """The row that ``y`` sent. In the mirror, up is down."""
+    """Return the index of what row ``y`` sent up or down. A reflected row swaps the two."""
     mirrored = y // planes.values.shape[1] % 2 == 1
     return row_of(planes, SENT + WAYS * scale + (DOWN if downward != mirrored else UP), y)
 
 
 @kernel
 def _gather(planes: PaddedPlanes, start: int, stop: int, changes: Floats, flat: Floats) -> None:
-    """From the coarsest scale down: blur, and add the next one's."""
+    """Sum the changes from the coarsest scale down, blurring in between, and update the image."""
     stride, half, halo = planes.values.shape[2], len(changes) // 2, _GATHER_HALO - 1
     for scale in range(SCALES - 1, -1, -1):
         tap, coarser = TAPS[scale], TAPS[min(scale + 1, SCALES - 1)]

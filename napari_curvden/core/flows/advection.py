@@ -48,7 +48,7 @@ def biased(
 
 
 def field_kernel(steps: tuple[float, ...]) -> Floats:
-    """The pull of an edge pixel at each offset, along rows and along columns: 1 / distance."""
+    """Return the vector field kernel as (axis, row, column). It falls off as 1 / distance."""
     offsets = np.mgrid[-FIELD_RADIUS : FIELD_RADIUS + 1, -FIELD_RADIUS : FIELD_RADIUS + 1]
     within = np.hypot(*offsets) <= FIELD_RADIUS
     offsets = offsets * np.reshape(steps, (2, 1, 1))
@@ -101,7 +101,7 @@ def _advect(
 def _edge_map(
     u: Floats, per_contrast: tuple[np.float32, ...], out: Floats, start: int, stop: int
 ) -> None:
-    """(|∇u| / κ)², by Sobel's stencil."""
+    """Compute the edge map (|∇u| / κ)² with the Sobel operator."""
     two = single(2)
     for y in range(start, stop):
         above, row, below, target = u[y], u[y + 1], u[y + 2], out[y]
@@ -116,7 +116,7 @@ def _edge_map(
 def _pull(
     edges: Floats, pulls: Floats, bias: np.float32, out: Floats, start: int, stop: int
 ) -> None:
-    """Vector field convolution. The field points to edges, and its length saturates at ``bias``."""
+    """Compute the vector field convolution, which points to edges and saturates at ``bias``."""
     for y in range(start, stop):
         down, across = out[0, y], out[1, y]
         for x in range(len(down)):
@@ -143,7 +143,7 @@ def _scramble(word: np.uint32) -> np.uint32:
 
 @inlined
 def _direction(word: np.uint32) -> tuple[np.float32, np.float32]:
-    """A unit vector at a uniform angle: four times an angle within 45° of zero."""
+    """Return a unit vector at a uniform random angle, by quadrupling one within 45° of zero."""
     quarter = single(np.int32(word)) * single(math.pi / 4 / 2**31)
     square = quarter * quarter
     sine = quarter * (
@@ -159,7 +159,7 @@ def _direction(word: np.uint32) -> tuple[np.float32, np.float32]:
 
 @kernel
 def random_field(key: np.uint32, out: Floats) -> None:
-    """The directions of one step, as ``_transport`` draws them."""
+    """Fill ``out`` with the random directions of one step, as ``_transport`` draws them."""
     for y in range(out.shape[1]):
         for x in range(out.shape[2]):
             out[0, y, x], out[1, y, x] = _direction(_scramble(_word(_scramble(_word(key + y)) + x)))
@@ -177,7 +177,10 @@ def _transport(
     start: int,
     stop: int,
 ) -> None:
-    """Each pixel's angle depends only on its place and the step, not on threads or chunks."""
+    """Advect the rows from ``start`` to ``stop`` by one semi-Lagrangian step.
+
+    A pixel's direction depends only on its position and the step, not on threads or chunks.
+    """
     one, zero = single(1), single(0)
     for y in range(start, stop):
         above, row, below, target, edge = u[y], u[y + 1], u[y + 2], out[y + 1], edges[y]

@@ -15,7 +15,7 @@ TRUNCATE = 3.0
 
 
 class Blur:
-    """For planes with a border of one pixel. Each call overwrites the last one's result."""
+    """A Gaussian blur of planes with a one-pixel border. Each call overwrites the last result."""
 
     def __init__(self, shape: tuple[int, ...], sigmas: Sequence[float]) -> None:
         self._weights = tuple(_half_kernel(sigma) for sigma in sigmas)

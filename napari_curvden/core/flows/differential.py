@@ -15,7 +15,10 @@ VOLUME_KINDS = ("level_surface_mean", "level_surface_gauss")
 def curvature(
     image: Floats, kind: str, spacing: tuple[float, ...], blur: float, slope: float
 ) -> Floats:
-    """Positive on convex bright objects. ``blur`` is a length, and ``slope`` a length per value."""
+    """Return a map of curvature, which is positive on convex bright objects.
+
+    ``blur`` is a length, and ``slope`` is a length per unit of value.
+    """
     padded = np.pad(ndimage.gaussian_filter(image, [blur / size for size in spacing]), 1, "edge")
     axes = range(image.ndim)
 
@@ -25,7 +28,7 @@ def curvature(
             tuple(slice(1 + by.get(a, 0), padded.shape[a] - 1 + by.get(a, 0)) for a in axes)
         ]
 
-    if not kind.startswith("surface"):  # level sets have no unit of value; keep its powers in range
+    if not kind.startswith("surface"):  # level sets ignore the unit, so keep powers in range
         slope = 1 / float(np.ptp(padded) or 1.0)
     padded = padded * slope
     g = [(shifted((a, 1)) - shifted((a, -1))) / (2 * spacing[a]) for a in axes]

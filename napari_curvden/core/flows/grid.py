@@ -41,7 +41,7 @@ def in_units(
 
 
 def middle(values: Floats) -> float:
-    """A typical value: near it, single precision has the most digits to spare."""
+    """Return an approximate median. Subtracting it leaves single precision the most digits."""
     some = np.sort(values.flat[:: values.size // 1000 + 1])
     return float(some[len(some) // 2])
 
@@ -55,7 +55,10 @@ def mirror(padded: Floats) -> None:
 def iterate(
     padded: Floats, step: Callable[[Floats, Floats, int, int], None], count: int, work: Work
 ) -> Floats:
-    """``step(old, new, start, stop)`` does a span of the first axis of a single channel."""
+    """Apply ``step`` to a single padded channel ``count`` times, and return the result.
+
+    ``step(old, new, start, stop)`` updates a span of the first axis.
+    """
     old, new = padded[0], np.empty_like(padded[0])
     for _ in work.steps(count):
         work.split(partial(step, old, new), len(old) - 2, old.size)
@@ -65,7 +68,7 @@ def iterate(
 
 
 def stable(step: float | None, limit: float, usual: float) -> float:
-    """The step to take. ``usual`` is the default, as a share of the limit."""
+    """Return the time step, or raise if it exceeds ``limit``. The default is ``usual * limit``."""
     if step is None:
         return usual * limit
     if step > limit * (1 + 1e-9):
@@ -78,5 +81,5 @@ def stable(step: float | None, limit: float, usual: float) -> float:
 
 
 def diffusion_limit(steps: Sequence[float]) -> float:
-    """The longest explicit step of the heat equation."""
+    """Return the largest stable time step of the explicit scheme for the heat equation."""
     return 1 / (2 * sum(size**-2 for size in steps))

@@ -1,4 +1,4 @@
-"""Level sets drawn parallel to those of a guide that stays fixed.
+"""Denoising that aligns an image's level sets with those of a fixed guide image.
 
 The energy is Ehrhardt and Arridge's eq. 4 with φ = √ and ψ = s², on the guide's normalised
 gradient ξ:  R(u) = ∫ √(β² + |∇u|² − ⟨∇u, ξ⟩²).  It is convex and least for a flat image. Their
@@ -29,7 +29,7 @@ def solve(
     iterations: int,
     step: float | None,
 ) -> Floats:
-    """Nesterov's descent on the exact gradient."""
+    """Minimise the guided energy by Nesterov's accelerated descent on its exact gradient."""
     assert context.guide is not None
     alpha, work = alpha * _SHARPER, context.work
     steepest = 1 + 2 * alpha / grid.diffusion_limit(context.steps)
@@ -56,7 +56,7 @@ def solve(
 
 
 def guide_slopes(guide: Floats, steps: tuple[float, ...]) -> tuple[Floats, Floats]:
-    """Between each two rows, and each two columns. Zero at the border and where it is missing."""
+    """Return the guide's slopes between rows and between columns, zero at borders and holes."""
 
     def along(axis: int) -> Floats:
         ends = [(1, 1) if other == axis else (0, 0) for other in range(2)]
@@ -68,7 +68,7 @@ def guide_slopes(guide: Floats, steps: tuple[float, ...]) -> tuple[Floats, Float
 
 
 def gradient(padded: Floats, slopes: tuple[Floats, Floats], context: BlockContext) -> Floats:
-    """Of R, averaged over the four one-sided differences. It has a border too."""
+    """Return the padded gradient of R, averaged over the four one-sided differences."""
     per_step, rows = tuple(single(1 / size) for size in context.steps), len(padded) - 2
     fluxes, out = np.zeros((4, *padded.shape), single), np.zeros_like(padded)
     context.work.split(partial(_fluxes, padded, *slopes, per_step, fluxes), rows, 4 * padded.size)
@@ -88,7 +88,7 @@ def _quadrant(uy: np.float32, ux: np.float32, vy: np.float32, vx: np.float32) ->
 def _fluxes(
     u: Floats, down: Floats, across: Floats, per_step: Singles, out: Floats, start: int, stop: int
 ) -> None:
-    """What each pixel adds to the flux through its upper, lower, left and right side."""
+    """Compute each pixel's part of the flux through its upper, lower, left and right sides."""
     for y in range(start, stop):
         row, sideways = u[y + 1], across[y]
         for lower in range(2):

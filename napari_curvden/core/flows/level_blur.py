@@ -1,4 +1,4 @@
-"""The blur at which a volume's level surfaces show their shape, and not noise or voxels."""
+"""The choice of a blur at which level surfaces show their shape, and not noise or voxels."""
 
 import itertools
 
@@ -14,7 +14,7 @@ _STEEP = 0.8  # of the slope on the steepest edges
 
 
 def chosen(volume: Floats, steps: tuple[float, ...]) -> float:
-    """The first beyond which the curvature of the edges hardly changes, or else changes least.
+    """Return the first blur past which the edges' curvature hardly changes, or changes least.
 
     This is the quasi-optimality rule of Tikhonov and Glasko (1965).
     """

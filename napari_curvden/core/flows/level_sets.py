@@ -24,7 +24,10 @@ def mean_curvature_flow(
     iterations: int | None,
     step: float | None,
 ) -> Floats:
-    """u_t = |∇u| div(∇u / |∇u|). A disc or a ball follows r² = r₀² − scale²."""
+    """Evolve a block by mean curvature flow, u_t = |∇u| div(∇u / |∇u|).
+
+    The radius of a disc or a ball follows r² = r₀² − scale².
+    """
     dimensions = block.ndim - 1
     time = None if scale is None else scale**2 / (2 * (dimensions - 1))
     limit = grid.diffusion_limit(context.steps)
@@ -38,7 +41,10 @@ def affine_flow(
     iterations: int | None,
     step: float | None,
 ) -> Floats:
-    """Lines move by κ^(1/3), and convex parts of surfaces by the fourth root of Gauss curvature."""
+    """Evolve a block by the affine-invariant curvature flow.
+
+    Lines move by κ^(1/3), and convex parts of surfaces by the fourth root of Gauss curvature.
+    """
     power = 4 / 3 if block.ndim == 3 else 3 / 2
     time = None if scale is None else scale**power / power
     limit = 0.1 * min(context.steps) ** power
@@ -48,7 +54,7 @@ def affine_flow(
 def _plan(
     time: float | None, iterations: int | None, step: float | None, limit: float
 ) -> tuple[int, float]:
-    """Two of the three settle the third."""
+    """Return the number and length of the steps, from at most two of time, iterations and step."""
     if time is None:
         return iterations or 0, grid.stable(step, limit, 0.5)
     if iterations is None:
@@ -79,7 +85,7 @@ def _move(
 def _mixed(
     slopes: np.float32, falling: np.float32, rising: np.float32, axial: np.float32
 ) -> np.float32:
-    """The mixed derivative from the diagonal nearer the level line, so that slanted edges stay.
+    """Return the mixed derivative on the diagonal nearer the level line, to keep slanted edges.
 
     ``falling`` and ``rising`` are the second differences along the diagonals, and ``axial`` the sum
     of those along the two axes.
@@ -89,7 +95,7 @@ def _mixed(
 
 @inlined
 def _bending(above: Floats, row: Floats, below: Floats, x: int, per_step: Singles) -> Singles:
-    """κ |∇u|³, then |∇u|², and what stands in for κ |∇u| on a peak."""
+    """Return κ |∇u|³, |∇u|², and the substitute for κ |∇u| at an extremum."""
     per_y, per_x, twice = per_step[0], per_step[1], row[x + 1] + row[x + 1]
     uy = (below[x + 1] - above[x + 1]) * single(0.5) * per_y
     ux = (row[x + 2] - row[x]) * single(0.5) * per_x
@@ -98,14 +104,14 @@ def _bending(above: Floats, row: Floats, below: Floats, x: int, per_step: Single
     uxy = _mixed(ux * uy, falling, rising, dxx + dyy) * (per_y * per_x)
     uyy, uxx = dyy * (per_y * per_y), dxx * (per_x * per_x)
     bend = uxx * uy * uy + uyy * ux * ux - single(2) * ux * uy * uxy
-    # On a ridge or a peak the gradient tells nothing. The gentler bend is then that of the line.
+    # The gradient vanishes on a ridge or a peak, so the smaller second derivative is used there.
     summit = (uxx if abs(uxx) < abs(uyy) else uyy) if uxx * uyy > 0 else single(0)
     return bend, ux * ux + uy * uy, summit
 
 
 @inlined
 def _peakedness(summit: np.float32, steepness: np.float32) -> np.float32:
-    """Zero unless the gradient is far too small for the bend."""
+    """Return a weight that is zero unless the gradient is tiny beside the second derivative."""
     return single(max(single(0.01) * summit * summit - steepness, single(0)))
 
 
@@ -141,7 +147,7 @@ def _move_lines(
 
 @inlined
 def _derivatives(rows: tuple[Floats, ...], x: int, per_step: Singles) -> Singles:
-    """The gradient, then uzz, uyy, uxx, uzy, uzx and uyx. ``rows`` are the nine around a row."""
+    """Return uz, uy, ux, uzz, uyy, uxx, uzy, uzx and uyx, from a 3×3 neighbourhood of rows."""
     per_z, per_y, per_x = per_step[0], per_step[1], per_step[2]
     before, above, row, below, after = rows[1], rows[3], rows[4], rows[5], rows[7]
     half, at = single(0.5), x + 1
@@ -166,7 +172,7 @@ def _derivatives(rows: tuple[Floats, ...], x: int, per_step: Singles) -> Singles
 
 @inlined
 def _sum_of_curvatures(d: Singles) -> Singles:
-    """(κ₁ + κ₂) |∇u|³, then |∇u|², and what stands in for it on a peak."""
+    """Return (κ₁ + κ₂) |∇u|³, |∇u|², and the substitute for (κ₁ + κ₂) |∇u| at an extremum."""
     uz, uy, ux, uzz, uyy, uxx, uzy, uzx, uyx = d
     zz, yy, xx = uz * uz, uy * uy, ux * ux
     bend = uzz * (yy + xx) + uyy * (zz + xx) + uxx * (zz + yy)
@@ -177,7 +183,7 @@ def _sum_of_curvatures(d: Singles) -> Singles:
 
 @inlined
 def _product_of_curvatures(d: Singles) -> np.float32:
-    """κ₁ κ₂ |∇u|⁴: the Hessian's adjugate, applied to the gradient."""
+    """Return κ₁ κ₂ |∇u|⁴, the quadratic form of the Hessian's adjugate on the gradient."""
     uz, uy, ux, uzz, uyy, uxx, uzy, uzx, uyx = d
     pure = uz * uz * (uyy * uxx - uyx * uyx) + uy * uy * (uzz * uxx - uzx * uzx)
     pure += ux * ux * (uzz * uyy - uzy * uzy)

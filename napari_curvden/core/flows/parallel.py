@@ -19,11 +19,11 @@ PARALLEL, NAMBU, COLOUR_TV = range(3)
 
 
 class _Problem(NamedTuple):
-    """Values are in units of β."""
+    """The data and coefficients of one minimisation, with values in units of β."""
 
     kind: int
     given: Floats
-    trust: Floats  # in each given sample: 1 or 0. One row stands for all, if all are known
+    trust: Floats  # the data term's weight, 1 or 0. One row stands for all, if all are known
     links: tuple[np.float32, ...]  # α / 2h², between rows and between columns
     shares: Floats  # each channel's part of the colour TV, eq. 11
     per_step: tuple[np.float32, ...]
@@ -39,7 +39,10 @@ def solve(
     iterations: int,
     step: float | None,
 ) -> Floats:
-    """``beta`` is in units of each channel's noise, and so is ``alpha`` where it has a unit."""
+    """Minimise the energy of this ``kind``, and return the denoised block.
+
+    ``beta`` is in units of each channel's noise, and so is ``alpha`` where it has a unit.
+    """
     if context.guide is not None:
         return guided.solve(block, context, alpha, beta, iterations, step)
     channels, work = len(block), context.work
@@ -104,7 +107,7 @@ def _share_out(z: Floats, per_step: tuple[np.float32, ...], shares: Floats) -> N
 
 @inlined
 def _find_slopes(problem: _Problem, z: Floats, y: int, slopes: Floats) -> None:
-    """Each channel's gradient by central differences, and its square."""
+    """Compute each channel's gradient along a row by central differences, and its squared norm."""
     for c in range(len(z)):
         above, row, below = z[c, y], z[c, y + 1], z[c, y + 2]
         down, across, square = slopes[c, 0], slopes[c, 1], slopes[c, 2]
@@ -116,7 +119,10 @@ def _find_slopes(problem: _Problem, z: Floats, y: int, slopes: Floats) -> None:
 
 @kernel
 def diffusivities(kind: int, shares: Floats, slopes: Floats, width: int, out: Floats) -> None:
-    """The matrix of eq. 10 along a row, into ``out[i, j, 1:]``. The last slopes are scratch."""
+    """Write the diffusivity matrix of eq. 10 along a row into ``out[i, j, 1:]``.
+
+    The last entry of ``slopes`` is scratch space.
+    """
     channels, one = len(out), single(1)
     first, second = slopes[channels, 0], slopes[channels, 1]
     for x in range(width):
@@ -172,7 +178,10 @@ def diffusivities(kind: int, shares: Floats, slopes: Floats, width: int, out: Fl
 def _sweep(
     problem: _Problem, z: Floats, slopes: Floats, rows: Floats, out: Floats, start: int, stop: int
 ) -> None:
-    """``rows`` holds the diffusivities of three rows in turn, so memory does not grow as C²."""
+    """Do one damped Jacobi sweep over the rows from ``start`` to ``stop``.
+
+    ``rows`` holds the C × C diffusivities of only three rows at a time, which saves memory.
+    """
     channels, height, width = z.shape[0], z.shape[1] - 2, z.shape[2] - 2
     for ahead in range(start - 1, stop + 1):
         matrix = rows[ahead % 3]

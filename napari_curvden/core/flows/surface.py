@@ -1,4 +1,4 @@
-"""Diffusion driven by the curvature of the surface (x, y, u): Xin's, and its two rivals."""
+"""Xin's diffusion by the curvature of the surface (x, y, u), and two methods to compare it with."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def principal_curvature(
     decay: float,
     step: float | None,
 ) -> Floats:
-    """Eq. 2.3, with λ(t) = weight / (decay t + 1)."""
+    """Diffuse by the principal curvatures: eq. 2.3, with λ(t) = weight / (decay t + 1)."""
     step = grid.stable(step, _limit(context, math.pi / 2), _PAPER_STEP)
     return _diffuse(
         block, context, PRINCIPAL, iterations, height, step, lambda t: weight / (decay * t + 1)
@@ -35,7 +35,7 @@ def principal_curvature(
 def gauss_curvature(
     block: Floats, context: BlockContext, iterations: int, height: float, step: float | None
 ) -> Floats:
-    """The conductance is arctan |K|."""
+    """Diffuse with the conductance arctan |K|, where K is the Gauss curvature."""
     step = grid.stable(step, _limit(context, math.pi / 2), _PAPER_STEP)
     return _diffuse(block, context, GAUSS, iterations, height, step, lambda _: 0.0)
 
@@ -43,13 +43,13 @@ def gauss_curvature(
 def perona_malik(
     block: Floats, context: BlockContext, iterations: int, contrast: float, step: float | None
 ) -> Floats:
-    """Eq. 1.2, with the threshold s as the unit of the values."""
+    """Apply Perona–Malik diffusion: eq. 1.2, with the threshold s as the unit of the values."""
     step = grid.stable(step, _limit(context, 1.0), 0.4)
     return _diffuse(block, context, GRADIENT, iterations, 1 / contrast, step, lambda _: 0.0)
 
 
 def _limit(context: BlockContext, most_conductance: float) -> float:
-    """Theorem 3.1."""
+    """Return the largest stable time step, by theorem 3.1."""
     return grid.diffusion_limit(context.steps) / most_conductance
 
 
@@ -88,7 +88,7 @@ def _diffuse(
 def _curvatures(
     above: Floats, row: Floats, below: Floats, x: int, per_step: tuple[np.float32, ...]
 ) -> tuple[np.float32, np.float32, np.float32]:
-    """Mean and Gauss curvature by central differences, and 1 / (1 + gradient²)."""
+    """Return the mean and Gauss curvature by central differences, and 1 / (1 + gradient²)."""
     per_y, per_x = per_step[0], per_step[1]
     half, one, twice = single(0.5), single(1), row[x + 1] + row[x + 1]
     uy, ux = (below[x + 1] - above[x + 1]) * half * per_y, (row[x + 2] - row[x]) * half * per_x
@@ -136,7 +136,7 @@ def _flow(
     start: int,
     stop: int,
 ) -> None:
-    """Eqs. 3.1 and 3.2."""
+    """Take one explicit diffusion step, by eqs. 3.1 and 3.2."""
     down, across = single(0.5) * step * per_step[0] ** 2, single(0.5) * step * per_step[1] ** 2
     for y in range(start, stop):
         above, row, below, target = u[y], u[y + 1], u[y + 2], out[y + 1]

@@ -1,1 +1,1 @@
-"""Frames of a time-lapse lend to each other."""
+"""Motion-compensated averaging of the frames of a time-lapse."""

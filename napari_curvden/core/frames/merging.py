@@ -1,4 +1,4 @@
-"""A frame's mean with its neighbours, moved into place, as far as they are alike."""
+"""The mean of a frame and its motion-compensated neighbours, weighted by their similarity."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,24 +14,27 @@ from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 
 FRAMES = 6  # to each side. Near an end of the time-lapse, the other side gives more
-REACH = 32  # px: what a part of the image needs beyond the flow's reach
-# A difference's square over its noise's: where a neighbour begins to lose its say, and has none.
+REACH = 32  # px: the overlap that a tile needs beyond the flow's reach
+# A neighbour's weight falls from 1 to 0 between these ratios of squared difference to noise.
 _ALIKE, _UNLIKE = 6.0, 12.0
 _CHANCE_EXCESS = 0.4  # of the noise's energy, in the difference of two frames over some 100 pixels
 _WIDE_EXCESS = 0.7  # likewise, of its broader part over some 400 pixels
-_CHANGING = 1.8  # times the noise's variance: more over time is a change of the light
+_CHANGING = 1.8  # times the noise's variance: more over time is a change of brightness
 _SOFTENED = (3 / 8) ** 2  # what ``grids.softened`` leaves of a variance
 _FEWEST_PHOTONS = 0.05
 
 
 class TimeLapse:
-    """``frames`` are (channel, frame, row, column), in the units of ``Law.in_noises``."""
+    """A time-lapse with its estimated motion, whose frames can be merged with their neighbours.
+
+    ``frames`` are (channel, frame, row, column), in the units of ``Law.in_noises``.
+    """
 
     def __init__(
         self, frames: Floats, factors: Floats | None, laws: Sequence[Law], work: Work
     ) -> None:
         self._frames, self._factors, self._laws = frames, factors, laws
-        # How much more than white noise this noise has in means over several pixels.
+        # In means over several pixels, correlated noise exceeds white noise by this factor.
         coarse = [np.exp(law.spectrum.bands[[2, 3, 6, 7]]).mean() for law in laws]
         self._colour = np.maximum(coarse, 1).astype(np.float32)[:, None, None]
         variance = np.array(
@@ -44,7 +47,7 @@ class TimeLapse:
         self._steps = motion.steps_between(together, variance, work)
 
     def merged(self, frame: int) -> Floats:
-        """The mean, and the factor that it leaves on the noise's variance."""
+        """Return the merged frame, stacked with the factor that scales its noise variance."""
         own, variance = self._frames[:, frame], self._variance(frame)
         variances = {2: variance, 4: grids.halved(variance)}
         variances[8] = grids.halved(variances[4])
@@ -67,7 +70,7 @@ class TimeLapse:
         )
 
     def _variance(self, frame: int) -> Floats:
-        """A pixel's, for each square of two by two."""
+        """Return the noise variance of a single pixel, on a grid of 2×2 bins."""
         light = grids.softened(grids.softened(grids.halved(self._frames[:, frame])))
         variance: Floats = np.array(
             [
@@ -81,7 +84,7 @@ class TimeLapse:
         return np.maximum(variance, 1e-6)
 
     def _neighbours(self, frame: int) -> Iterator[tuple[int, Floats]]:
-        """Each, with where in it this frame's cells lie."""
+        """Yield each neighbour's index, and the displacement of this frame's cells in it."""
         count = self._frames.shape[1]
         first = max(min(frame - FRAMES, count - 1 - 2 * FRAMES), 0)
         last = min(first + 2 * FRAMES, count - 1)
@@ -89,25 +92,25 @@ class TimeLapse:
             shifts: Floats = np.zeros(self._steps.shape[1:], np.float32)
             for other in range(frame + way, end + way, way):
                 step = way * self._steps[other - (way > 0)]
-                halfway = shifts + warped(step, shifts / CELL, 1) / 2  # where a step is known
+                halfway = shifts + warped(step, shifts / CELL, 1) / 2  # steps are at the midpoint
                 shifts = shifts + warped(step, halfway / CELL, 1)
                 yield other, shifts
 
     def _noise(self, variances: dict[int, Floats], size: int) -> Floats:
-        """Of a softened mean over squares of this size."""
+        """Return the noise variance of the mean of a bin of this side, after smoothing."""
         return variances[size] * self._colour * (_SOFTENED / size**2)
 
     def _likeness(
         self, difference: Floats, means: dict[int, Floats], variances: dict[int, Floats]
     ) -> Floats:
-        """From 0 to 1, for each square of four by four."""
+        """Return a neighbour's weight, from 0 to 1, for each 4×4 bin."""
         fine, coarse = (
             np.square(grids.softened(means[size])) / (2 * self._noise(variances, size))
             for size in (2, 4)
         )
         unlike = np.maximum(grids.halved(fine), coarse).max(axis=0)
         weight = ((_UNLIKE - unlike) / (_UNLIKE - _ALIKE)).clip(0, 1)
-        # Where a neighbour is wholly unlike, the rim of that change may lie below the noise.
+        # The rim of a large change may lie below the noise, so the bins around it are excluded too.
         weight *= ndimage.maximum_filter(unlike, 3) < 3 * _UNLIKE
         energy = grids.halved(grids.halved(difference * difference)) / (2 * variances[4])
         excess = np.maximum(grids.softened(energy.mean(axis=0)) - 1 - _CHANCE_EXCESS, 0)
@@ -119,7 +122,7 @@ class TimeLapse:
     def _changes_of_light(
         self, borrowed: Floats, differences: Floats, variances: dict[int, Floats]
     ) -> Floats:
-        """The broad part of what was borrowed, where the light changes over time."""
+        """Return the low-frequency part of ``borrowed`` where the brightness changes over time."""
         means = {4: np.concatenate([differences, 0 * differences[:1]])}
         means[8] = grids.halved(means[4])
         left = grids.halved(grids.halved(borrowed))
@@ -133,7 +136,7 @@ class TimeLapse:
 
 
 def _inside(shifts: Floats, shape: tuple[int, ...], cells: tuple[int, ...]) -> Floats | float:
-    """Whether each square of four by four still lies in the neighbour."""
+    """Return whether each 4×4 bin still lies inside the neighbouring frame after its shift."""
     if not shifts.any():
         return 1.0
     places = 4 * np.indices(cells) + 1.5 + grids.stretched(shifts, CELL / 4, cells)

@@ -1,7 +1,7 @@
-"""How the picture moves from each frame to the next, by Lucas and Kanade (1981), coarse to fine.
+"""Optical flow between consecutive frames, by Lucas and Kanade (1981), from coarse to fine.
 
 In heavy noise two frames say little. So the motion is built up from wide windows in space and time
-to narrow ones, and each adds only what stands above its noise. A still scene then has no motion.
+to narrow ones, and each adds only what is significant. A still scene then has no motion.
 """
 
 from functools import partial
@@ -14,11 +14,11 @@ from napari_curvden.core.frames.warping import warped
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 
-CELL = 8  # px: the motion is known for squares of this side
-# Each round's size of bin, and how far apart the frames lie that show the lasting motion. Distant
-# frames show a slow motion best.
+CELL = 8  # px: the motion is estimated for squares of this side
+# Each round has a bin size, and a gap between the frames that measure the persistent motion.
+# Distant frames show a slow motion best.
 _ROUNDS = ((8, 1), (8, 1), (4, 1), (4, 3), (2, 3), (2, 7), (2, 7))
-# The windows' widths in cells: for the motion that lasts, then for what one step adds to it.
+# These window widths, in cells, are for the persistent motion and for each step's own part.
 _LASTING_WINDOWS, _BRIEF_WINDOWS = (8.0, 3.0, 1.3), (8.0, 2.0)
 _LASTING_FRAMES = 3.0
 _UNCANCELLED = 0.5  # of the noise in a sum over pairs, which share their frames
@@ -27,7 +27,7 @@ _SIGNIFICANT = 7.0  # chi squared, with two degrees of freedom
 
 
 def steps_between(frames: Floats, variance: Floats, work: Work) -> Floats:
-    """As (pair, down or across, cell's row, cell's column), in pixels.
+    """Return the motion in pixels, as (pair of frames, axis, cell's row, cell's column).
 
     ``variance`` is that of the noise in each cell of each frame.
     """
@@ -54,7 +54,7 @@ def steps_between(frames: Floats, variance: Floats, work: Work) -> Floats:
 def _equations(
     frames: Floats, steps: Floats, size: int, apart: int, start: int, work: Work
 ) -> Floats:
-    """Each cell's normal equations for its mean step: yy, yx, xx, and the two right sides."""
+    """Return each cell's normal equations for its mean step: yy, yx, xx and the two right sides."""
     work.advance(1)
     shift = steps[start : start + apart].sum(axis=0)
     first, second = (
@@ -86,13 +86,16 @@ def _solved(lasting: Floats, brief: Floats, gap: int) -> Floats:
 
 
 def _significant(sums: Floats, steps: Floats, frames: float, cells: float, noise: float) -> Floats:
-    """What a window adds to the steps. ``noise`` is what its sum over time leaves of a pair's."""
+    """Return the correction to ``steps`` from one window size, shrunk by its significance.
+
+    ``noise`` is the fraction of one pair's noise variance that is left after the sum over time.
+    """
     left = np.concatenate([sums[:3], sums[3:] - _times(sums, steps)])
     yy, yx, xx, *right = ndimage.gaussian_filter(
         left, (0, frames, cells, cells), mode="constant", truncate=2.5
     ).astype(float)
     noise *= 2 / (4 * np.pi * cells**2)
-    # Along a straight edge nothing shows, and nothing should move.
+    # Motion along a straight edge cannot be seen (the aperture problem), so a ridge holds it at 0.
     ridge = 0.01 * (yy + xx) + noise / CELL**2
     yy, xx = yy + ridge, xx + ridge
     more = _times(np.array([xx, -yx, yy]), np.array(right)) / (yy * xx - yx * yx)

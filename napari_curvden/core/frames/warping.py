@@ -1,4 +1,4 @@
-"""A plane read at moved places."""
+"""Warping of planes by a displacement field."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from napari_curvden.core.types import Floats
 
 
 def warped(planes: Floats, shifts: Floats, cell: float) -> Floats:
-    """``shifts`` are (down, across), in pixels, for each square of ``cell`` pixels."""
+    """Return the planes sampled at displaced positions, by bicubic interpolation.
+
+    ``shifts`` are (down, across), in pixels, for each square of ``cell`` pixels.
+    """
     if not shifts.any():
         return planes
     out, fine = np.empty(planes.shape, np.float32), grids.stretched(shifts, cell, planes.shape)
@@ -19,7 +22,10 @@ def warped(planes: Floats, shifts: Floats, cell: float) -> Floats:
 
 @inlined
 def _cubic(a: np.float32, b: np.float32, c: np.float32, d: np.float32, t: np.float32) -> np.float32:
-    """Keys (1981), with a = -3/4: sharper than his own, so that means of frames stay crisp."""
+    """Interpolate between ``b`` and ``c`` by the cubic convolution of Keys (1981).
+
+    The kernel's parameter is -3/4, which is sharper than his, so that means of frames stay crisp.
+    """
     s, k = np.float32(1) - t, np.float32(0.75)
     rise = t * t * (np.float32(3) - t - t)
     return b + rise * (c - b) + k * t * s * (s * (c - a) - t * (d - b))
@@ -27,7 +33,7 @@ def _cubic(a: np.float32, b: np.float32, c: np.float32, d: np.float32, t: np.flo
 
 @kernel
 def _warp(plane: Floats, shifts: Floats, out: Floats) -> None:
-    """Beyond the border, the border's value."""
+    """Sample a plane at displaced positions, clamped to its border."""
     low, right = plane.shape[0] - 1, plane.shape[1] - 1
     for y in range(low + 1):
         for x in range(right + 1):

@@ -24,7 +24,7 @@ Corners = tuple[float, float, float, float]
 
 @inlined
 def corners(values: Floats, level: float, y: int, x: int, dy: int, dx: int) -> Corners:
-    """Heights over the level: the high and the low pixel, then the pixel ahead of each."""
+    """Return the heights above the level: the high pixel, the low one, and those ahead of them."""
     return (
         values[y, x] - level,
         values[y + dx, x - dy] - level,
@@ -35,14 +35,14 @@ def corners(values: Floats, level: float, y: int, x: int, dy: int, dx: int) -> C
 
 @inlined
 def crossing(start: float, end: float) -> float:
-    """How far from ``start`` to ``end`` the height passes zero."""
+    """Return the fraction of the way from ``start`` to ``end`` at which the height is zero."""
     gap = abs(start) + abs(end)
     return min(max(abs(start) / (gap + 1e-300), _CLEARANCE), 1.0 - _CLEARANCE)
 
 
 @inlined
 def diagonal_starts_high(grid: int, dy: int) -> bool:
-    """Whether a hex grid's one diagonal leaves from the high pixel. hex1's falls to the right."""
+    """Return whether a hex grid's diagonal starts at the high pixel. In hex1 it falls rightward."""
     return (dy == 0) == (grid == HEX1)
 
 
@@ -60,7 +60,7 @@ def _surroundings(values: Floats, level: float, top: int, left: int) -> float:
 def saddle_joins_high(
     values: Floats, level: float, grid: int, y: int, x: int, dy: int, dx: int
 ) -> bool:
-    """Whether the two high pixels of a saddle cell are connected."""
+    """Return whether the two high pixels of a saddle cell are connected."""
     if grid >= HEX1:
         return diagonal_starts_high(grid, dy)
     high, low, past_high, past_low = corners(values, level, y, x, dy, dx)
@@ -77,7 +77,7 @@ def saddle_joins_high(
 
 @inlined
 def hyperbola_apex(heights: Corners, entry: Pair, exit: Pair) -> Pair:
-    """The point of a bilinear level line that lies farthest from its chord.
+    """Return the point of a bilinear level line that lies farthest from its chord.
 
     Points are (across, ahead): from the high pixel to the low one, and along the heading.
     """

@@ -1,4 +1,4 @@
-"""Of all the level lines, the outlines that a person would draw."""
+"""Selection of the level lines that a person would draw as outlines."""
 
 import numpy as np
 from scipy import ndimage
@@ -13,21 +13,21 @@ _BLUR = 1.2  # px, of the gradient: against noise, but too little to merge a thi
 _ASIDE = 1.5  # px: where a line is compared with its surroundings
 _APART = 2.0  # px: lines nearer than this draw the same edge
 _MOST_SHARED = 0.25  # of a line, with better ones: one that shares more repeats their edge
-# Times the noise's gradient, which alone gives a line a contrast near 1. A short line can follow a
-# chance run of the noise, so it needs the second more, over the root of its length.
+# These multiply the noise's gradient, which alone gives a line a contrast near 1. A short line can
+# follow the noise by chance, so its threshold rises by the second over the root of its length.
 _ABOVE_NOISE, _CHANCE = 2.2, 10.0
 _CREST = 0.97  # of the contrast beside a line. Less is the flank of an edge; 1 would lose flat tops
-_LENGTH_POWER = 0.1  # of two lines that are as sharp, the longer wins, so that no fragment does
-# Of the contrast of the clearest outlines. Below the first, only a lone ring is an object, and
-# below the second not even that, since a denoiser leaves such blotches.
+_LENGTH_POWER = 0.1  # of two equally sharp lines the longer wins, which keeps fragments out
+# These are fractions of the clearest outlines' contrast. Below the first, only a lone ring is an
+# object. Below the second nothing is, since a denoiser leaves such blotches.
 _FAINT, _GHOSTLY = 0.2, 0.02
 _CLEAR_RING, _ROUND = 6.0, 0.6  # such a ring's contrast over the noise, and its circularity
 
 
 def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
-    """Lines that run along a crest of the gradient, well above the noise, and one for each edge.
+    """Return a mask of the lines on a ridge of the gradient, well above the noise, one per edge.
 
-    Each is judged where it lay before smoothing had ``moved`` it to its left.
+    Each line is judged where it lay before smoothing ``moved`` it to its left.
     """
     if curves.size == 0:
         return np.zeros(0, bool)
@@ -38,7 +38,7 @@ def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
     heading /= np.abs(heading) + 1e-12
 
     def mean_along(field: Floats, side: int = 0) -> Floats:
-        """Geometric, so that a line with stretches off any edge scores low."""
+        """Return a field's geometric mean along each line, so that weak stretches score low."""
         aside = (moved + side * _ASIDE) * heading
         at = curves.rows + aside.imag, curves.cols - aside.real
         values = np.log(ndimage.map_coordinates(field, at, order=1, mode="nearest") + 1e-6)
@@ -61,7 +61,7 @@ def outlines(curves: Curves, channels: Floats, moved: Floats) -> Bools:
 
 
 def _outside(curves: Curves, asked: Bools, others: Bools, shape: tuple[int, ...]) -> Bools:
-    """Those of the ``asked`` lines that none of the closed ``others`` encloses."""
+    """Return a mask of the ``asked`` lines that none of the closed ``others`` encloses."""
     if not asked.any():
         return asked
     points, covered = (
@@ -76,14 +76,14 @@ def _outside(curves: Curves, asked: Bools, others: Bools, shape: tuple[int, ...]
 
 
 def _steepness(channels: Floats) -> tuple[Floats, Floats]:
-    """The gradient's size, and what noise alone would give each of its components."""
+    """Return the gradient magnitude, and the noise's standard deviation in each component."""
     squares, noise = np.zeros((2, *channels.shape[1:]))
     for channel in channels:
         channel = (channel - channel.mean()) / (channel.std() or 1.0)
         law = estimate(patches.sample(channel, 1024))
         squares += np.square(ndimage.gaussian_gradient_magnitude(channel, _BLUR))
         variance = np.interp(ndimage.gaussian_filter(channel, _BLUR), law.brightness, law.variance)
-        # What a Gaussian derivative passes of white noise, and more of correlated noise.
+        # This is the gain of a Gaussian derivative for white noise, raised for correlated noise.
         noise += (
             variance * (1 + max(sum(law.spectrum.correlation), 0)) ** 1.5 / (8 * np.pi * _BLUR**4)
         )
@@ -93,8 +93,8 @@ def _steepness(channels: Floats) -> tuple[Floats, Floats]:
 def _one_for_each_edge(curves: Curves, kept: Bools, merit: Floats, shape: tuple[int, ...]) -> Bools:
     reach, one_way, shape = int(_APART), shape[0] == 1, shape[1:]
     near = np.argwhere(np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1]) <= _APART)
-    # Each line claims the pixels around it, with the way that it runs: the two sides of a thin
-    # stroke run opposite ways, and are two edges. A colour line may run either way.
+    # Each line claims the pixels around it, with its direction: the two sides of a thin stroke run
+    # in opposite directions, and are two edges. A colour line may run either way.
     claimed = np.zeros((shape[0] + 2 * reach, shape[1] + 2 * reach), np.complex64)
     fragment = (curves.ends == LOOSE).any(axis=1)
     for line in np.flatnonzero(kept)[np.lexsort((-merit[kept], fragment[kept]))]:

@@ -18,11 +18,11 @@ from napari_curvden.core.types import Floats
 
 SPARE_SLOTS = 8  # loops run over whole vectors: a scalar tail costs more than a short curve
 _LEAST_MASS = 1e-7
-# g is also the square of the speed. Holding it above this share of the last speed² lets a
-# corner round off its straight sides, where it would else drag them along.
+# g is also the square of the speed. Holding it above this fraction of the last speed² lets a corner
+# round off its straight sides, which it would otherwise drag along.
 _RECALL = 0.4
 
-# The columns of a schedule's table of steps. Foresight is half the next duration over this one.
+# These index the columns of a schedule's steps. Foresight is half the next duration over this one.
 DURATION, THETA, LEAST_WEIGHT, FORESIGHT = range(4)
 
 
@@ -65,10 +65,10 @@ def move_on(polygon: Floats, count: int, step: Floats) -> None:
 
 @inlined
 def _find_pivots(mass: Floats, start: int, stop: int, pivot: float, pivots: Floats) -> None:
-    """The recurrence pivot = 1 / (2 + mass - pivot).
+    """Compute the pivots of the tridiagonal system: pivot = 1 / (2 + mass - pivot).
 
-    As ratios of running determinants, so that no division waits for the one before. They start
-    afresh before they can overflow.
+    They are ratios of running determinants, so that no division waits for the one before. The
+    determinants are restarted before they can overflow.
     """
     for block in range(start, stop, 16):
         older, determinant = pivot, 1.0
@@ -80,7 +80,7 @@ def _find_pivots(mass: Floats, start: int, stop: int, pivot: float, pivots: Floa
 
 @kernel
 def solve_closed(polygon: Floats, count: int, mass: Floats, pivots: Floats, pull: Floats) -> None:
-    """The cyclic system: solve the rest as a function of the last vertex, then that vertex."""
+    """Solve the cyclic tridiagonal system, first in terms of the last vertex and then for it."""
     old_rows, old_cols, rows, cols = polygon[0][1:], polygon[1][1:], polygon[2][1:], polygon[3][1:]
     last = count - 1
     _find_pivots(mass, 0, last, 0.0, pivots)

@@ -35,7 +35,10 @@ class LineOptions:
 
 
 def denoise(block: Floats, context: BlockContext, **parameters: Any) -> Floats:
-    """Paints each batch of lines and forgets it, so memory does not grow with the noise."""
+    """Shorten the level lines of a plane, and rebuild the image from them.
+
+    Each batch of lines is painted and discarded, so memory does not grow with the noise.
+    """
     (image,), options = (
         block.astype(float),
         LineOptions(pixel_size=context.pixel_size, **parameters),
@@ -92,7 +95,7 @@ class GreyLines:
         return nest.parents(self._terrain, self.curves)
 
     def paint(self, shape: tuple[int, int], work: Work) -> Floats:
-        """The image, with one channel in front."""
+        """Return the image rebuilt from the lines, with a leading channel axis of length 1."""
         canvas = Canvas(self._image.shape, shape)
         canvas.add(self.curves)
         counts = canvas.counts(self._corner)
@@ -116,7 +119,10 @@ def _sweeps(terrain: Terrain) -> range:
 def _shorten_all(
     terrain: Terrain, options: LineOptions, use: Callable[[int, Curves], None], work: Work
 ) -> int:
-    """Hand each batch to ``use``. Returns the new count of levels below the top left corner."""
+    """Pass each batch of shortened lines to ``use``; return the new rank of the top left corner.
+
+    The rank is the number of levels below the value there.
+    """
     schedule = options.schedule
 
     def corner_changes(first: int, work: Work) -> Iterator[int]:
@@ -135,7 +141,7 @@ def _by_level(batches: list[Curves]) -> Curves:
 
 
 def _without_slivers(curves: Curves, options: LineOptions) -> Curves:
-    """A level equal to the value of a pit or a ditch gives a ring around nothing."""
+    """Drop the rings of no area that arise where a level equals the value of a pit or a valley."""
     if options.levels is None or len(options.schedule.steps):
         return curves
     lengths = curves.sums(measure.edge_lengths(curves, (1.0, 1.0)))

@@ -7,10 +7,10 @@ from napari_curvden.core.types import Bools, Ints
 
 
 def cut(curves: Curves, missing: Bools) -> tuple[Curves, Ints, Ints]:
-    """The pieces outside the holes, and the curve and the vertex that each came from."""
+    """Return the pieces outside the holes, each piece's source curve and each vertex's source."""
     height, width = missing.shape
     owners = curves.owners()
-    # A vertex that lies between a known pixel and a missing one rests on a made-up value.
+    # A vertex between a known pixel and a missing one depends on a filled-in value.
     lost = np.zeros(len(owners), bool)
     for row in (np.floor(curves.rows + 1e-6), np.ceil(curves.rows - 1e-6)):
         for col in (np.floor(curves.cols + 1e-6), np.ceil(curves.cols - 1e-6)):

@@ -69,7 +69,7 @@ def _operator(unknown: Bools, ratio: float) -> _Grid:
 
 
 def _coarsened(grid: _Grid) -> _Grid:
-    """The Galerkin operator on blocks of 2×2 pixels."""
+    """Return the Galerkin coarse-grid operator on blocks of 2×2 pixels."""
     height, width = ((size - 1) // 2 for size in grid.diagonal.shape)
     down, right, diagonal = (
         part[1 : 2 * height + 1, 1 : 2 * width + 1].reshape(height, 2, width, 2)
@@ -115,7 +115,7 @@ def _cycle(grids: list[_Grid], load: Floats) -> Floats:
 
 @kernel
 def _dot(first: Floats, second: Floats) -> float:
-    """Not BLAS, whose sums depend on its number of threads."""
+    """Return the dot product without BLAS, whose sums depend on its number of threads."""
     total = 0.0
     for y in range(first.shape[0]):
         for x in range(first.shape[1]):
@@ -139,7 +139,7 @@ def _apply(grid: _Grid, u: Floats, out: Floats) -> None:
 
 @kernel
 def _relax(grid: _Grid, load: Floats, u: Floats, first_colour: int) -> None:
-    """One red-black Gauss-Seidel sweep."""
+    """Do one red-black Gauss-Seidel sweep."""
     for colour in range(first_colour, first_colour + 2):
         for y in range(1, u.shape[0] - 1):
             for x in range(1 + (y + colour) % 2, u.shape[1] - 1, 2):

@@ -1,4 +1,4 @@
-"""Which levels to trace, and what value lies between two of them."""
+"""The choice of levels to trace, and of the value that lies between two of them."""
 
 import functools
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ _TAIL = 0.001  # the share of pixels at each end that may be outliers
 
 @dataclass(frozen=True)
 class Ladder:
-    """``heights`` and ``cuts`` are the image and its levels, free of unit and offset."""
+    """The levels at which an image is traced, and the values between them.
+
+    ``heights`` and ``cuts`` are the image and its levels, free of unit and offset.
+    """
 
     levels: Floats
     shades: Floats  # the value below the first level, between each two, and above the last
@@ -29,14 +32,14 @@ class Ladder:
 
 
 def usual_range(values: Array) -> tuple[float, float]:
-    """The range without hot and dead pixels, and without padding, unless those are all there is."""
+    """Return the range without hot pixels, dead pixels and padding, unless nothing else varies."""
     values = _without_padding(values.view(np.uint8) if values.dtype.kind == "b" else values)
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
     return (float(low), float(high)) if high > low else (float(values.min()), float(values.max()))
 
 
 def _without_padding(values: Array) -> Array:
-    """Padding is one value, in many pixels, far below the many values of all the others."""
+    """Return the values without padding: one common value far below a varied remainder."""
     least = values.min()
     rest = values[values != least]
     if (
@@ -49,7 +52,10 @@ def _without_padding(values: Array) -> Array:
 
 
 def even_levels(values: Floats, count: int) -> Floats:
-    """Over the usual range. An object too rare to count in it, but far beyond it, gets half."""
+    """Return up to ``count`` levels, evenly spaced over the usual range.
+
+    An object far outside that range, but too small to affect it, gets half of the levels.
+    """
     low, high = usual_range(values)
     flat, spans = values.ravel(), [(low, high)]
     runs = [flat[start : start + max(len(flat) - _RUN + 1, 0)] for start in range(_RUN)]
@@ -69,7 +75,10 @@ def even_levels(values: Floats, count: int) -> Floats:
 def choose(
     image: Floats, levels: int | Floats | None, work: Work, subdivide: bool = False
 ) -> Ladder:
-    """``subdivide`` adds levels inside wide gaps, so that smoothing can give values between."""
+    """Return the levels for an image, given their count, their values, or None to choose them.
+
+    ``subdivide`` adds levels inside wide gaps, so that smoothing can give intermediate values.
+    """
     values, counts = np.unique(image, return_counts=True)
     steps, on_lattice = _unitless(values, counts)
     heights = np.empty(image.shape)
@@ -95,7 +104,10 @@ def choose(
 
 
 def _unitless(values: Floats, counts: Ints) -> tuple[Floats, bool]:
-    """Evenly quantised values become whole numbers, so ties stay ties in any unit."""
+    """Return the values free of unit and offset, and whether they are evenly quantised.
+
+    If they are, they become whole numbers, so that ties stay ties in any unit.
+    """
     if len(values) == 1:
         return np.zeros(1), True
     median = values[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
@@ -121,7 +133,7 @@ def _subdivided(steps: Floats, usual: tuple[float, float]) -> Floats:
 
 
 def _least_error_cuts(steps: Floats, counts: Ints, usual: tuple[float, float]) -> Floats:
-    """Levels as dense as the cube root of the histogram, which gives the least squared error.
+    """Return levels as dense as the histogram's cube root, which minimises the squared error.
 
     A gap counts for no more than an eighth of the usual range: outliers draw few levels.
     """

@@ -7,7 +7,10 @@ from napari_curvden.core.types import Floats, Ints
 
 
 def _directions(points: Floats, closed: bool) -> tuple[Floats, Floats, int]:
-    """Arc length and direction at each vertex, and where they begin: a ring goes round thrice."""
+    """Return the arc length and tangent angle at each vertex, and the index of the first vertex.
+
+    A closed line is traversed three times, and the index is that of the middle lap.
+    """
     path = points[:, 0] + 1j * points[:, 1]
     path = np.tile(path, 3) if closed else path
     reached = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(path)))])
@@ -17,9 +20,10 @@ def _directions(points: Floats, closed: bool) -> tuple[Floats, Floats, int]:
 def corners(
     points: Floats, closed: bool, curvature: Floats, reach: float, least: float
 ) -> tuple[Ints, Floats]:
-    """Vertices within ``reach`` of which the line turns by ``least`` more than it does beside them.
+    """Return the indices of the corners, and the signed turning angle at each.
 
-    So a small disc has none. Returns them with their signed turning.
+    Within ``reach`` of a corner, the line turns by ``least`` more than it does on either side. So a
+    small disc has no corners.
     """
     reached, direction, first = _directions(points, closed)
     own = reached[first : first + len(points)]
@@ -39,13 +43,13 @@ def corners(
     bends = np.abs(np.resize(curvature, len(reached)))
     peaks = scipy.signal.find_peaks(bends * (excess >= least), distance=apart)[0]
     peaks = peaks[(peaks >= first) & (peaks < first + len(points))]
-    # Beside a corner the window still holds it, but the line bends little.
+    # Next to a corner the window still contains the turn, but the curvature is low.
     peaks = peaks[bends[peaks] * reach * 2 >= 0.8 * np.abs(turn[peaks])]
     return peaks - first, turn[peaks]
 
 
 def inflections(points: Floats, closed: bool, least: float) -> Ints:
-    """Vertices where the line stops turning one way, with ``least`` of turning on each side."""
+    """Return the indices of the inflections that have ``least`` of turning on each side."""
     _, direction, first = _directions(points, closed)
     found = np.concatenate(
         [scipy.signal.find_peaks(way * direction, prominence=least)[0] for way in (1, -1)]

@@ -21,7 +21,7 @@ _LAST_LEVEL = (1 << LEVEL_BITS) - 1
 
 
 def parents(terrain: Terrain, curves: Curves) -> Ints:
-    """The line that most closely encloses each, or -1. An open line encloses its smaller side."""
+    """Return each line's nearest enclosing line, or -1. An open line encloses its smaller side."""
     nothing = np.empty(0, np.int64)
     count = _list_crossings(terrain, curves.tags, nothing, nothing)
     places, lines = np.empty(count, np.int64), np.empty(count, np.int64)
@@ -35,9 +35,10 @@ def parents(terrain: Terrain, curves: Curves) -> Ints:
 
 @kernel
 def _list_crossings(terrain: Terrain, tags: Ints, places: Ints, lines: Ints) -> int:
-    """Where the lines cross the first column and the rows, in the order of the walk.
+    """List where the lines cross the first column and the rows, and return the count.
 
-    A place is the pixel that the walk steps onto, as if the first column were row 0.
+    A place encodes the pixel that the walk steps onto, as if the first column were row 0. Sorting
+    the places gives the order of the walk.
     """
     height, width = terrain.ranks.shape
     side = max(height, width)
@@ -63,7 +64,7 @@ def _list_crossings(terrain: Terrain, tags: Ints, places: Ints, lines: Ints) -> 
 
 @kernel
 def _walk(pixels: Ints, lines: Ints, width: int, at_wall: Ints, parent: Ints, area: Ints) -> None:
-    """Parents and areas, taking the side away from the top left corner as a line's inside."""
+    """Find parents and areas, taking the side away from the top left corner as a line's inside."""
     height = len(at_wall)
     side = max(height, width)
     inside, step = -1, 0
@@ -92,7 +93,7 @@ def _walk(pixels: Ints, lines: Ints, width: int, at_wall: Ints, parent: Ints, ar
 
 
 def _turn_inside_out(parent: Ints, too_large: Bools) -> Ints:
-    """Lines that hold over half the image form a chain. Move the root to its inner end."""
+    """Re-root the tree at the inner end of the chain of lines that enclose over half the image."""
     chain = np.flatnonzero(too_large)
     child_of = dict(zip(parent[chain].tolist(), chain.tolist(), strict=True))
     new_owner = np.append(np.arange(len(parent)), -1)  # the last slot stands for the root

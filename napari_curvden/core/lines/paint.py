@@ -15,14 +15,14 @@ from napari_curvden.core.types import Ints, Pair
 
 
 def corner_count(curves: Curves) -> int:
-    """What the lines that cut off the top left corner add to the count there."""
+    """Return what the lines that cut off the top left corner add to the count there."""
     begins, ends = curves.ends.T
     raising = np.count_nonzero((begins == LEFT) & (ends == TOP))
     return int(raising - np.count_nonzero((begins == TOP) & (ends == LEFT)))
 
 
 class Canvas:
-    """Collects the steps in the count along each row, and down the left wall."""
+    """An accumulator for the steps in the count of levels, along rows and down the left border."""
 
     def __init__(self, source_shape: tuple[int, ...], shape: tuple[int, ...]) -> None:
         self._zoom = (shape[0] / source_shape[0], shape[1] / source_shape[1])
@@ -33,7 +33,7 @@ class Canvas:
         _cast_rays(curves, self._zoom, self._steps, self._wall)
 
     def counts(self, corner: int) -> Ints:
-        """The count at each pixel, given the count in the top left corner."""
+        """Return the count of levels below each pixel, given the count in the top left corner."""
         counts = np.cumsum(self._steps[:, :-1], axis=1, dtype=np.int32)
         counts += corner + np.cumsum(self._wall[:-1], dtype=np.int32)[:, None]
         return counts

@@ -18,7 +18,7 @@ Ends = tuple[int, int]
 
 @inlined
 def pinned(end: int, axis: int) -> bool:
-    """Whether an end is fixed along an axis. An end on a wall slides along it."""
+    """Return whether an end is fixed along an axis. An end on the border slides along it."""
     if axis == 0:
         return end in (TOP, BOTTOM, LOOSE)
     return end in (LEFT, RIGHT, LOOSE)
@@ -86,7 +86,7 @@ def sample_straight(line: Floats, count: int, edge_of: Ints, along: Floats, out:
 
 @kernel
 def sample_cubic(line: Floats, count: int, edge_of: Ints, along: Floats, out: Floats) -> None:
-    """Points on the chords would shrink a smooth curve a little at each resampling."""
+    """Resample by cubic interpolation, as linear would shrink a curve a little each time."""
     for k in range(count):
         i, t = edge_of[k], along[k]
         before, start = line[np.uint64(i)], line[np.uint64(i + 1)]

@@ -1,4 +1,4 @@
-"""From the count of levels below each pixel to its value."""
+"""Conversion of the count of levels below each pixel to its grey value."""
 
 import math
 
@@ -11,10 +11,10 @@ from napari_curvden.core.types import Floats, Ints
 
 
 def shade(counts: Ints, ladder: Ladder, source: Floats, scale: float) -> Floats:
-    """The lines tell only between which two levels a pixel lies.
+    """Return each pixel's value, given the two levels that it lies between.
 
-    Flat bands would show in an image that has finer steps. There the source, held inside the
-    band and smoothed, fills in the rest.
+    Flat bands would show in an image with finer steps than the levels. For such an image, the
+    source is clipped to each pixel's band and smoothed within it.
     """
     bands = np.clip(counts, 0, len(ladder.levels))
     if not ladder.continuous:
@@ -33,7 +33,7 @@ def shade(counts: Ints, ladder: Ladder, source: Floats, scale: float) -> Floats:
 
 @inlined
 def _pull(before: float, at: float, after: float, width: float) -> float:
-    """Zero on a ramp, and across an edge."""
+    """Return half the second difference, or zero where it is large enough to be an edge."""
     pull = 0.5 * before + 0.5 * after - at
     return pull if abs(pull) <= 1.5 * width else 0.0
 

@@ -14,17 +14,17 @@ from napari_curvden.core.types import Floats, Ints, Pair
 FLOWS = ("affine", "euclidean")
 
 _MARGIN = 4 + flow_step.SPARE_SLOTS
-_PLACES = 4  # the row of a polygon that, if it has one, tells where each vertex began
+_PLACES = 4  # a polygon's optional row for where each vertex began
 _FEWEST_EDGES = 10
 _STEPS_A_RESAMPLING = 3
-# A convex shape of area below this many scale² is gone. For an ellipse the bound would be pi;
-# under the affine flow a triangle lasts longest.
+# A convex shape vanishes if its area is below this many scale². For an ellipse the bound would be
+# pi; under the affine flow a triangle lasts longest.
 _SURELY_GONE = 2.7
 _BOX_SURELY_GONE = 2.75
 
 
 class Schedule(NamedTuple):
-    """How to reach a scale. It is the same for every curve, so that neighbours move alike."""
+    """The time steps that reach a scale. All curves share them, so that neighbours move alike."""
 
     affine: bool
     steps: Floats  # a row for each, see flow_step
@@ -34,17 +34,17 @@ class Schedule(NamedTuple):
 
     @property
     def smallest_box(self) -> float:
-        """A closed curve whose bounding box has no more area than this vanishes."""
+        """The area of bounding box up to which a closed curve is sure to vanish."""
         return float(_BOX_SURELY_GONE * self.remaining[0])
 
 
 def line_reach(scale: float) -> float:
-    """In pixels. Beyond this, a line's course hardly affects how it is shortened."""
+    """Return the distance in pixels beyond which a line hardly affects its own shortening."""
     return 16 + 12 * scale
 
 
 def displacement(curvature: Floats, scale: float, flow: str) -> Floats:
-    """Roughly how far the flow has moved vertices that end with this curvature, all in pixels."""
+    """Estimate how far the flow has moved vertices that end with this curvature, all in pixels."""
     power = 4 / 3 if flow == "affine" else 2.0
     radius = 1 / (np.abs(curvature) + 1e-9)
     return np.asarray(np.sign(curvature) * ((radius**power + scale**power) ** (1 / power) - radius))
@@ -53,14 +53,17 @@ def displacement(curvature: Floats, scale: float, flow: str) -> Floats:
 def schedule_for(
     scale: float, flow: str, pixel_size: Pair = (1.0, 1.0), refine: float = 1.0
 ) -> Schedule:
-    """``refine`` divides the steps in space and time, to study convergence."""
+    """Return the time steps and the vertex spacing that take a flow to ``scale``.
+
+    ``refine`` divides the steps in space and time, to study convergence.
+    """
     affine = flow == "affine"
     power = 4 / 3 if affine else 2.0
     # Long steps would let the pixel grid's ripples slow the affine flow.
     wanted = 7 + 3.5 * math.log2(1 + scale) + 5 * min(max(scale - 2, 0), 60)
     count = math.ceil(refine * wanted) if scale > 1e-3 else 0
-    # Short steps first, while the pixel grid's corners are being rounded. The first and a
-    # short last one damp ripples; those between are second-order.
+    # Steps are short at first, while the pixel grid's corners are being rounded. The first step and
+    # a short last one damp ripples; those between are second-order.
     durations = (np.arange(count) + 0.5) ** 0.7
     durations[-1:] *= 0.2
     durations *= scale**power / power / max(durations.sum(), 1.0)
@@ -86,12 +89,15 @@ class _Scratch(NamedTuple):
 
 
 def shorten(curves: Curves, schedule: Schedule) -> Curves:
-    """The curves that survive, in their order. Shares no memory with the input."""
+    """Shorten the curves, and return those that survive, in their order and in new arrays."""
     return _shorten(curves, schedule, rows=4)[0]
 
 
 def shorten_with_places(curves: Curves, schedule: Schedule) -> tuple[Curves, Floats]:
-    """Also where each vertex began: a fractional index into its curve, which may wrap around."""
+    """Shorten the curves, and also return where each vertex began on its original curve.
+
+    That is a fractional vertex index, which may wrap around.
+    """
     if len(schedule.steps) == 0:
         places = np.arange(len(curves.rows), dtype=float) - curves.offsets[curves.owners()]
         return shorten(curves, schedule), places
@@ -135,7 +141,7 @@ def _room_needed(curves: Curves, schedule: Schedule) -> tuple[int, int]:
 
 @kernel
 def _extent(rows: Floats, cols: Floats) -> tuple[float, float, float]:
-    """The areas of the bounding box, of the bounding octagon and of the polygon."""
+    """Return the areas of the bounding box, the bounding octagon and the polygon."""
     top = bottom = left = right = low_sum = high_sum = low_gap = high_gap = area = 0.0
     for i in range(len(rows) - 1):
         y, x = rows[i + 1] - rows[0], cols[i + 1] - cols[0]
@@ -153,7 +159,7 @@ def _extent(rows: Floats, cols: Floats) -> tuple[float, float, float]:
 def _vanishes(rows: Floats, cols: Floats, ends: Ends, affine: bool, scale2: float) -> bool:
     box, octagon, area = _extent(rows, cols)
     if ends[0] == CLOSED:
-        if not affine or area > 0.9 * octagon:  # the law of the area, exact or nearly
+        if not affine or area > 0.9 * octagon:  # the area law holds, exactly or nearly
             return area <= math.pi * scale2
         return octagon <= _SURELY_GONE * scale2
     if LOOSE in ends:
@@ -166,7 +172,7 @@ def _vanishes(rows: Floats, cols: Floats, ends: Ends, affine: bool, scale2: floa
 
 @inlined
 def _outermost(rows: Floats, cols: Floats) -> int:
-    """A first vertex that does not depend on how the image is turned, flipped or cropped."""
+    """Return the vertex farthest from the centroid, which rotation, flips and crops preserve."""
     middle_row, middle_col = 0.0, 0.0
     for i in range(len(rows)):
         middle_row += rows[i]
@@ -195,7 +201,7 @@ def _load(rows: Floats, cols: Floats, first: int, stretch: float, into: Floats) 
 
 @kernel
 def _evolve(count: int, ends: Ends, schedule: Schedule, scratch: _Scratch, room: int) -> int:
-    """Shorten ``scratch.current``. Returns its new number of vertices: none if it vanished."""
+    """Shorten ``scratch.current``, and return its new number of vertices, or 0 if it vanished."""
     current, spare, lengths, along, edge_of, mass = scratch
     is_open = int(ends[0] != CLOSED)
     steps, lap = len(schedule.steps), count

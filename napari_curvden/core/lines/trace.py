@@ -35,7 +35,7 @@ def level_indices(curves: Curves) -> Ints:
 
 
 def trace(terrain: Terrain, first: int, smallest_box: float, work: Work) -> Iterator[Curves]:
-    """The lines of one sweep of levels, in batches that share one buffer.
+    """Yield the lines of one sweep of levels, in batches that share one buffer.
 
     Closed lines whose bounding box has no more area than ``smallest_box`` may be left out.
     """
@@ -62,7 +62,10 @@ def _buffers(vertices: int) -> tuple[Curves, Ints]:
 
 @inlined
 def start_edgel(position: int, height: int, width: int) -> Edgel:
-    """Starts are numbered along the four walls, heading inward, then over the pixels."""
+    """Return the edgel of a start. Starts are numbered along the four borders, then by pixel.
+
+    Those on a border head inward.
+    """
     if position >= 2 * (height + width):
         y, x = divmod(position - 2 * (height + width), width)
         return y, x, 1, 0
@@ -100,7 +103,7 @@ def _find_starts(ranks: Ints, first: int, pending: Ints) -> None:
 
 @inlined
 def next_edgel(terrain: Terrain, level: int, y: int, x: int, dy: int, dx: int) -> Edgel:
-    """Where the line leaves the cell ahead."""
+    """Return the edgel at which the line leaves the cell ahead."""
     ranks = terrain.ranks
     ahead_y, ahead_x = y + dy, x + dx
     past_high = ranks[np.uint64(ahead_y), np.uint64(ahead_x)] > level
@@ -124,7 +127,7 @@ def faces_wall(y: int, x: int, dy: int, dx: int, height: int, width: int) -> boo
 def _follow(
     terrain: Terrain, level: int, start: Edgel, bit: int, starts: Ints, path: Ints
 ) -> tuple[int, int]:
-    """Record a line's edgels, as far as there is room. Returns their count and box's area."""
+    """Record as many of a line's edgels as fit, and return their count and bounding box's area."""
     height, width = terrain.ranks.shape
     y, x, dy, dx = start
     top, bottom, left, right = y, y, x, x
@@ -201,7 +204,7 @@ def _place_vertices(
     edgel = _edgel_at(path, 0)
     entry = _crossing_of(terrain.values, level, edgel)
     if not closed:
-        at = _put(out, at, edgel, entry, -0.5)  # in the mirrored image it meets the wall squarely
+        at = _put(out, at, edgel, entry, -0.5)  # the mirrored line meets the border squarely
     for step in range(1, steps + closed):
         following = _edgel_at(path, step if step < steps else 0)
         leaving = _crossing_of(terrain.values, level, following)
@@ -241,7 +244,7 @@ def _trace_batch(
     path: Ints,
     out: Curves,
 ) -> tuple[int, int, int]:
-    """Fill ``out``. Returns its lines, where to resume, and the room that the next one needs."""
+    """Trace lines into ``out``; return their count, where to resume, and the next line's size."""
     height, width = terrain.ranks.shape
     walls = 2 * (height + width)
     starts = pending[walls:]

@@ -1,1 +1,1 @@
-"""What noise an image has."""
+"""Estimation of an image's noise, and removal of hot pixels, stripes and repeated pixels."""

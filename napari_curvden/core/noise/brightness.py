@@ -17,7 +17,7 @@ def brightness(image: Floats) -> Floats:
 
 
 def relative_variance(plane: Floats, rows: slice, law: Law) -> Floats | float:
-    """At these rows of a plane, over the law's mean. The place has no part in it."""
+    """Return the noise variance at these rows, relative to its mean, from brightness alone."""
     if len(law.variance) == 1:
         return 1.0
     start, stop, _ = rows.indices(len(plane))

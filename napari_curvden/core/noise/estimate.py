@@ -1,4 +1,4 @@
-"""The law of one channel's noise, from patches of it."""
+"""Estimation of one channel's noise model from patches."""
 
 import itertools
 from functools import cache
@@ -13,10 +13,10 @@ from napari_curvden.core.noise.network import BRIGHTNESS_TERMS, KNOTS, Survey
 from napari_curvden.core.noise.patches import Patches
 from napari_curvden.core.types import Floats
 
-# Less than these, as logarithms of energies, is within the estimate's own error.
+# Differences in log energy below these are within the estimate's own error.
 _LEAST_COLOUR, _LEAST_SPREAD = 0.07, 0.06
 _EMPTIEST_BAND = np.log(0.003)
-_RINGS, _ENOUGH_FOR_RINGS = (0, 0.18, 0.28, 0.36, 0.42, 0.47), 200  # radii in sides; patches
+_RINGS, _ENOUGH_FOR_RINGS = (0, 0.18, 0.28, 0.36, 0.42, 0.47), 200  # radii / side; patches
 _SAME_KIND, _MISSED = 0.45, 0.2  # logarithms of energies
 _FALLING = 2.0  # the variance in the darkest parts over that in the brightest
 _RARE_NOISE = 0.002  # of the patches. With fewer that show any, the image is a drawing
@@ -40,7 +40,10 @@ _LIBRARY = SimpleNamespace(
 
 
 def estimate(found: Patches, whole: tuple[int, ...] | None = None) -> Law:
-    """The noise may vary with place only if the patches lie in a plane of the ``whole`` shape."""
+    """Estimate the noise model from patches.
+
+    It may vary with position only if ``whole``, the shape of the patches' plane, is given.
+    """
     law = _judged(found, whole)
     if law.spectrum is not WHITE and law.variance[0] > _FALLING * law.variance[-1]:
         law = _with_grain_of_the_dark(law, found)
@@ -50,9 +53,10 @@ def estimate(found: Patches, whole: tuple[int, ...] | None = None) -> Law:
 
 
 def _with_grain_of_the_dark(law: Law, found: Patches) -> Law:
-    """Corrected MRI is noisiest in the air, beside which a body's texture can pass for quiet noise.
+    """Re-estimate the noise from the dark parts alone, and adopt their spectrum if it is finer.
 
-    So the dark parts are judged alone. If their noise is finer, the rest is judged by its finest.
+    Corrected MRI is noisiest in the air, beside which a body's texture can pass for weak noise. The
+    variance of the brighter parts is then taken from their finest band.
     """
     expected = np.interp(found.brightness, law.brightness, law.variance)
     middle = np.sqrt(expected.min() * expected.max())
@@ -67,9 +71,10 @@ def _with_grain_of_the_dark(law: Law, found: Patches) -> Law:
 
 
 def _with_dome(law: Law, found: Patches, whole: tuple[int, ...]) -> Law:
-    """A scan is noisiest in its middle, which can pass for texture beside the quieter rim.
+    """Raise the variance toward the centre, where concentric rings show more noise than expected.
 
-    So each ring about the middle is judged alone. It counts if it has the same kind of noise.
+    A scan is noisiest in its centre, which can pass for texture beside the quieter rim. So each
+    ring is estimated alone, and counts if its noise has the same spectrum.
     """
     waves = cosines(found.places[:, 0])[:, :, None] * cosines(found.places[:, 1])[:, None]
     waves = waves.reshape(len(waves), -1)
@@ -104,7 +109,7 @@ def _judged(found: Patches, whole: tuple[int, ...] | None) -> Law:
         return Law.white(0.0)
     found = patches.chosen(found._replace(values=values), noisy)
     described, level = features.describe(found.values)
-    # Both ways round, so that the answer turns with the image.
+    # Averaging over both orientations makes the estimate symmetric under transposition.
     ways = (described, found.places), (features.transposed(described), found.places[:, ::-1])
     surveys = [network.survey(each, level, found.brightness, places) for each, places in ways]
     both = Survey(*map(np.concatenate, zip(*surveys, strict=True)))
@@ -143,7 +148,10 @@ def _spectrum(verdict: network.Verdict) -> Spectrum:
 
 
 def _following(law: Law, knots: Floats, variances: Floats, reach: Floats) -> Law:
-    """Specks are brighter than the mean of any patch, so photon noise goes on beyond the knots."""
+    """Return the law with its variance as a function of brightness, extended beyond the knots.
+
+    Specks are brighter than the mean of any patch, so photon noise must be extrapolated.
+    """
     low, high = 2, -3
     run = knots[high] - knots[low]
     gain = max((variances[high] - variances[low]) / run, 0.0) if run > 0 else 0.0

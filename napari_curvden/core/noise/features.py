@@ -1,7 +1,7 @@
-"""What a patch shows of the noise: its spectrum, and how unlike noise its shapes are.
+"""Features of a patch: its spectrum, and statistics that tell structure from noise.
 
-Noise is even across a patch, has mild extremes and favours no direction of its own. Spots, edges
-and fibres do not. Changing this file calls for a new fit of the estimator.
+Noise is stationary across a patch, has light tails and favours no direction of its own. Spots,
+edges and fibres differ. Changing this file calls for retraining the estimator.
 """
 
 import numpy as np
@@ -22,8 +22,8 @@ _TRENDS = np.array(
     [np.outer(*_POLYNOMIALS[[a, b]]) for a, b in ((0, 1), (1, 0), (0, 2), (1, 1), (2, 0))],
     np.float32,
 )
-# Summed over each quarter of a patch: three powers of the Laplacian, four of the blurred patch,
-# and that one's structure tensor.
+# Each quarter of a patch has sums of three powers of the Laplacian, four powers of the blurred
+# patch, and the blurred patch's structure tensor.
 _FINE, _SOFT, _TENSOR, _SUMS = 0, 3, 7, 10
 _GROUP = 64  # patches side by side, so that loops over them are vectorised and stay in the cache
 
@@ -36,7 +36,7 @@ def _add(target: Floats, source: Floats, factor: float | np.float32) -> None:
 
 @kernel
 def _level(patches: Floats, trends: Floats) -> None:
-    """A steep slope would leak into every band."""
+    """Remove each patch's quadratic trend in place, as a steep slope would leak into every band."""
     for k in range(len(_TRENDS)):
         for y, x in np.ndindex(SIDE, SIDE):
             _add(trends[k], patches[y, x], _TRENDS[k, y, x])
@@ -93,7 +93,7 @@ def _quarter_sums(patches: Floats, soft: Floats, sums: Floats) -> None:
 
 
 def _sums(values: Floats) -> list[Floats]:
-    """The trends, the bands' energies and the quarters' sums, with the patches' axis first."""
+    """Return the trends, the bands' energies and the quarters' sums, with the patch axis first."""
     groups = -(-len(values) // _GROUP)
     trends, energies, sums = (
         np.zeros((groups, *shape, _GROUP), np.float32)
@@ -111,7 +111,7 @@ def _sums(values: Floats) -> list[Floats]:
 
 
 def _tails(second: Floats, third: Floats, fourth: Floats) -> list[Floats]:
-    """From central moments."""
+    """Return logarithmic measures of kurtosis and skewness, given the central moments."""
     second = np.maximum(second, 0) + 1e-30
     return [
         np.log1p(np.maximum(fourth, 0) / second**2) - 1.4,
@@ -141,7 +141,7 @@ def _shapes(sums: Floats) -> list[Floats]:
 
 
 def describe(values: Floats) -> tuple[Floats, Floats]:
-    """For each standardised patch: features that have no unit, and the logarithm of its energy."""
+    """Return each standardised patch's dimensionless features, and the logarithm of its energy."""
     trends, energies, sums = _sums(values)
     energies = (energies / np.outer(_BAND_SIZES, _BAND_SIZES)).reshape(len(values), -1)[:, 1:]
     logs = np.log(energies + 1e-9 * energies.max(axis=1, keepdims=True) + 1e-30, dtype=np.float32)
@@ -160,6 +160,6 @@ def describe(values: Floats) -> tuple[Floats, Floats]:
 
 
 def transposed(features: Floats) -> Floats:
-    """What ``describe`` gives if rows and columns change places."""
+    """Return the features that ``describe`` would give for the transposed patches."""
     bands = np.arange(_BANDS**2).reshape(_BANDS, -1).T.ravel()[1:] - 1
     return features[..., np.append(bands, np.arange(len(bands), FEATURES))]

@@ -1,7 +1,7 @@
-"""Hot and dead pixels, alone or in small clusters: spikes that are plainly not light.
+"""Detection and replacement of hot and dead pixels, alone or in small clusters.
 
-Light that has passed through a lens leaves a glow on the pixels beside it. A single photon leaves
-none, but it is no taller than the other photons.
+Light that has passed through a lens leaves a glow on the pixels beside it, and a hot pixel does
+not. A single photon leaves none either, but it is no taller than the other photons.
 """
 
 from collections.abc import Sequence
@@ -14,25 +14,25 @@ from napari_curvden.core.types import Bools, Floats, Ints
 REACH = 3
 _LARGEST_CLUSTER = 4
 _MEMBER, _BRIGHTEST_MEMBER = 0.3, 1.5  # of the spike's height
-# The least glow that optics leave, as a share of the height: beside one pixel, and beside a
+# Optics leave at least this glow, as a fraction of the height, beside one pixel and beside a
 # cluster, which a sharp spot between pixels can mimic.
 _GLOW, _CLUSTER_GLOW = 0.1, 0.025
 _DOUBT = 1.5  # local deviations that are added to the glow
-_TALLER = 3.5  # than all but the rarest pixels
+_TALLER = 3.5  # times the prominence of all but the rarest pixels
 _RARE = 0.008  # of the pixels
 _WAYS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 _RINGS = np.abs(np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]).max(axis=0)
 
 
 class Limits(NamedTuple):
-    """Settled once for a channel, so that all its parts are treated alike."""
+    """A channel's thresholds for hot pixels, fixed once so that all its tiles are treated alike."""
 
     least: float  # the lowest spike that may be hot
     photon: float  # the step between values, if photons were counted; else 0
 
 
 def _prominence(plane: Floats) -> Floats:
-    """How far each pixel lies above, or below, all four that are two away."""
+    """Return how far each pixel lies above, or below, all four pixels at a distance of two."""
     padded = np.pad(plane, 2, "reflect")
     others = padded[:-4, 2:-2], padded[4:, 2:-2], padded[2:-2, :-4], padded[2:-2, 4:]
     low, high = (way(way(*others[:2]), way(*others[2:])) for way in (np.minimum, np.maximum))
@@ -64,7 +64,7 @@ def limits_of(planes: Sequence[Floats]) -> Limits:
 
 
 def _is_lit(plane: Floats) -> bool:
-    """Whether the picture has more to it than noise and spikes."""
+    """Return whether the plane has more structure than noise and spikes."""
     rows, cols = (size // 6 for size in plane.shape)
     blocks = np.nan_to_num(plane[: 6 * rows, : 6 * cols]).reshape(rows, 6, cols, 6).swapaxes(1, 2)
     low, middle, high = np.sort(blocks.reshape(-1, 36), axis=1)[:, [6, 18, 29]].T
@@ -72,7 +72,7 @@ def _is_lit(plane: Floats) -> bool:
 
 
 def remove(plane: Floats, limits: Limits) -> tuple[Ints, Ints]:
-    """In place. Returns the rows and the columns of the pixels that were replaced."""
+    """Replace hot and dead pixels in place, and return their rows and columns."""
     nothing = np.empty(0, np.int64)
     if min(plane.shape) <= 2 * REACH or limits.least == np.inf:
         return nothing, nothing
@@ -95,7 +95,7 @@ def remove(plane: Floats, limits: Limits) -> tuple[Ints, Ints]:
 
 
 def _clusters(squares: Floats, photon: float) -> tuple[Bools, Floats]:
-    """Which pixels of each square about a spike are hot, and the value that they should take."""
+    """Return a mask of the hot pixels in the square around each spike, and their new value."""
     ground = np.median(squares[:, _RINGS == 2], axis=1)[:, None, None]
     height = squares[:, REACH, REACH, None, None] - ground
     shares = (squares - ground) / np.where(height == 0, np.inf, height)
@@ -112,7 +112,7 @@ def _clusters(squares: Floats, photon: float) -> tuple[Bools, Floats]:
         np.median(np.abs(steps), axis=1), photon / (np.abs(height.ravel()) + 1e-300)
     )
     is_hot = np.maximum(glow, 0) + _DOUBT * spread < np.where(sizes > 1, _CLUSTER_GLOW, _GLOW)
-    # A line or a corner goes on beyond the cluster. A dot on a flawless ground was drawn.
+    # A line or a corner continues beyond the cluster, and a dot on a noiseless ground was drawn.
     is_hot &= (sizes <= _LARGEST_CLUSTER) & (spread > 0)
     is_hot &= np.count_nonzero(shares[:, _RINGS == 2] > _MEMBER, axis=1) < 2
     is_hot &= shares[:, _RINGS == 1].max(axis=1) < _BRIGHTEST_MEMBER

@@ -1,4 +1,4 @@
-"""The noise of one channel."""
+"""The noise model of one channel."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ PLACE_ORDERS = 6  # cosines along each axis
 
 
 class Spectrum(NamedTuple):
-    """``bands`` are the logarithms of its energies, over those of white noise of equal variance.
+    """The noise's power spectrum, as log energies relative to white noise of equal variance.
 
-    They are those of the fitted flow: the gradient down at four scales, the gradient across, the
-    Hessian, and last the finest twist.
+    The ``bands`` are those of the fitted flow: the vertical gradient, the horizontal gradient and
+    the Hessian at four scales each, and last the finest twist (uxxyy).
     """
 
     bands: Floats
@@ -25,14 +25,14 @@ WHITE = Spectrum(np.zeros(BANDS), (0.0, 0.0))
 
 
 def cosines(shares: Floats) -> Floats:
-    """Of places along an axis, from 0 to 1."""
+    """Return the cosine basis at positions along an axis, which run from 0 to 1."""
     return np.cos(np.pi * shares[..., None] * np.arange(PLACE_ORDERS))
 
 
 class Place(NamedTuple):
-    """A smooth factor on the variance, whose mean over the plane is near 1."""
+    """The noise's spatial variation: a smooth factor on the variance, with a mean near 1."""
 
-    terms: Floats  # of its logarithm, as (cosine down, cosine across)
+    terms: Floats  # cosine coefficients of its logarithm, as (down, across)
     whole: tuple[int, ...]  # the plane that it was measured on
     corner: tuple[int, ...] = (0, 0)  # in that plane, of the pixel that is now (0, 0)
 
@@ -46,7 +46,7 @@ class Place(NamedTuple):
 
 
 class Law(NamedTuple):
-    """The variance is linear between the knots of brightness, and constant beyond them."""
+    """A noise model. Its variance is linear between knots of brightness, and constant beyond."""
 
     brightness: Floats
     variance: Floats
@@ -54,7 +54,7 @@ class Law(NamedTuple):
     gain: float = 0.0  # how fast the variance grows with brightness: the size of a photon
     spectrum: Spectrum = WHITE
     place: Place | None = None
-    # The rest of the law is of what remains once these two are undone.
+    # The other fields describe the noise that remains once these two artefacts are removed.
     stripes: Pair = (0.0, 0.0)  # the spread of the rows' offsets, and of the columns'
     repeats: Pair = (1.0, 1.0)  # how often an enlargement repeated each row, and each column
 
@@ -73,7 +73,7 @@ class Law(NamedTuple):
         return self._replace(place=None, stripes=(0.0, 0.0), repeats=(1.0, 1.0))
 
     def in_noises(self, middle: float) -> "Law":
-        """The law of (image - middle) / sigma."""
+        """Return the noise model of (image - middle) / sigma."""
         return self._replace(
             brightness=(self.brightness - middle) / self.sigma,
             variance=self.variance / self.sigma**2,

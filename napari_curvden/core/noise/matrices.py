@@ -8,7 +8,7 @@ from napari_curvden.core.types import Floats
 
 
 def product(left: Floats, right: Floats) -> Floats:
-    """As ``np.matmul`` in single precision. ``left`` is a stack, and ``right`` may be one."""
+    """Return ``left @ right`` in single precision. ``left`` is a stack; ``right`` may be one."""
     columns = right.shape[-1]
     wide = np.zeros((len(left), right.shape[-2], -(-columns // WIDTH) * WIDTH), np.float32)
     wide[..., :columns] = right
@@ -20,7 +20,7 @@ def product(left: Floats, right: Floats) -> Floats:
 
 @kernel
 def _multiply(left: Floats, right: Floats, out: Floats) -> None:
-    """Four rows at a time, whose sums stay in registers. The last row may be done again."""
+    """Multiply four rows at a time to keep sums in registers. The last row may be repeated."""
     (rows, inner), columns = left.shape, out.shape[1]
     for i in range(0, rows, 4):
         j, k, m = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)

@@ -1,9 +1,9 @@
-"""A small fitted network that tells an image's noise from its texture.
+"""A small neural network, which we trained, that tells an image's noise from its texture.
 
-Each patch is compared with all patches, with those of like brightness and with those nearby. It
-then says what noise it sees, and how surely. A ridge regression of those on brightness and place
-gives the law. The fit runs this same code on PyTorch's tensors, so ``xp`` is the array library.
-Changing this file calls for a new fit.
+Each patch is compared with all patches, with those of similar brightness and with those nearby. It
+then gives an estimate of the noise and a precision. A ridge regression of these estimates on
+brightness and position gives the noise model. Training runs this same code on PyTorch's tensors, so
+``xp`` is the array library. Changing this file calls for retraining.
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from napari_curvden.core.noise.features import FEATURES
 from napari_curvden.core.noise.law import BANDS, PLACE_ORDERS, cosines
 from napari_curvden.core.types import Floats
 
-# Shares of the patches. Bright objects are often rare, so the knots crowd toward the ends.
+# The knots are quantiles of brightness. Bright objects are often rare, so they crowd at the ends.
 KNOTS = (0, 0.01, 0.04, 0.12, 0.25, 0.42, 0.58, 0.75, 0.88, 0.96, 0.99, 1)
 _DARK = (0.004, 0.04, 0.4)  # of the range: where photon noise might equal the camera's own
 _GRID = 6  # neighbourhoods along each side
@@ -39,13 +39,13 @@ SHAPES = {
 
 
 class Survey(NamedTuple):
-    """Each is (image, patch, ...)."""
+    """The network's inputs. Each field has the shape (image, patch, ...)."""
 
     features: Any
     level: Any  # the logarithm of the patch's energy, less the image's median
     counts: Any  # 1, or 0 for the padding of a batch
-    alike: Any  # its shares in the knots of brightness
-    near: Any  # and in the neighbourhoods
+    alike: Any  # its interpolation weights for the knots of brightness
+    near: Any  # its interpolation weights for the neighbourhoods
     terms: Any  # of the regression
 
 
@@ -53,25 +53,28 @@ class Verdict(NamedTuple):
     coefficients: Any  # of the terms. They give the logarithm of the variance, as ``level`` does
     bands: Any
     correlation: Any
-    seen: Any  # what each patch says alone
+    seen: Any  # each patch's own estimate
     precision: Any
 
 
 def _shares(values: Floats, knots: Floats) -> Floats:
-    """Of each value in the two knots beside it."""
+    """Return each value's linear interpolation weights for the knots."""
     at = np.interp(values, knots, np.arange(len(knots)))
     return np.asarray(np.maximum(1 - np.abs(at[:, None] - np.arange(len(knots))), 0), np.float32)
 
 
 def brightness_terms(brightness: Floats, knots: Floats) -> Floats:
-    """Photon noise makes the logarithm of the variance that of the light, or of its negative."""
+    """Return the terms of the regression of log variance on brightness.
+
+    With photon noise, log variance follows the logarithm of the brightness, or of its negative.
+    """
     light = ((brightness - knots[0]) / (knots[-1] - knots[0] or 1.0))[:, None]
     logs = [np.log((side + _DARK) / (0.5 + np.array(_DARK))) for side in (light, 1 - light)]
     return np.column_stack([np.ones(len(light)), *logs, _shares(brightness, knots)])
 
 
 def survey(features: Floats, level: Floats, brightness: Floats, places: Floats) -> Survey:
-    """Of one image."""
+    """Return the network's inputs for the patches of one image."""
     count, knots = len(level), np.quantile(brightness, KNOTS)
     down, across = (_shares(side, np.linspace(0.05, 0.95, _GRID)) for side in places.T)
     waves = cosines(places[:, 0])[:, :, None] * cosines(places[:, 1])[:, None]
@@ -93,7 +96,7 @@ def judge(weights: Mapping[str, Any], given: Survey, xp: Any) -> Verdict:
         return xp.matmul(values, weights[name][:-1]) + weights[name][-1]
 
     def pooled(shares: Any, trust: Any, values: Any) -> Any:
-        """For each pool, the mean of its patches' values."""
+        """Return the weighted mean of the patches' values in each pool."""
         trusted = (shares * trust).swapaxes(1, 2)
         return xp.matmul(trusted, values) / (trusted.sum(2)[..., None] + 1e-12)
 
@@ -113,7 +116,7 @@ def judge(weights: Mapping[str, Any], given: Survey, xp: Any) -> Verdict:
     precision, size = trust[..., :1], xp.log(given.counts.sum(1)[..., None]) / 2 - 2.5
     means = (pooled(given.counts, each, state) for each in (trust[..., 1:], given.counts))
     overall = layer("overall", layer("summed", *means, size).clip(0))[:, 0]
-    # The first term, the mean, is free. The others are held to zero by their group's stiffness.
+    # The intercept is free. The other terms are shrunk toward zero by their group's penalty.
     stiffness = xp.exp(3 + 10 * xp.tanh(overall[:, BANDS + 2 :] / 5))[:, _GROUPS]
     stiffness = stiffness * xp.asarray((_GROUPS > 0).astype(np.float32))
     weighted = (given.terms * precision).swapaxes(1, 2)

@@ -10,9 +10,10 @@ _SPREADS = 6.0  # median deviations; about 4 σ of Gaussian noise
 
 
 def remove(block: Floats) -> Floats:
-    """A pixel that stands out, and that no two neighbours resemble, takes the local median.
+    """Return a copy in which outliers are replaced by the median of their neighbours.
 
-    So a thin line or a corner stays. A second pass gets those that hid each other.
+    A pixel that two neighbours resemble is kept, which preserves thin lines and corners. A second
+    pass catches outliers that masked each other.
     """
     block = block.copy()
     for plane in block.reshape(-1, *block.shape[-2:]):

@@ -1,4 +1,4 @@
-"""Small squares of an image, by which its noise is judged."""
+"""Small square patches of an image, from which its noise is estimated."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,13 @@ _LARGEST = 1e7  # times the usual patch's contrast; single precision must hold i
 class Patches(NamedTuple):
     values: Floats  # (patch, row, column)
     brightness: Floats
-    places: Floats  # (patch, 2): of each centre, as shares of the whole plane
+    places: Floats  # (patch, 2): each centre, as fractions of the whole plane
 
 
 def sample(plane: Array, wanted: int, box: Floats | None = None) -> Patches:
-    """About ``wanted`` patches, without those that have missing pixels.
+    """Return about ``wanted`` patches, leaving out those that have missing pixels.
 
-    ``box`` is where the plane begins and ends in a larger one, as (2, 2) shares of that.
+    ``box`` is where the plane begins and ends in a larger one, as (2, 2) fractions of that.
     """
     if min(plane.shape) < SIDE:  # its rows, laid end to end, still show the noise's size
         line = (plane if plane.shape[1] >= plane.shape[0] else plane.T).ravel()
@@ -28,7 +28,7 @@ def sample(plane: Array, wanted: int, box: Floats | None = None) -> Patches:
         if not plane.size:
             return Patches(np.empty((0, SIDE, SIDE)), np.empty(0), np.empty((0, 2)))
     stride = max((plane.size / wanted) ** 0.5, SIDE / 2)
-    # From border to border, so that a flipped plane has the same patches.
+    # The grid runs from border to border, so that a flipped plane has the same patches.
     rows, cols = (
         np.linspace(0, size - SIDE, round((size - SIDE) / stride) + 1).round().astype(int)
         for size in plane.shape
@@ -51,7 +51,7 @@ def joined(several: list[Patches]) -> Patches:
 
 
 def standardised(values: Array) -> tuple[Floats, float]:
-    """In single precision, without their means; and the unit that they are now in."""
+    """Return the patches centred and scaled, in single precision, and the scale that was used."""
     centred = values - values.mean(axis=(1, 2), keepdims=True, dtype=np.result_type(values, "f4"))
     sizes = np.abs(centred[:, ::5, ::5]).max(axis=(1, 2))
     unit = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
@@ -59,7 +59,7 @@ def standardised(values: Array) -> tuple[Floats, float]:
 
 
 def has_noise(values: Floats) -> Bools:
-    """False for padding, saturation and drawn shapes: patches made mostly of level plateaus.
+    """Return which patches hold noise, and not the plateaus of padding, saturation or a drawing.
 
     Sparse photons also leave most neighbours equal, but their steps come in pairs, up and down.
     """
@@ -71,7 +71,7 @@ def has_noise(values: Floats) -> Bools:
 
 
 def level_share(values: Floats) -> Floats:
-    """Of each patch's pairs of neighbours, those that are equal."""
+    """Return the fraction of each patch's pairs of neighbouring pixels that are equal."""
     down, across = values[:, 1:] == values[:, :-1], values[:, :, 1:] == values[:, :, :-1]
     pairs = sum(
         equal.reshape(len(values), -1).sum(axis=1, dtype=np.uint16) for equal in (down, across)

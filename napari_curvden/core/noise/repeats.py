@@ -17,7 +17,7 @@ def _differing(planes: Array, axis: int) -> Bools:
 
 
 def measure(plane: Floats) -> Pair:
-    """How many times each row, and each column, is there on average."""
+    """Return how many times each row, and each column, occurs on average."""
 
     def along(axis: int) -> float:
         runs = np.diff(np.flatnonzero(_differing(plane, axis)))

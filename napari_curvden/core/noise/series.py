@@ -1,7 +1,7 @@
-"""The law of one channel's noise, from several planes and from the planes beside them.
+"""Estimation of one channel's noise from several planes and their neighbours.
 
 What two neighbouring planes have in common cancels in their difference, and the noise stays. So a
-stack can tell noise from texture where one picture cannot.
+stack can tell noise from texture where a single image cannot.
 """
 
 from typing import NamedTuple
@@ -18,8 +18,8 @@ from napari_curvden.core.types import Floats, Pair
 _PATCHES, _MORE_FOR_A_STACK = 1024, 1.5
 _FEW = 4
 _FLATTER = 1.05  # at most, times the planes' own variance; else they are unrelated pictures
-# The share of a plane's noise that its difference from the next one holds. Much less than all, and
-# they share their noise, as thin slices do. Next to none, and one is a copy of the other.
+# These are fractions of a plane's noise that remain in its difference from the next. Much less than
+# 1 means that they share noise, as thin slices do. Nearly 0 means that one is a copy.
 _INDEPENDENT, _FIXED_PATTERN, _COPIED = 0.8, 0.4, 0.03
 _MOVED = 0.04  # of correlation, beyond chance
 _ENOUGH_FOR_MOTION = 256  # patches
@@ -28,7 +28,7 @@ _ENOUGH_FOR_MOTION = 256  # patches
 class Sample(NamedTuple):
     plane: Floats  # with NaN where it is missing
     beside: Floats | None
-    box: Floats  # where it begins and ends in the whole plane, as (2, 2) shares of that
+    box: Floats  # its start and end, as (2, 2) fractions of the whole plane
 
 
 def a_few(samples: list[Sample]) -> list[Sample]:
@@ -36,7 +36,7 @@ def a_few(samples: list[Sample]) -> list[Sample]:
 
 
 def law_of(samples: list[Sample], whole: tuple[int, ...], is_volume: bool) -> tuple[Law, float]:
-    """And the noise's correlation between neighbouring planes."""
+    """Return the noise model, and the noise's correlation between neighbouring planes."""
     if not samples:
         return Law.white(0.0), 0.0
     enlarged = _usual([repeats.measure(sample.plane) for sample in a_few(samples)])
@@ -76,7 +76,7 @@ def _reduced(sample: Sample, enlarged: Pair) -> Sample:
 
 
 def _difference_and_mean(first: Patches, second: Patches) -> tuple[Patches, Patches]:
-    """Of the patches that both have."""
+    """Return the difference over √2, and the mean, of the patches that both planes have."""
     here, there = first.places @ [1, 1j], second.places @ [1, 1j]
     _, one, other = np.intersect1d(here, there, return_indices=True)
     before, after = first.values[one], second.values[other]
@@ -92,9 +92,10 @@ def _holds_more(of_changes: Law, alone: Law) -> bool:
 
 
 def _shows_motion(changes: Patches, means: Patches) -> bool:
-    """Fine texture that moves passes for noise. But its change resembles the picture, shifted.
+    """Return whether the differences come from fine texture that moves, which passes for noise.
 
-    Noise does so only by chance, and just as much when the picture is turned upside down.
+    Such a difference correlates with the shifted image. Noise does so only by chance, and just as
+    much when the image is turned upside down.
     """
     every = len(changes.values) // _ENOUGH_FOR_MOTION + 1
     change, mean = (
@@ -121,7 +122,10 @@ def _is_flatter(changes: Patches, own: Patches) -> bool:
 
 
 def surest_energy(law: Law, like: Law) -> float:
-    """In the fine band where a noise ``like`` this is strongest, and so is best measured."""
+    """Return the energy of ``law`` in the fine band where ``like`` is strongest.
+
+    A noise of that spectrum is best measured there.
+    """
     fine = [0, 1, 4, 5, 8, 9]
     # The finest bands hold the least of the picture, and the diagonal ones least of all.
     band = fine[int(np.argmax(like.spectrum.bands[fine] - [0.1, 0.8, 0.1, 0.8, 0, 0.7]))]

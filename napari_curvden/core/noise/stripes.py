@@ -1,4 +1,4 @@
-"""Offsets of whole rows or columns, as many cameras leave them."""
+"""Detection and removal of the row and column offsets that many cameras leave."""
 
 import numpy as np
 from scipy import fft
@@ -6,7 +6,7 @@ from scipy import fft
 from napari_curvden.core.types import Bools, Floats, Pair
 
 _SMALLEST_SIDE = 48  # px; fewer cannot tell stripes from the picture
-_COLUMNS = 256  # that are enough to measure by
+_COLUMNS = 256  # enough to estimate an offset from
 _CLEAR = 3.0  # times the variance of what the parts of a row do not share
 _MOST_COLOURED = 1.5  # offsets are independent from row to row; the picture's own bands are not
 _FAINTEST, _STRONGEST = 0.08, 3.5  # times the step between two pixels. More is a picture of lines
@@ -14,19 +14,19 @@ _EDGE = 4.0  # deviations: a greater step between two rows is the picture's
 
 
 def _spread(values: Floats) -> float:
-    """A standard deviation about zero that outliers do not move."""
+    """Return a robust standard deviation about zero, from the median absolute value."""
     return float(np.median(np.abs(values))) / 0.6745
 
 
 def _is_level(plane: Floats) -> Bools:
-    """Padding and saturation, which have no stripes."""
+    """Return a mask of flat pixels, such as padding and saturation, which have no stripes."""
     padded = np.pad(plane, 1, "edge")
     beside = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
     return np.asarray(np.logical_and.reduce([plane == other for other in beside]))
 
 
 def _typical(steps: Floats) -> tuple[Floats, float]:
-    """The mean along the last axis, without NaN and edges; and the spread about it."""
+    """Return a robust mean along the last axis, ignoring NaN and edges, and the spread about it."""
     known = np.isfinite(steps)
     counts, steps = np.maximum(known.sum(axis=-1), 1), np.where(known, steps, 0)
     centre = (steps.sum(axis=-1) / counts).astype(steps.dtype)
@@ -50,7 +50,7 @@ def _of_rows(plane: Floats) -> float:
         return 0.0
 
     def shared(profiles: Floats, signs: list[int]) -> float:
-        """The spread of what two halves of the rows have in common, if that is clear."""
+        """Return the spread of the offset that both halves of a row share, or 0 if unclear."""
         together, apart = _spread(profiles.sum(axis=1)), _spread((profiles * signs).sum(axis=1))
         is_clear = together > _CLEAR**0.5 * apart
         return together * (1 - (apart / together) ** 2) ** 0.5 / 4 if is_clear else 0.0
@@ -62,23 +62,23 @@ def _of_rows(plane: Floats) -> float:
 
 
 def measure(plane: Floats) -> Pair:
-    """The spread of the rows' offsets and of the columns', or 0 where there plainly are none."""
+    """Return the standard deviations of the row and the column offsets, or 0 where none show."""
     return _of_rows(plane), _of_rows(plane.T)
 
 
 def remove(plane: Floats, spreads: Pair) -> None:
-    """In place, by Wiener's filter on the rows' steps. Slow drifts may be light, and stay."""
+    """Remove stripes in place with a Wiener filter. Slow drifts may be signal, and are kept."""
     for rows, spread in zip((plane, plane.T), spreads, strict=True):
         if spread and min(rows.shape) > 8:
             live = ~_is_level(rows)
             steps = np.diff(np.where(live, rows, np.nan), axis=0)
             typical = _typical(steps)[0].astype(float) / spread
-            # The mean, not the median: offsets cancel in it, so it leaves no slope.
+            # Offsets cancel in the mean but not in the median, so the mean leaves no slope.
             usual = np.abs(typical - np.median(typical)) <= _EDGE * 2**0.5
             typical = np.where(usual, typical - typical[usual].mean(), 0)
             waves = fft.dct(np.append(0, np.cumsum(typical)), norm="ortho")[1:]
             squares = (2 * np.sin(np.pi / 2 * np.arange(1, len(rows)) / len(rows))) ** 2
-            # The picture's share falls as the frequency squared. Take its likeliest size.
+            # The image's power falls as 1 / frequency². Its size is found by maximum likelihood.
             totals = 1 + np.geomspace(1e-4, 10, 24)[:, None] / squares
             total = totals[np.argmin((np.log(totals) + waves**2 / totals).sum(axis=1))]
             offsets = spread * fft.idct(np.append(0, waves / total), norm="ortho")

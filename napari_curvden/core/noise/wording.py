@@ -1,4 +1,4 @@
-"""A noise's law in plain words."""
+"""Description of a noise model in plain words."""
 
 import numpy as np
 

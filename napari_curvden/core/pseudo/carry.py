@@ -14,9 +14,10 @@ from napari_curvden.core.types import Floats
 def side_colours(
     field: Field, traced: EdgelLines, curves: Curves, places: Floats, time: float
 ) -> Floats:
-    """(vertex, left or right, channel). ``places`` tell where on the traced line a vertex began.
+    """Return the colours beside the shortened lines, as (vertex, left or right, channel).
 
-    ``time`` is that of eq. 23, for vertices one unit apart.
+    ``places`` tell where on the traced line each vertex began. ``time`` is that of eq. 23, for
+    vertices one unit apart.
     """
     channels = field.colours.shape[2]
     longest = max(np.diff(c.offsets).max(initial=0) for c in (traced.curves, curves))
@@ -29,10 +30,11 @@ def side_colours(
 
 @inlined
 def _accumulate(field: Field, traced: EdgelLines, line: int, sums: Floats) -> int:
-    """Running sums of the side colours by arc length, and of that length, before each vertex.
+    """Fill ``sums`` with running integrals of the side colours and of arc length.
 
-    A side takes its node's colour, unless another line must lie between: then it takes the colour
-    halfway to that one. So a speck that vanishes leaves no trace on its neighbours.
+    Return the line's number of vertices. A side takes its node's colour, unless another line must
+    lie between: then it takes the colour halfway to that one. So a speck that vanishes leaves no
+    trace on its neighbours.
     """
     rows, cols, colours = traced.curves.rows, traced.curves.cols, field.colours
     start, stop = traced.curves.offsets[line], traced.curves.offsets[line + 1]
@@ -61,7 +63,10 @@ def _accumulate(field: Field, traced: EdgelLines, line: int, sums: Floats) -> in
 
 @inlined
 def _sum_until(sums: Floats, count: int, place: float, column: int) -> float:
-    """A vertex stands for half a unit of place on each side. Places wrap around."""
+    """Interpolate a running sum at the fractional vertex index ``place``, which wraps around.
+
+    Each vertex covers half a unit on each side.
+    """
     laps = math.floor((place + 0.5) / count)
     rest = place + 0.5 - laps * count
     i = min(max(int(rest), 0), count - 1)
@@ -73,7 +78,7 @@ def _sum_until(sums: Floats, count: int, place: float, column: int) -> float:
 def _carry(
     field: Field, traced: EdgelLines, curves: Curves, places: Floats, sums: Floats, sides: Floats
 ) -> None:
-    """Each vertex gets the mean over the stretch of the traced line that has shrunk into it."""
+    """Give each vertex the mean colours of the stretch of traced line that has shrunk into it."""
     columns = sides.shape[1]
     for curve in range(len(curves.tags)):
         count = _accumulate(field, traced, curves.tags[curve], sums)
@@ -92,7 +97,10 @@ def _carry(
 
 @kernel
 def _diffuse(curves: Curves, time: float, columns: int, old: Floats, sides: Floats) -> None:
-    """Eq. 23. Its step of 1/2 would leave alternating noise undamped; ours is at most 1/4."""
+    """Diffuse the side colours along each line, by eq. 23.
+
+    The paper's step of 1/2 would leave alternating noise undamped; ours is at most 1/4.
+    """
     steps = math.ceil(4 * time)
     step = np.float32(time / max(steps, 1))
     for curve in range(len(curves.tags)):

@@ -36,7 +36,7 @@ class _Plane:
         self.noise = roughness(self.weighing.apply(block))
 
     def lines(self, work: Work) -> Iterator[tuple[Curves, Floats]]:
-        """Batches of shortened lines with their side colours, in an order that is always the same.
+        """Yield batches of shortened lines with their side colours, in a deterministic order.
 
         Each line's start depends on those before, so only the shortening uses threads.
         """

@@ -35,7 +35,7 @@ _STARTS_A_BATCH = 1 << 14  # bounds the time between two chances to cancel
 
 
 class EdgelLines(NamedTuple):
-    """Lines, with the edgel that each vertex lies on. A line's tag is its place here."""
+    """Lines, with the edgel that each vertex lies on. A line's tag is its index in the batch."""
 
     curves: Curves
     edgels: Ints
@@ -43,7 +43,11 @@ class EdgelLines(NamedTuple):
 
 
 def cover(field: Field, smallest_box: float, work: Work) -> Iterator[EdgelLines]:
-    """Lines in batches. Those whose box has no more area than ``smallest_box`` are left out."""
+    """Yield lines that cover the image, in batches.
+
+    Closed lines whose bounding box has no more area than ``smallest_box`` are left out, and so are
+    short lines with a loose end.
+    """
     height, width, _ = field.slots.shape
     longest = min(_LONGEST, 6 * height * width + 1)
     path, touched = new_path(field, longest), np.zeros((height, width), bool)
@@ -71,7 +75,7 @@ def _distance2(field: Field, y: int, x: int, other_y: int, other_x: int) -> floa
 
 @inlined
 def _is_covered(field: Field, touched: Bools, y: int, x: int) -> bool:
-    """Whether the nearest pixel beside a line is near enough, in place and in colour."""
+    """Return whether the nearest pixel beside a line is near enough, in distance and in colour."""
     height, width = touched.shape
     for radius in range(_RADIUS + 1):
         found = False
@@ -88,7 +92,7 @@ def _is_covered(field: Field, touched: Bools, y: int, x: int) -> bool:
 
 @inlined
 def _start_at_pixel(field: Field, touched: Bools, y: int, x: int) -> tuple[Edgel, float]:
-    """The pixel's strongest edgel, if it needs a line. A share of 0 means that it does not."""
+    """Return a pixel's strongest edgel and where to cross it, or 0 there if it needs no line."""
     height, width = touched.shape
     start, strongest = (0, 0, 0, 0), 0.0
     for i, j in ((y + 1, x), (y, x + 1), (y - 1, x), (y, x - 1)):
@@ -128,7 +132,7 @@ def _take(field: Field, path: Trail, touched: Bools, edgel: Edgel, share: float)
 
 @inlined
 def _put(path: Trail, step: int, beyond: float, out: EdgelLines, at: int) -> int:
-    """``beyond`` moves the vertex along the heading, out to a wall."""
+    """Write a step's vertex, moved ``beyond`` along the heading, and return the next index."""
     py, px, qy, qx = edgel = edgel_at(path, step)
     share = path.shares[step]
     out.curves.rows[at] = 0.5 * (py + share * (qy - py) - beyond * (qx - px))
@@ -195,7 +199,7 @@ def _fill_batch(
     smallest_box: float,
     out: EdgelLines,
 ) -> tuple[int, int]:
-    """Returns the number of lines in ``out``, and the pixel to resume at."""
+    """Trace lines into ``out``, and return their number and the pixel to resume at."""
     count, starts = 0, 0
     for pixel in range(resume, touched.size):
         y, x = divmod(pixel, touched.shape[1])

@@ -28,7 +28,7 @@ class Field(NamedTuple):
 
 
 class Weighing(NamedTuple):
-    """Channels count by their own range, so that a bright one does not drown a dim one."""
+    """A scaling of each channel by its own range, so that a bright one does not drown a dim one."""
 
     lows: Floats
     spans: Floats
@@ -39,9 +39,9 @@ class Weighing(NamedTuple):
         return Weighing(lows, np.where(highs > lows, highs - lows, 1.0))
 
     def apply(self, block: Floats) -> Floats:
-        """With the channels last."""
+        """Return the scaled block, with the channels last."""
         weighed = (np.moveaxis(block, 0, -1).astype(float) - self.lows) / self.spans
-        # Rounding makes the same image in other units take the same turns at near ties.
+        # Rounding ensures that near ties are decided alike, whatever the image's units.
         return np.asarray(np.rint(weighed.clip(-1e4, 1e4) * 2.0**20) / 2.0**20, np.float32, "C")
 
     def undo(self, colours: Floats) -> Floats:
@@ -49,7 +49,10 @@ class Weighing(NamedTuple):
 
 
 def prepare(pixels: Floats, tolerance: float | None, noise: float, scale: float) -> Field:
-    """``tolerance`` is a share of each channel's range. By default it grows with the noise."""
+    """Return the colours, projections and slots that tracing needs.
+
+    ``tolerance`` is a fraction of each channel's range. By default it grows with the noise.
+    """
     height, width, channels = pixels.shape
     diagonal = math.sqrt(np.count_nonzero(np.ptp(pixels, axis=(0, 1))) or 1)
     distance = side_step = diagonal * (tolerance or _FINEST_TOLERANCE)
@@ -71,7 +74,7 @@ def prepare(pixels: Floats, tolerance: float | None, noise: float, scale: float)
 
 
 def roughness(pixels: Floats) -> float:
-    """The standard deviation that white noise would need to give these finest details."""
+    """Estimate the standard deviation of white noise from the median of the mixed differences."""
     twists = np.diff(np.diff(pixels, axis=0), axis=1)
     if twists.size == 0:
         return 0.0
@@ -80,7 +83,7 @@ def roughness(pixels: Floats) -> float:
 
 @inlined
 def _differences(pixels: Floats, y: int, x: int, c: int) -> tuple[float, float, float]:
-    """A cell's change downward and across, and its twist."""
+    """Return a cell's vertical, horizontal and mixed differences."""
     first, second = np.float64(pixels[y, x, c]), np.float64(pixels[y, x + 1, c])
     third, fourth = np.float64(pixels[y + 1, x, c]), np.float64(pixels[y + 1, x + 1, c])
     falling, rising = fourth - first, third - second
@@ -89,7 +92,7 @@ def _differences(pixels: Floats, y: int, x: int, c: int) -> tuple[float, float, 
 
 @inlined
 def _steepest(pixels: Floats, y: int, x: int) -> tuple[float, float]:
-    """The structure tensor's first eigenvector (eq. 14), or zero if there is no gradient."""
+    """Return the structure tensor's first eigenvector (eq. 14), or zero if there is no gradient."""
     yy = xx = xy = 0.0
     for c in range(pixels.shape[2]):
         down, across, _ = _differences(pixels, y, x, c)
@@ -102,7 +105,7 @@ def _steepest(pixels: Floats, y: int, x: int) -> tuple[float, float]:
 
 @kernel
 def _project(pixels: Floats, smooth: Floats, heights: Floats) -> None:
-    """Eqs. 15 and 16 for each cell, along the colour axis of ``smooth``."""
+    """Project each cell's corners onto the colour axis of ``smooth``, by eqs. 15 and 16."""
     for y in range(heights.shape[0] - 1):
         for x in range(heights.shape[1] - 1):
             vy, vx = _steepest(smooth, y, x)

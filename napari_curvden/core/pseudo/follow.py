@@ -1,4 +1,4 @@
-"""One pseudo-level line, edgel by edgel, with repair of its crashes: eqs. 17 to 22."""
+"""Tracing of one pseudo-level line, edgel by edgel, with repair of crashes: eqs. 17 to 22."""
 
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ def edgel_at(path: Trail, step: int) -> Edgel:
 
 @inlined
 def slot_of(field: Field, edgel: Edgel, share: float) -> tuple[int, int, int, int]:
-    """Row, column and axis of an edgel, and the bit of a crossing: none beside a dummy pixel."""
+    """Return an edgel's row, column and axis, and its crossing's bit: 0 beside a dummy pixel."""
     py, px, qy, qx = edgel
     if (py | qy) & 1:
         return 0, 0, 0, 0
@@ -83,7 +83,7 @@ def _height(field: Field, cell_y: int, cell_x: int, y: int, x: int) -> float:
 
 @kernel
 def forget(path: Trail, start: int, stop: int) -> None:
-    """Take the sides off the nodes that these steps met first."""
+    """Clear the side marks of the nodes that these steps were the first to meet."""
     for step in range(start, stop):
         py, px, qy, qx = edgel_at(path, step)
         if abs(path.sides[py, px >> 1]) > start:
@@ -96,9 +96,9 @@ def forget(path: Trail, start: int, stop: int) -> None:
 def _advance(
     field: Field, path: Trail, count: int, push: float, spent: int
 ) -> tuple[int, int, int]:
-    """Go on from ``count`` edgels. With a ``push``, the first decision goes the other way.
+    """Extend a line of ``count`` edgels. With a ``push``, the first decision is reversed.
 
-    Returns the outcome, the new count and, after a crash, the step that met its node before.
+    Return the outcome, the new count and, after a crash, the step that met its node before.
     """
     last_y, last_x = field.colours.shape[0] - 1, 2 * field.colours.shape[1] - 2
     first, share = edgel_at(path, 0), path.shares[count - 1]
@@ -146,9 +146,10 @@ def _advance(
 
 @kernel
 def _advance_and_repair(field: Field, path: Trail, count: int) -> tuple[int, int, int]:
-    """Eqs. 20 and 21: change the cheapest decision that turned the way of the crash.
+    """Extend a line, repairing each crash at its cheapest decision, by eqs. 20 and 21.
 
-    Returns the outcome, the count of edgels, and the step at which a ring begins.
+    Only decisions that turned the way of the crash are changed. Return the outcome, the count of
+    edgels, and the step at which a ring begins.
     """
     repairs, spent, farthest, push = 0, 0, 0, 0.0
     while True:
@@ -169,7 +170,7 @@ def _advance_and_repair(field: Field, path: Trail, count: int) -> tuple[int, int
 
 @inlined
 def _begin(field: Field, path: Trail, count: int) -> None:
-    """Take the recorded edgels as settled."""
+    """Mark the recorded edgels as final, so that no repair changes them."""
     for step in range(count):
         py, px, qy, qx = edgel = edgel_at(path, step)
         _record(field, path, step, edgel, path.shares[step])

@@ -1,4 +1,4 @@
-"""The tree of pseudo-level lines. Repairs let them cross a little, so it goes by their areas."""
+"""The inclusion tree of pseudo-level lines, built by area as repairs let them cross a little."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from napari_curvden.core.types import Floats, Ints
 
 
 def parents(curves: Curves) -> Ints:
-    """The smallest closed line around each, or -1, as seen along the rows of pixels."""
+    """Return the smallest closed line around each line, or -1, found by scanning the pixel rows."""
     after, owners = curves.following(), curves.owners()
     closed = curves.closed[owners]
     rows, cols = curves.rows, curves.cols
@@ -21,7 +21,7 @@ def parents(curves: Curves) -> Ints:
     xs = cols[edges] + (ys - rows[edges]) / (rows[heads] - rows[edges]) * (
         cols[heads] - cols[edges]
     )
-    # A line between two rows is looked at from the nearer one.
+    # A line that crosses no row is probed from the nearest one.
     flat = np.flatnonzero(np.bincount(owners[edges], minlength=curves.size) == 0)
     probes = curves.offsets[flat]
     order = np.lexsort((np.append(xs, cols[probes]), np.append(ys, np.rint(rows[probes]))))
@@ -35,7 +35,7 @@ def parents(curves: Curves) -> Ints:
 
 @kernel
 def _sweep(lines: Ints, toggles: Ints, areas: Floats, around: Ints, parent: Ints) -> None:
-    """Of the smallest lines around each crossing of a line, the largest holds all of it."""
+    """Set each line's parent to the largest of the smallest lines that enclose its crossings."""
     root, depth = len(parent), 0
     for step in range(len(lines)):
         line, smallest, place = lines[step], root, depth

@@ -15,14 +15,15 @@ _NOISES_IN_AN_EDGE = 2.0
 
 
 class ColourCanvas:
-    """Where a line passes between two pixels, each gets the colour of the side that faces it."""
+    """An accumulator that gives the pixels beside a line the colour of the side that faces them."""
 
     def __init__(self, block_shape: tuple[int, ...], shape: tuple[int, ...], scale: float) -> None:
         channels, height, width = block_shape
         self._zoom = (shape[0] / height, shape[1] / width)
         self._sums = np.zeros((*shape, channels + 1))
         self._nearest = np.full((*shape, channels + 1), 2.0, np.float32)  # colour, distance
-        # Unsmoothed, the nearest line wins, as a child overprints its parent. Smoothed lines share.
+        # Without smoothing the nearest line wins, as a child overprints its parent. Smoothed lines
+        # are blended.
         self._softness = min(0.05 + scale / 2, 1.0)
         # A loose end is pinned, often on the speck that its line began at: leave its vertices out.
         self._trim = int(2 * min(scale, 4.0))
@@ -31,7 +32,7 @@ class ColourCanvas:
         _deposit(curves, sides, self._zoom, self._softness, self._trim, self._sums, self._nearest)
 
     def colours(self, noise: float, pixel_size: Pair, work: Work) -> Floats | None:
-        """Channels last, filled in by eq. 24. None if no line was painted."""
+        """Return the image inpainted by eq. 24, channels last, or None if nothing was painted."""
         weights = self._sums[..., -1]
         known = weights > 0
         if not known.any():

@@ -1,1 +1,1 @@
-"""Surfaces of objects in a volume. Lengths count the sides of a plane's pixels."""
+"""Surfaces of objects in a volume. Lengths are in units of the pixel size within a plane."""

@@ -1,4 +1,4 @@
-"""Where the image shows the edge, along the normals of a rough surface."""
+"""Localisation of the image's edge along the normals of a rough surface."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from napari_curvden.core.types import Bools, Floats
 
 _SAMPLES = np.linspace(-3, 3, 13)  # along a normal, in widths of the blur
 _STEP, _BUMP = special.ndtr(-_SAMPLES), np.exp(-(_SAMPLES**2) / 2) / np.sqrt(2 * np.pi)
-# The level outside, the height of the step, and how it changes with a shift and with more blur.
+# The fit gives the outside level, the step's height, and the terms for a shift and for more blur.
 _SOLVER = np.linalg.pinv(np.column_stack([np.ones(13), _STEP, _BUMP, _SAMPLES * _BUMP]))
 _SHARPEST, _SOFTEST = 0.5, 4.0  # voxels
 _FAINT = 0.25  # of the object's usual contrast
@@ -33,7 +33,10 @@ def widths(normals: Floats, blur: Floats) -> Floats:
 def measured(
     image: Floats, others: Bools, steps: Floats, mesh: Mesh, near: Smooth, blur: Floats
 ) -> Edge:
-    """One step of Gauss and Newton, for a blurred step. ``others`` marks what is not its own."""
+    """Fit a blurred step along each normal by one Gauss–Newton iteration, and return the edge.
+
+    ``others`` marks the voxels of other objects.
+    """
     own = widths(near.normals, blur)
     reach = np.multiply.outer(own, _SAMPLES)[..., None] * near.normals[:, None]
     at = np.moveaxis((near.points[:, None] + reach) / steps, -1, 0)
@@ -61,9 +64,10 @@ def measured(
 
 
 def _steadied(mesh: Mesh, offsets: Floats, middles: Floats, own: Floats, shows: Bools) -> Floats:
-    """The levels beside an edge are noisy too. As far as they are the same all round, use that.
+    """Return the offsets with less noise, using the edge's mid-level as a control variate.
 
-    This is a control variate: what the two share is noise, and texture makes it count for less.
+    The levels beside an edge are noisy too, but should be the same all round the object. What they
+    share with the offsets is noise, and texture lowers the weight of the correction.
     """
     middles = np.where(shows, middles - own * np.mean((middles / own)[shows]), 0)
     broad = mesh.averaged(np.column_stack([offsets - offsets[shows].mean(), middles]), _POOLED)
@@ -72,7 +76,7 @@ def _steadied(mesh: Mesh, offsets: Floats, middles: Floats, own: Floats, shows: 
 
 
 def pull(surface: Smooth, blur: Floats) -> Floats:
-    """How far blur moves a curved edge inward: half its curvature times the variance along it."""
+    """Return how far blur moves an edge inward: half its curvature times the variance along it."""
     lean = surface.normals * blur / widths(surface.normals, blur)[:, None]
     along = np.einsum("nkk,k->n", surface.shapes, blur)
     return np.asarray(along - np.einsum("nj,njk,nk->n", lean, surface.shapes, lean)) / 2

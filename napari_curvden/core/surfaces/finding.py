@@ -13,15 +13,15 @@ _BLURS = (1.5, 3.0)  # px. The second is for objects that do not show through th
 _STEEP = 3.5  # times the usual slope. Noise alone gets there at one voxel in a million
 _LEVELS = 20
 _SMALLEST = 4.0  # blurs: the side of a cube with the least volume
-_NECK = 0.8  # of the smaller body's radius: a narrower neck parts two objects
-# Blurs in px, and the share of white noise that each leaves in the step between two pixels.
+_NECK = 0.8  # of the smaller body's radius: a narrower neck separates two objects
+# This maps a blur in px to the fraction of white noise left in the step between two pixels.
 _LEVEL_BLURS = {0.0: 1.0, 0.7: 0.25, 1.0: 0.13, 1.5: 0.06}
 _CLEAN = 8.0  # times that noise: the step across a surface that does not fray
-_MOST_VOXELS = 2e6  # of a clump that is parted at full resolution
+_MOST_VOXELS = 2e6  # of a clump that is split at full resolution
 
 
 def objects(image: Floats, steps: Floats, work: Work) -> Ints:
-    """``image`` is finite."""
+    """Return labels for the bright objects of ``image``, which must be finite."""
     for blur in _BLURS:
         found = _bodies(image, steps, blur, work.part(0.4))
         if found.any():
@@ -30,7 +30,7 @@ def objects(image: Floats, steps: Floats, work: Work) -> Ints:
 
 
 def blur_for_level(image: Floats) -> float:
-    """The least that keeps noise from fraying the surface at which ``image`` is zero."""
+    """Return the least blur that keeps noise from fraying the zero level surface of ``image``."""
     planes = np.nan_to_num(image[:: len(image) // 12 + 1])
     twists = np.abs(np.diff(np.diff(planes, axis=1), axis=2))
     twists = twists[twists > 0]
@@ -44,7 +44,7 @@ def blur_for_level(image: Floats) -> float:
 
 
 def _bodies(image: Floats, steps: Floats, blur: float, work: Work) -> Bools:
-    """Each body is cut out at a level of its own, which is chosen on a coarser grid."""
+    """Return a mask of the objects, each thresholded at its own level, chosen on a coarser grid."""
     found, every = np.zeros(image.shape, bool), np.maximum(np.round(2 / steps), 1).astype(int)
     if (image.shape <= every).any():
         return found
@@ -63,10 +63,11 @@ def _bodies(image: Floats, steps: Floats, blur: float, work: Work) -> Bools:
 
 
 def _cuts(values: Floats, slopes: Floats, least: float, smallest: float, work: Work) -> Floats:
-    """The level of each voxel's body, or infinity.
+    """Return the threshold of the object that each voxel belongs to, or infinity.
 
-    From the top down, a piece replaces those within it if it is larger and steeper than they are
-    together. So a nucleus wins over its bright spots, and over the haze around it.
+    From the highest level down, a connected component replaces those within it if it is larger and
+    steeper than they are together. So a nucleus wins over its bright spots, and over the haze
+    around it.
     """
     cuts, steep = np.full(values.shape, np.inf, np.float32), slopes > least
     if steep.sum() < _SMALLEST**2:
@@ -101,7 +102,7 @@ def _parted(found: Bools, steps: Floats, smallest: float, work: Work) -> Ints:
 
 
 def numbered(found: Bools, smallest: float, joins: Bools | None = None) -> tuple[Ints, int]:
-    """Its pieces that have enough voxels, and their count."""
+    """Label the connected components of at least ``smallest`` voxels; also return their count."""
     labels, count = ndimage.label(found, joins)
     sizes = sum(np.bincount(plane.ravel(), minlength=count + 1) for plane in labels)
     kept = (sizes >= smallest) & (np.arange(count + 1) > 0)
@@ -117,7 +118,7 @@ def _filled(inside: Bools) -> Bools:
 
 
 def _bodies_of(inside: Bools, steps: Floats) -> Ints:
-    """Numbered from 1."""
+    """Split a clump by a watershed of its distance transform, and return labels from 1."""
     every = np.maximum((inside.size * steps.prod() / _MOST_VOXELS) ** (1 / 3) / steps, 1)
     every = np.ceil(every).astype(int)
     small = inside[tuple(slice(None, None, n) for n in every)]
@@ -137,7 +138,10 @@ def _bodies_of(inside: Bools, steps: Floats) -> Ints:
 
 
 def _merged(basins: Ints, depth: Floats, count: int, voxel: float) -> Ints:
-    """The body of each basin. From the widest neck down, two join unless both are far wider."""
+    """Return the object that each watershed basin belongs to.
+
+    From the widest neck down, two basins are merged unless both are far wider than their neck.
+    """
     radii = np.asarray(ndimage.maximum(depth, basins, np.arange(count + 1)))
     necks = []
     for axis in range(3):

@@ -1,6 +1,6 @@
-"""A polynomial of degree four, fitted about each vertex to the places where the edge was seen.
+"""Local fits of a quartic polynomial to the edge points around each vertex.
 
-These are the osculating jets of Cazals and Pouget (2005). The terms of degree two are bent so that
+These are the osculating jets of Cazals and Pouget (2005). The quadratic terms are modified so that
 they fit a sphere of any size exactly. So a wide fit neither shrinks nor flattens a round object.
 """
 
@@ -15,14 +15,14 @@ from napari_curvden.core.types import Floats, Ints
 from napari_curvden.core.work import Work
 
 _TERMS = 15
-_CELLS = 4.0  # to a radius. The points of a cell are pooled, so every radius costs the same
-# Where the points cannot settle a term, as on a speck, these hold it to zero. By degree.
+_CELLS = 4.0  # per radius. The points of a cell are pooled, so every radius costs the same
+# These ridge penalties, by degree, hold a term at zero where the points cannot determine it.
 _RIDGES = np.repeat([1e-9, 1e-5, 1e-7, 1e-5, 1e-5], [1, 2, 3, 4, 5])
 _STEEPEST = 0.1  # a cosine between normals: what faces away belongs to another side
 
 
 class EdgePoints(NamedTuple):
-    """For each vertex."""
+    """The edge point that was measured for each vertex, and its weight."""
 
     points: Floats  # where the edge was seen
     weights: Floats  # the inverse of that place's variance, up to a common factor
@@ -30,7 +30,7 @@ class EdgePoints(NamedTuple):
 
 
 class Jets(NamedTuple):
-    """For each vertex."""
+    """The fitted surface at each vertex."""
 
     heights: Floats  # of the fitted surface, along the vertex's normal
     normals: Floats
@@ -39,7 +39,7 @@ class Jets(NamedTuple):
 
 
 class Cells:
-    """The vertices, pooled by place and by the way that they face."""
+    """The vertices, pooled into cells by position and by the direction of their normals."""
 
     def __init__(self, sites: Floats, normals: Floats, radius: float) -> None:
         self.radius, side = radius, radius / _CELLS
@@ -64,15 +64,18 @@ class Cells:
         return np.asarray((self.sums((values.T * weights).T).T / self.sums(weights)).T)
 
     def about(self, values: Floats) -> Floats:
-        """The mean within the radius of each vertex."""
+        """Return the mean of the values within the radius of each vertex."""
         sums, counts = (self.near @ self.sums(each) for each in (values, np.ones(len(values))))
         return np.asarray((sums / counts)[self.of_vertex])
 
 
 def fit(sites: Floats, normals: Floats, seen: EdgePoints, cells: Cells, work: Work) -> Jets:
-    """``sites`` and their ``normals`` are those of a rough, smooth surface."""
+    """Fit a jet to the edge points around each vertex of a rough but smooth surface.
+
+    ``sites`` and ``normals`` are that surface's vertices and normals.
+    """
     centres, of = cells.means(seen.points, seen.weights), cells.of_vertex
-    # The centre of a curved patch lies below it, by half the mean of offset times turn.
+    # A curved patch's centroid lies below it, by half the mean of offset times change of normal.
     turns = ((sites - cells.means(sites, seen.weights)[of]) * (normals - cells.normals[of])).sum(1)
     centres += cells.normals * cells.means(turns / 2, seen.weights)[:, None]
     pooled = np.column_stack([centres, cells.normals, cells.sums(seen.weights)])
@@ -105,7 +108,7 @@ def _as_jets(found: Floats, frames: Floats, radius: float) -> Jets:
     slopes, bends = found[:, 1:3], found[:, [[3, 4], [4, 5]]] * [[2, 1], [1, 2]] / radius
     normals = unit(frames[:, 2] - np.einsum("na,nak->nk", slopes, frames[:, :2]))
     stretch = 1 + np.square(slopes).sum(axis=1)[:, None, None]
-    # The frame's two axes, as gradients on the fitted surface.
+    # These are the frame's two axes, as gradients on the fitted surface.
     duals = frames[:, :2] + slopes[..., None] * normals[:, None] / np.sqrt(stretch)
     shapes = -duals.swapaxes(1, 2) @ bends @ duals * np.sqrt(stretch)
     return Jets(found[:, 0] * radius, normals, shapes, found[:, 6] / radius**4)
@@ -113,7 +116,7 @@ def _as_jets(found: Floats, frames: Floats, radius: float) -> Jets:
 
 @inlined
 def _set_terms(terms: Floats, count: int) -> None:
-    """For each point, from its x, y and z, which lie in the rows of their own terms."""
+    """Fill in each point's polynomial terms from its x, y and z in rows 1, 2 and ``_TERMS``."""
     for n in range(count):
         x, y, z = terms[1, n], terms[2, n], terms[_TERMS, n]
         bent = 1 + z * z / (x * x + y * y + 1e-3)
@@ -137,7 +140,7 @@ def _set_terms(terms: Floats, count: int) -> None:
 
 @inlined
 def _set_system(system: Floats, terms: Floats, count: int) -> None:
-    """The upper triangle of the normal equations. The weights follow the terms."""
+    """Build the upper triangle of the normal equations. The weights are in row ``_TERMS + 1``."""
     weights, weighted = terms[_TERMS + 1], terms[_TERMS + 2]
     for row in range(_TERMS):
         own = terms[row]
@@ -155,7 +158,10 @@ def _set_system(system: Floats, terms: Floats, count: int) -> None:
 
 @inlined
 def _solve(system: Floats, spare: Floats, out: Floats) -> None:
-    """By Gauss's elimination on the upper triangle. The last column is the right side."""
+    """Solve by Gaussian elimination on the upper triangle; the last column is the right side.
+
+    ``out`` receives the first six coefficients and the variance of the mean curvature.
+    """
     spare[:] = 0
     spare[3] = spare[5] = 1  # their sum is the mean curvature
     variance = 0.0

@@ -1,4 +1,4 @@
-"""Triangles about a piece of a volume, and their sums."""
+"""Triangle meshes of objects in a volume, with their areas, normals and volumes."""
 
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from napari_curvden.core.types import Bools, Floats, Ints
 
 
 class Mesh:
-    """How the vertices are joined. Seen from outside, a face runs anticlockwise in (z, y, x)."""
+    """A triangle mesh's connectivity. Seen from outside, a face runs anticlockwise in (z, y, x)."""
 
     def __init__(self, faces: Ints) -> None:
         self.faces, self.count = faces, int(faces.max(initial=-1)) + 1
@@ -22,11 +22,11 @@ class Mesh:
 
     @cached_property
     def rim(self) -> Bools:
-        """The vertices at which it is open."""
+        """A mask of the vertices on the mesh's open boundary."""
         return np.asarray(abs(self._sides - self._sides.T).sum(axis=1) > 0)
 
     def averaged(self, values: Floats, times: int) -> Floats:
-        """Over each vertex and its neighbours, again and again."""
+        """Return the values averaged ``times`` times over each vertex and its neighbours."""
         counts = (1 + self._sides.sum(axis=1)).reshape(-1, *(1,) * (values.ndim - 1))
         for _ in range(times):
             values = (values + self._sides @ values) / counts
@@ -40,14 +40,14 @@ class Mesh:
         return np.asarray(np.cross(second - first, third - first) / 2)
 
     def area_vectors(self, points: Floats) -> Floats:
-        """Each vertex's share of the surface, along the outward normal."""
+        """Return each vertex's share of the area, as a vector along the outward normal."""
         return np.column_stack([self._at_vertices(part) for part in self._face_vectors(points).T])
 
     def areas(self, points: Floats) -> Floats:
         return self._at_vertices(np.linalg.norm(self._face_vectors(points), axis=1))
 
     def solid_angles(self, normals: Floats) -> Floats:
-        """Each vertex's share of the sphere, by Van Oosterom and Strackee (1983)."""
+        """Return each vertex's share of the solid angle, by Van Oosterom and Strackee (1983)."""
         a, b, c = normals[self.faces.T]
         across = (a * np.cross(b, c)).sum(axis=1)
         return self._at_vertices(2 * np.arctan2(across, 1 + (a * b + b * c + c * a).sum(axis=1)))
@@ -57,13 +57,13 @@ class Mesh:
 
 
 def unit(vectors: Floats) -> Floats:
-    """One that has no length points along Z."""
+    """Return the vectors normalised to unit length. A zero vector is made to point along Z."""
     sizes = np.linalg.norm(vectors, axis=1, keepdims=True)
     return np.where(sizes > 1e-12, vectors / np.maximum(sizes, 1e-12), [1.0, 0, 0])
 
 
 def around(field: Floats, missing: Bools | None) -> tuple[Mesh, Floats]:
-    """The surface of where ``field`` is positive, and its vertices in voxels."""
+    """Return the mesh around the region where ``field`` is positive, and its vertices in voxels."""
     if min(field.shape) < 2 or not field.min() < 0 < field.max():
         return Mesh(np.empty((0, 3), int)), np.empty((0, 3))
     vertices, faces = measure.marching_cubes(field, 0.0, gradient_direction="ascent")[:2]
@@ -76,7 +76,7 @@ def around(field: Floats, missing: Bools | None) -> tuple[Mesh, Floats]:
 
 
 def thinned(vertices: Floats, faces: Ints, side: float) -> tuple[Ints, Ints]:
-    """One vertex of each cube of this side, and the faces among them."""
+    """Decimate a mesh to one vertex per cube of this side; return their indices and the faces."""
     if not side:
         return np.arange(len(vertices)), faces
     at = ((vertices - vertices.min(axis=0)) / side).astype(np.int64)

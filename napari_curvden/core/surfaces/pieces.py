@@ -1,4 +1,4 @@
-"""A volume, cut into a box for each object."""
+"""Division of a volume into a bounding box for each object."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.core.work import Work
 
 _MARGIN, _MARGIN_IN_IMAGE = 3, 14  # voxels
-_SPECK = 30  # voxels: what is smaller beyond a level is noise
+_SPECK = 30  # voxels: a smaller component above a level is noise
 
 
 class LabelledVolume(NamedTuple):
@@ -33,7 +33,10 @@ class Piece(NamedTuple):
 def prepared(
     channels: Array, weights: Floats, level: float | None, missing: Bools | None
 ) -> Floats:
-    """In single precision, whatever the offset and the unit. A ``level`` becomes zero."""
+    """Return the weighted sum of the channels in float32, normalised so that ``level`` is zero.
+
+    Without a level, the median becomes zero. Missing voxels are NaN.
+    """
     some = channels[:, :: channels.shape[1] // 16 + 1, ::3, ::3].astype(float)
     some = some[np.isfinite(some)]
     zero = level if level is not None else float(np.median(some)) if some.size else 0.0
@@ -58,7 +61,7 @@ def found_in(image: Floats, is_level: bool, steps: Floats, work: Work) -> Labell
     if missing.all():
         return LabelledVolume(np.zeros(image.shape, np.int32), image, None)
     filled = image
-    if missing.any():  # with the darkest of the usual values, which makes no object
+    if missing.any():  # the lower quartile is too dark to make an object
         filled = np.where(missing, np.quantile(image[~missing][::7], 0.25).astype("f4"), image)
     return LabelledVolume(finding.objects(filled, steps, work), image, None)
 
@@ -66,7 +69,7 @@ def found_in(image: Floats, is_level: bool, steps: Floats, work: Work) -> Labell
 def _blurred(image: Floats, widths: Floats) -> Floats:
     known = ~np.isnan(image)
     smooth = ndimage.gaussian_filter(np.nan_to_num(image), widths)
-    # Only the sign and the place of zero matter, so the missing weight need not be made up.
+    # Only the sign and the zero crossing matter, so the blur need not be renormalised at holes.
     return np.where(known, smooth, np.float32(np.nan))
 
 
@@ -96,7 +99,7 @@ def measure(
     image = volume.image[piece.box]
     if volume.level_blur is None:
         return solid.of_image(image, inside, (labels > 0) & ~inside, steps, smoother, work)
-    # Never quite zero, so that no two vertices fall on one voxel.
+    # The field is kept away from zero, so that no two vertices fall on one voxel.
     field = np.nan_to_num(np.abs(image), nan=1).clip(1e-4 * np.abs(image[inside]).mean())
     field[~inside] *= -1
     return solid.of_level(field, np.isnan(image), volume.level_blur, steps, smoother, work)

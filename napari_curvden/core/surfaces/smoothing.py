@@ -1,4 +1,4 @@
-"""Fits of many widths, joined: finer detail counts as far as it exceeds the noise."""
+"""Multi-scale surface fitting, in which finer detail counts as far as it exceeds the noise."""
 
 import itertools
 from typing import NamedTuple
@@ -12,16 +12,16 @@ from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work
 
 _GROWTH, _MOST_WIDTHS = 2**0.5, 8
-# Times the noise's energy. Detail starts to count at the first if the next coarser detail did, and
-# else at the second.
+# These multiply the noise's energy. Detail starts to count at the first if the next coarser detail
+# counted, and otherwise at the second.
 _CLEAR, _PLAIN = 1.8, 4.0
 _SHARPEST = 1.5  # per px: no voxels can show more curvature
 _WIDEST = 0.8  # of the object's length
-_UNSEEN = 2e-4  # px²: a smaller misfit to a mask is none
+_UNSEEN = 2e-4  # px²: a smaller misfit to a mask is ignored
 
 
 class Smooth(NamedTuple):
-    """For each vertex."""
+    """A smooth surface, with its position, normal and curvature at each vertex."""
 
     points: Floats
     normals: Floats
@@ -38,14 +38,14 @@ class Smooth(NamedTuple):
 
 
 def roughly(sites: Floats, normals: Floats, seen: EdgePoints, radius: float, work: Work) -> Smooth:
-    """With one width."""
+    """Return the surface fitted at a single radius."""
     found = jets.fit(sites, normals, seen, Cells(sites, normals, radius), work)
     return _moved(sites, normals, found, radius)
 
 
 def _moved(sites: Floats, normals: Floats, found: Jets, radius: float) -> Smooth:
     heights = found.heights.clip(-radius / 2, radius / 2)[:, None]
-    # On a speck, nothing holds the fit.
+    # The fit is unconstrained on a speck, so its curvature is capped.
     excess = np.maximum(np.linalg.norm(found.shapes, axis=(1, 2), keepdims=True) / _SHARPEST, 1)
     errors = np.sqrt(found.variances).clip(0, _SHARPEST)
     return Smooth(sites + heights * normals, found.normals, found.shapes / excess, errors)
@@ -60,7 +60,7 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: EdgePoints, finest: float, work: W
     for radius in radii:
         pools.append(Cells(sites, normals, radius))
         fits.append(jets.fit(sites, normals, seen, pools[-1], work.part(1 / len(radii))))
-    # Little of the difference between the finest fits is shape.
+    # The difference between the finest fits is mostly noise.
     noise = max(np.median(_apart(*pair)) for pair in itertools.pairwise(fits[:3])) + 1e-12
     joined, doubt = fits[-1], np.zeros(len(sites))
     counted: Floats = np.ones(len(sites))
@@ -90,7 +90,10 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: EdgePoints, finest: float, work: W
 
 
 def _with_true_turning(mesh: Mesh, surface: Smooth, cells: Cells) -> Smooth:
-    """Over any region, Gauss curvature sums to the solid angle that the normals sweep."""
+    """Rescale the curvatures to satisfy the Gauss–Bonnet theorem locally.
+
+    Over any region, Gauss curvature must integrate to the solid angle that the normals sweep.
+    """
     areas, shapes = mesh.areas(surface.points) + 1e-12, surface.shapes
     mean, gauss = surface.mean, surface.gauss
     missed = cells.sums(mesh.solid_angles(surface.normals) - gauss * areas)

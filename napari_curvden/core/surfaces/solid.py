@@ -24,7 +24,7 @@ class Solid(NamedTuple):
     mesh: Mesh
     surface: Smooth
     shows: Bools  # for each vertex: whether an edge was seen there
-    too_fine: Bools  # and whether the shape there is finer than a fit can follow
+    too_fine: Bools  # for each vertex: whether the shape is finer than a fit can follow
     blur: Floats | None = None  # the variance along each axis, if it was fitted to an image
 
 
@@ -40,7 +40,7 @@ def _rough(mesh: Mesh, sites: Floats, seen: EdgePoints, radius: float, work: Wor
 def _of_voxels(
     inside: Bools, missing: Bools | None, steps: Floats, work: Work
 ) -> tuple[Mesh, Smooth, EdgePoints] | None:
-    # Smoothed for evener faces, but every voxel stays on its side.
+    # Smoothing gives more even faces, and clipping keeps every voxel on its own side.
     field = ndimage.gaussian_filter(inside - np.float32(0.5), steps**-0.5, mode="nearest")
     mesh, voxels = meshes.around(
         np.where(inside, field.clip(0.02), field.clip(None, -0.02)), missing
@@ -68,7 +68,7 @@ def of_mask(
 def of_level(
     field: Floats, missing: Bools | None, blur: float, steps: Floats, smoother: float, work: Work
 ) -> Solid | None:
-    """Where ``field`` is zero. ``blur`` is what it was smoothed by, whose pull is undone."""
+    """Fit the zero level surface of ``field``, and undo the shrinkage that its ``blur`` caused."""
     mesh, voxels = meshes.around(field, missing)
     if not mesh.count:
         return None
@@ -82,7 +82,7 @@ def of_level(
 def of_image(
     image: Floats, inside: Bools, others: Bools, steps: Floats, smoother: float, work: Work
 ) -> Solid | None:
-    """``image`` is NaN where it is missing."""
+    """Fit the surface of the mask ``inside`` to the edges of ``image``, whose holes are NaN."""
     start = _of_voxels(inside, np.isnan(image), steps, work.part(0.1))
     if start is None:
         return None
@@ -104,7 +104,7 @@ def of_image(
 
 
 def _untangled(mesh: Mesh, surface: Smooth, start: Floats, leeway: Floats | float) -> Solid:
-    """A fit fails on threads and thin plates. There, the vertices go back to where they started."""
+    """Move the vertices back to ``start`` where the fit failed, as on threads and thin plates."""
     facing = meshes.unit(mesh.averaged(mesh.area_vectors(surface.points), 1))
     failed = (facing * surface.normals).sum(axis=1) < _ASKEW
     failed |= np.linalg.norm((surface.points - start) / leeway, axis=1) > _STRAY
@@ -118,7 +118,7 @@ def _untangled(mesh: Mesh, surface: Smooth, start: Floats, leeway: Floats | floa
 
 
 def _offset(surface: Smooth, distances: Floats) -> Smooth:
-    """The parallel surface, whose radii of curvature are longer by the distances."""
+    """Return the parallel surface, whose radii of curvature are longer by the distances."""
     flatter = np.linalg.norm(surface.shapes, axis=(1, 2)) * np.abs(distances) < 0.5
     change = (distances * flatter)[:, None, None] * surface.shapes
     return surface._replace(

@@ -1,4 +1,4 @@
-"""From a mesh back to voxels, by counting where rays along the grid cross its triangles."""
+"""Voxelisation of a mesh, by counting where rays along the grid cross its triangles."""
 
 import numpy as np
 
