@@ -49,7 +49,7 @@ _SUMMARIES = {
     "outlines": "Measure objects: a table, or outlines for QuPath or ImageJ, or labels.",
     "surfaces": "Measure the objects of a volume: a table, or meshes with their curvatures.",
 }
-# Of the commands that measure. The others write images.
+# These are the output endings of the commands that measure. The others write images.
 ENDINGS = {"lines": (".csv",), "outlines": outline_files.ENDINGS, "surfaces": surface_files.ENDINGS}
 
 

@@ -1,4 +1,4 @@
-"""Which inputs there are, and where each one's result goes."""
+"""List the inputs of a batch, and decide where each result goes."""
 
 import os
 from collections import Counter
@@ -32,7 +32,7 @@ def names_a_file(output: str) -> bool:
 def conversions(
     inputs: Sequence[Path], output: str, command: str, ending: str | None
 ) -> tuple[list[Conversion], list[Path]]:
-    """And the files in the folders that are no images."""
+    """Return a conversion for each input image, and the folders' files that are not images."""
     target, passed_over = Path(output), list[Path]()
     named = dict.fromkeys(path for path in inputs if not files.is_folder(path))
     found = [
@@ -75,14 +75,17 @@ def conversions(
 
 
 def _named(paths: list[Path], output: str) -> list[folders.Image]:
-    """Files that are named one by one each have a result, unless that is to be one file."""
+    """Return an image for each named file, but group the files if the output is a single file."""
     if len(paths) > 1 and names_a_file(output):
         return folders.images_among(paths)
     return [folders.Image((path,)) for path in paths]
 
 
 def labels_for(conversion: Conversion, given: Path) -> Path:
-    """A file, or the one in a folder that has the input's name. Cellpose adds to that name."""
+    """Return the ``given`` file, or the one in that folder that is named like the input.
+
+    The name may have a suffix, such as Cellpose's ``_cp_masks``.
+    """
     if not files.is_folder(given):
         return given
 
@@ -122,7 +125,7 @@ def _ending(sources: tuple[Path, ...], command: str) -> str:
 
 
 def picture_of(path: Path) -> Picture:
-    """A guide or a segmentation: a file, or a folder that holds one image."""
+    """Read a guide or a segmentation from a file, or from a folder that holds one image."""
     try:
         if not files.is_folder(path):
             return files.read([path.absolute()])

@@ -1,4 +1,4 @@
-"""What each command does with one picture."""
+"""What each command does with one image."""
 
 import warnings
 from argparse import Namespace
@@ -44,7 +44,7 @@ def tell(*notes: str) -> None:
 
 
 def corrected(picture: Picture, options: Namespace) -> Picture:
-    """With the axes and the spacing that the user gave."""
+    """Return the image with the axes and the spacing that the user gave."""
     layout = describe(picture.data.shape, options.axes or picture.axes, None, options.spacing)
     picture = picture.labelled(layout.axes)
     if not options.spacing:
@@ -144,7 +144,7 @@ def lines(
     path: Path,
     progress: Progress,
 ) -> None:
-    """Plane by plane, so that a stack need not fit in memory."""
+    """Write the level lines to a CSV file plane by plane, so a stack need not fit in memory."""
     layout = describe(picture.data.shape, picture.axes, None, picture.geometry.spacing)
     joint = parameters.get("channels", "joint") == "joint"
     blocks, outer = (

@@ -1,4 +1,4 @@
-"""Runs a batch: one bad file does not stop it, and what is done is not done again."""
+"""Run a batch. A bad file does not stop it, and existing results are skipped."""
 
 import signal
 import sys
@@ -29,11 +29,14 @@ from napari_curvden.io import atomic, files, outline_files, surface_files
 from napari_curvden.version import __version__
 
 _DONE, _SKIPPED, _FAILED = "done", "skipped", "failed"
-_NAMED = 5  # of the files that were passed over
+_NAMED = 5  # how many of the ignored files the summary names
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    """Returns 0 if all is done, 1 if an input failed, and 2 if the arguments are wrong."""
+    """Run the command and return its exit status.
+
+    That is 0 on success, 1 if an input failed, 2 for wrong arguments and 130 if interrupted.
+    """
     options = arguments.parser().parse_args(words)
     declared = arguments.PARAMETERS[options.command]
     parameters = {name: value for name, value in vars(options).items() if name in declared}
@@ -113,7 +116,7 @@ def _check(options: Namespace, parameters: dict[str, Any]) -> None:
 
 
 def _marks(options: Namespace) -> Path | None:
-    """The labels or the seeds to start from."""
+    """Return the path of the labels or seeds to start from, if any."""
     return getattr(options, "labels", None) or getattr(options, "seeds", None)
 
 
@@ -161,7 +164,7 @@ def _attempt(
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("always", UserWarning)
             _process(replace(conversion, target=target), options, parameters, client)
-    except Exception as error:  # whatever it is, the next file deserves its turn
+    except Exception as error:  # no failure may stop the remaining files
         _say(f"{source}: {files.one_line(error)}")
         return _FAILED
     for note in dict.fromkeys(str(note.message) for note in notes if note.category is UserWarning):

@@ -1,1 +1,1 @@
-"""Image files and tables, in and out. Needs the ``io`` extra."""
+"""Read and write image files and tables. This needs the ``io`` extra."""

@@ -1,4 +1,4 @@
-"""A guide or a segmentation, brought onto the grid of the image that it goes with."""
+"""Align a guide or a segmentation with the grid of the image that it belongs to."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from napari_curvden.io.picture import Picture
 
 
 def onto(image: Picture, other: Picture, what: str, may_resample: bool) -> tuple[Array, list[str]]:
-    """Its values in the image's order, and notes. ``what`` names it in those."""
+    """Return ``other``'s values on the grid of ``image``, and notes that call it ``what``."""
     ours, theirs = image.geometry, other.geometry.in_unit(image.geometry.unit)
     other = other.ordered(image.axes)
     spatial = [axis for axis in image.axes if axis in SPACE]
@@ -42,7 +42,7 @@ def onto(image: Picture, other: Picture, what: str, may_resample: bool) -> tuple
 
 
 def _for_array(affine: Floats, axes: str) -> Floats:
-    """Other axes than those of space stay as they are."""
+    """Return the affine in the order of ``axes``, as the identity on non-spatial axes."""
     mapping = np.eye(len(axes) + 1)
     at = [*(number for number, axis in enumerate(axes) if axis in SPACE), len(axes)]
     own = [*(SPACE.index(axis) for axis in axes if axis in SPACE), 3]

@@ -1,4 +1,4 @@
-"""Output that appears whole or not at all."""
+"""Write output atomically, so that it appears complete or not at all."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ _PREFIX = ".curvden-partial-"
 
 @contextmanager
 def whole(target: Path, overwrite: bool) -> Iterator[Path]:
-    """Yields a path of the same name in a hidden folder. On success it becomes ``target``."""
+    """Yield a path of the same name in a hidden folder, and move it to ``target`` on success."""
     target.parent.mkdir(parents=True, exist_ok=True)
     mine = f"{_PREFIX}{socket.gethostname()}-"
     for left in target.parent.glob(f"{_PREFIX}*"):

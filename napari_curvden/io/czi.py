@@ -1,4 +1,4 @@
-"""Zeiss's CZI, by its maker's pylibCZIrw."""
+"""Read Zeiss CZI files with Zeiss's pylibCZIrw."""
 
 import math
 import threading
@@ -23,17 +23,17 @@ _TYPES = {
     "Bgr48": "u2",
     "Bgr96Float": "f4",
 }
-_ORDER = "BVIHRTCZ"  # the first five have no letter of ours
+_ORDER = "BVIHRTCZ"  # the first five become the unnamed axis Q
 
 
 @dataclass
 class _Scene:
-    """Tiles are joined by the library."""
+    """One scene as a lazy array. The library stitches its tiles."""
 
     path: Path
     scene: int | None
     corner: tuple[int, int]
-    starts: dict[str, int]  # of the axes before the plane
+    starts: dict[str, int]  # the first index along each axis before Y and X
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     _opened: Any = None
@@ -106,7 +106,7 @@ def read(path: Path, number: int | None) -> Picture:
 
 
 def _sizes(described: Element) -> stated.Stated:
-    """Distances are in metres, whatever unit is named for showing them."""
+    """Return the voxel size and frame interval. CZI stores metres, whatever unit it displays."""
     metres = {
         a: described.findtext(f"Metadata/Scaling/Items/Distance[@Id='{a}']/Value") for a in "XYZ"
     }

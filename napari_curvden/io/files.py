@@ -1,4 +1,4 @@
-"""Which format a file has, and reading and writing any of them."""
+"""Detect a file's format, and read or write any supported format."""
 
 import importlib
 import shutil
@@ -27,7 +27,7 @@ class Format(NamedTuple):
 
 _TIFF_ENDINGS = (".ome.tiff", ".ome.tif", ".tiff", ".tif", ".ome.btf", ".btf", ".lsm", ".svs")
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-# By the module for each. DICOM comes before TIFF, since a slide may be both.
+# Each key names the format's module. DICOM comes before TIFF, since a slide may be both.
 FORMATS = {
     "dicom": Format("DICOM", (".dcm", ".dicom", ".ima"), ((128, b"DICM"),)),
     "tiff": Format("TIFF", _TIFF_ENDINGS, tuple((0, start) for start in _TIFF_STARTS)),
@@ -47,7 +47,7 @@ WRITABLE = (
     *(".tif", ".ome.tif", ".ome.zarr", ".nii", ".nii.gz", ".png"),
     *(".tiff", ".ome.tiff", ".zarr"),
 )
-# Files of these kinds may lack a signature: the starts that they then may have.
+# Files of these formats may lack a signature, and may then start with these bytes.
 _UNSIGNED = {
     "dicom": (b"\x02\0", b"\x08\0", b"\0\x08"),
     "nifti": (b"\x1f\x8b",),
@@ -71,12 +71,12 @@ def is_zarr(path: Path) -> bool:
 
 
 def is_folder(path: Path) -> bool:
-    """An OME-Zarr is an image, and no folder."""
+    """Return whether the path is a directory other than a Zarr store."""
     return path.is_dir() and not is_zarr(path)
 
 
 def format_of(path: Path) -> str | None:
-    """By its first bytes."""
+    """Return the format's key in ``FORMATS``, judged by the first bytes, or None if unknown."""
     if path.is_dir():
         return "ngff" if is_zarr(path) else None
     with path.open("rb") as file:
@@ -100,7 +100,7 @@ def module(kind: str) -> ModuleType:
 
 
 def read(paths: Sequence[Path], series: int | None = None, lazy: bool = False) -> Picture:
-    """One file, or several that make one image. Whatever is wrong is a ValueError of one line.
+    """Read one file, or several that make one image. Any failure raises a one-line ValueError.
 
     With ``lazy``, even a small image is left on disk where its format allows.
     """
@@ -114,7 +114,7 @@ def read(paths: Sequence[Path], series: int | None = None, lazy: bool = False) -
             if not picture.data.size:
                 raise ValueError(f"it holds no pixels: its shape is {picture.data.shape}")
             picture = picture if lazy else _loaded(picture, kind)
-    except Exception as error:  # each library has its own kinds for a damaged file
+    except Exception as error:  # each library raises its own exceptions for a damaged file
         raise ValueError(one_line(error)) from error
     if ENDINGS.get(ending_of(paths[0]), kind) != kind:
         return picture.noting(f"despite its name, it is {FORMATS[kind].name}, and was read as that")
@@ -134,7 +134,7 @@ def _known_format(path: Path) -> str:
 
 
 def _loaded(picture: Picture, kind: str) -> Picture:
-    """A large image stays on disk, but its two ends must be readable."""
+    """Load a small image. Leave a large one on disk, but test its first and last chunks."""
     data: Any = picture.data
     if not isinstance(data, da.Array):
         return picture
@@ -148,7 +148,7 @@ def _loaded(picture: Picture, kind: str) -> Picture:
 
 
 def doubts(picture: Picture) -> list[str]:
-    """What is assumed of a picture's sizes, unless the user gives them."""
+    """Return notes on what is assumed about an image's pixel size."""
     where, notes = picture.geometry, []
     if picture.length("Z") > 1 and where.has_sizes and not where.has_depth:
         size = f"{where.sizes['Z']:.4g} {units.symbol(where.unit_name)}"
@@ -179,10 +179,10 @@ def one_line(error: BaseException) -> str:
 def write(
     path: Path, picture: Picture, made: dict[str, Any], store: Store = store_here
 ) -> list[str]:
-    """Returns notes on what the format cannot hold."""
+    """Write the image in the format of the path's ending, and return notes on what is lost."""
     kind, needed = ENDINGS[ending_of(path)], picture.data.nbytes
     free = shutil.disk_usage(path.parent).free
-    # OME-Zarr is compressed, but by much less than this.
+    # OME-Zarr is compressed, but by much less than a factor of 4.
     if needed > free * (4 if kind == "ngff" else 1):
         raise ValueError(
             f"the result needs {needed / 1e9:,.1f} GB, but its disk has {free / 1e9:,.1f} free"

@@ -1,4 +1,4 @@
-"""The images in a folder, or among some files. Several files may make one image."""
+"""Find the images in a folder or among some files. Several files may make one image."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ class Image(NamedTuple):
 
 
 def walk(folder: Path, leaving: Path | None = None) -> Iterator[Path]:
-    """Every file, OME-Zarr and linked folder in it or below it, but the hidden ones."""
+    """Yield each file, OME-Zarr and linked folder under ``folder``, except hidden ones."""
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or path.name in _NO_CONTENT or path.resolve() == leaving:
             continue
@@ -60,13 +60,13 @@ def images_among(paths: Sequence[Path]) -> list[Image]:
 
 
 def by_number(path: Path) -> list[tuple[int, str]]:
-    """A key by which frame2 comes before frame10."""
+    """Return a natural sort key, by which frame2 comes before frame10."""
     parts = re.findall(r"\d{1,18}|\D+", str(path))
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in parts]
 
 
 def stacked(pictures: Sequence[Picture]) -> Picture | None:
-    """Along a new first axis, if they are alike in shape and in pixel size."""
+    """Stack images on a new first axis, or return None if their shapes or pixel sizes differ."""
     first = pictures[0]
     if not all(
         (each.axes, each.data.shape, each.geometry.unit)

@@ -1,4 +1,4 @@
-"""GeoJSON as QuPath has it: x first, in pixels from the corner of the image, with a plane."""
+"""Write GeoJSON as QuPath does: x first, in pixels from the image's corner, with a plane."""
 
 import json
 import math
@@ -16,13 +16,13 @@ class Feature(NamedTuple):
     name: str
     pieces: Sequence[Sequence[Floats]]  # each is a path and its holes. A ring repeats its start.
     plane: Mapping[int, int]  # its index along the axes that are not in its plane
-    row: Mapping[Any, Any]  # its measures. With ``closed``, it is an area.
+    row: Mapping[Any, Any]  # its measurements; it is an area if ``closed`` is true
 
 
 def write(
     path: Path, features: Iterable[Feature], axes: str, unit: str, powers: Mapping[str, int]
 ) -> None:
-    """``powers`` gives the power of the unit of length in each measure that has one."""
+    """Write the features. ``powers`` gives the power of the length unit in each measurement."""
     words = {1: unit, 2: f"{unit}^2", 0: "", -1: f"per {unit}"}
 
     def plain(each: Feature) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def write(
 
 
 def plane_of(axes: str, index: Mapping[int, int]) -> dict[str, int]:
-    """QuPath and ImageJ know depth and time. An axis without a name takes one that is absent."""
+    """Return a plane's c, z and t for QuPath or ImageJ. An unnamed axis takes a free z or t."""
     free, plane = [name for name in "zt" if name.upper() not in axes], {"c": -1, "z": 0, "t": 0}
     for axis in sorted(index, reverse=True):
         if axes[axis] in "ZTC" or free:
@@ -54,7 +54,7 @@ def x_first(vertices: Floats, axes: str) -> Floats:
 
 
 def _geometry(feature: Feature, axes: str) -> dict[str, Any]:
-    """Rings that touch or cross make no valid polygon, and are written as lines."""
+    """Return a feature's geometry. Rings that make no valid polygon are written as lines."""
     pieces = [[(x_first(x, axes) + 0.5).round(4).tolist() for x in own] for own in feature.pieces]
     rings = [ring for piece in pieces for ring in piece]
     is_area = feature.row["closed"] and min(map(len, rings)) > 3

@@ -1,4 +1,4 @@
-"""A kymograph as a table or as an image."""
+"""Write a kymograph as a table or as an image."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Kymograph(NamedTuple):
 
 
 def write(path: Path, shown: Kymograph, made: dict[str, Any]) -> None:
-    """CSV has a row for each frame and place. A TIFF's rows are the frames."""
+    """Write a CSV with a row for each frame and position, or an image with a row per frame."""
     count = shown.values.shape[1]
     if path.suffix.lower() != ".csv":
         timed = {"first_frame": int(shown.frames[0]), "times": shown.times.tolist()}

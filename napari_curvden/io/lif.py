@@ -1,4 +1,4 @@
-"""Leica's LIF, by liffile."""
+"""Read Leica LIF files with liffile."""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _TINTS = {
 
 @dataclass(frozen=True)
 class _Whole:
-    """Colour images have padded rows, and blue first."""
+    """A reader of whole colour frames, whose rows are padded and whose samples are BGR."""
 
     path: Path
     number: int

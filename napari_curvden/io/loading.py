@@ -1,4 +1,4 @@
-"""What the readers share: pixels that are read when asked for, and checks on a header's claims."""
+"""Helpers for the readers: lazy arrays, and plausibility checks on headers."""
 
 import math
 import uuid
@@ -19,7 +19,7 @@ _TILE = 2048
 
 
 def check_claim(claimed: float, size: int, compression: float = _MOST_COMPRESSION) -> None:
-    """``compression`` is the most that the format can reach."""
+    """Raise ValueError if ``claimed`` bytes cannot fit in the file at the best ``compression``."""
     if claimed > max(compression * size, _ALWAYS_PLAUSIBLE):
         raise ValueError(
             f"its header claims {claimed / 1e9:,.0f} GB of pixels in a file of {size:,} bytes. "
@@ -33,7 +33,7 @@ def check_planes(count: float) -> None:
 
 
 def chosen_series(number: int | None, count: int) -> int:
-    """By default, the first of a file's images."""
+    """Return the index of the series to read, which is the first by default."""
     chosen = number or 0
     if chosen not in range(count):
         raise ValueError(f"it holds {count} images, so there is no series {chosen}")
@@ -47,7 +47,7 @@ def check_ends_within(end: int, size: int) -> None:
 
 
 def lazily(source: Any, axes: str) -> Array:
-    """From anything with a shape, a dtype and slices. A small image is one piece."""
+    """Wrap a sliceable source in a Dask array. A small image becomes a single chunk."""
     is_small = math.prod(source.shape) * source.dtype.itemsize <= LARGEST_EAGER
     chunks = [-1 if is_small or axis == "S" else _TILE if axis in "YX" else 1 for axis in axes]
     meta = np.empty((0,) * len(axes), source.dtype)
@@ -61,7 +61,7 @@ def by_plane(
     plane: Sequence[int],
     dtype: np.dtype[Any],
 ) -> Array:
-    """``read`` gives the plane at an index along the ``outer`` axes."""
+    """Return a Dask array whose plane at each index of the ``outer`` axes comes from ``read``."""
     check_planes(math.prod(outer))
     lazy: Array = da.map_blocks(
         _Planes(read, len(outer), tuple(plane), dtype),
@@ -85,5 +85,5 @@ class _Planes:
 
 
 def rescaled_type(stored: np.dtype[Any]) -> np.dtype[Any]:
-    """The smallest float that holds every stored number."""
+    """Return the smallest float type, of at least 32 bits, that holds the stored values."""
     return np.result_type(stored.newbyteorder("="), np.float32)

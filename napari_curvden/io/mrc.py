@@ -1,4 +1,4 @@
-"""MRC2014, by mrcfile."""
+"""Read MRC2014 files with mrcfile."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,7 @@ _IMOD_STAMP, _IMOD_AT = 1146047817, 152  # after it come flags, of which the fir
 
 
 def read(path: Path, number: int | None) -> Picture:
-    # Permissive, since files from before 2014 lack their signature.
+    # Reading is permissive, since files from before 2014 lack the signature.
     with mrcfile.open(path, header_only=True, permissive=True) as file:
         header = file.header
     shape, dtype = (
@@ -52,7 +52,7 @@ def _geometry(header: Any, axes: str) -> tuple[Geometry, str]:
         )
     angles = np.array(header.cellb.item(), float)
     alpha, beta, gamma = np.cos(np.radians(np.where(angles > 0, angles, 90))).round(12)
-    # The cell's edges, with the first along x and the second in the plane of x and y.
+    # The unit cell's first edge lies along x, and its second in the xy plane.
     edges = np.linalg.cholesky([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]]).T
     order = [int(header[key]) - 1 for key in ("mapc", "mapr", "maps")]
     affine, order = np.eye(4), order if sorted(order) == [0, 1, 2] else [0, 1, 2]

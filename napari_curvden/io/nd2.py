@@ -1,4 +1,4 @@
-"""Nikon's ND2, by the package nd2."""
+"""Read Nikon ND2 files with the nd2 package."""
 
 import math
 from dataclasses import dataclass, field

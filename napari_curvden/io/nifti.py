@@ -1,4 +1,4 @@
-"""NIfTI-1 and NIfTI-2. The methods are those of nifti1.h."""
+"""Read and write NIfTI-1 and NIfTI-2. Method numbers refer to nifti1.h."""
 
 import gzip
 import math
@@ -21,7 +21,7 @@ from napari_curvden.io.storing import Store
 
 _COMMENT = 6  # the code of a header extension
 _ORDER = "XYZTC"
-# Codes of xyzt_units. Those above 24 are frequencies.
+# These are codes of xyzt_units. Those above 24 are frequencies.
 _LENGTHS = {1: "meter", 2: "millimeter", 3: "micrometer"}
 _TIMES = {8: "second", 16: "millisecond", 24: "microsecond"}
 _MOST_DEFLATION = 1032
@@ -60,7 +60,7 @@ def _read_header(file: Any) -> Any:
 
 
 def _values(path: Path, file: Any, header: Any, is_zipped: bool) -> tuple[Array, str, bool]:
-    """With their axes, and whether they are rescaled."""
+    """Return the voxel values, their axes, and whether they are rescaled."""
     shape, dtype, size = header.get_data_shape(), header.get_data_dtype(), path.stat().st_size
     if len(shape) < 2 or min(shape) < 1:
         raise ValueError(f"its header claims the shape {shape}, which is no image's")
@@ -76,7 +76,7 @@ def _values(path: Path, file: Any, header: Any, is_zipped: bool) -> tuple[Array,
         loading.check_claim(claimed, size, _MOST_DEFLATION)
         check_fits(2 * claimed, "A gzipped or coloured volume", "Unzip it, or save it in grey.")
         data = array_from_file(shape, dtype, file, offset, mmap=False)
-        file.read(1)  # at its end, gzip checks its sum
+        file.read(1)  # gzip verifies its checksum only at the end
     else:
         data = loading.lazily(RawArray(str(path), offset, shape, dtype, "F"), axes)
     if dtype.names:
@@ -112,7 +112,7 @@ def _geometry(header: Any, axes: str) -> tuple[Geometry, list[str]]:
 def _qform(header: Any) -> Any:
     try:
         return header.get_qform(coded=True)[0]
-    except ValueError:  # its quaternion is too long
+    except ValueError:  # the quaternion's norm exceeds 1
         return np.full((4, 4), np.nan)
 
 
@@ -156,7 +156,7 @@ def write(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> l
 
 
 def _in_its_order(picture: Picture) -> tuple[Picture, list[str]]:
-    """NIfTI's axes are fixed: X, Y, Z, T and channel."""
+    """Return the image in NIfTI's fixed axis order (X, Y, Z, T, channel), and notes."""
     if "C" not in picture.axes:
         picture = picture.labelled(picture.axes.replace("S", "C"))
     given = picture.axes
@@ -173,7 +173,7 @@ def _in_its_order(picture: Picture) -> tuple[Picture, list[str]]:
 
 
 def _header(picture: Picture) -> Any:
-    """The source's, if that was NIfTI, with only what has changed written anew."""
+    """Return the header to write. A NIfTI source's header is kept, and updated where needed."""
     own: Any = picture.extras.get("nifti")
     shape = picture.data.shape
     is_long = max(shape) > np.iinfo(np.int16).max
@@ -191,7 +191,7 @@ def _header(picture: Picture) -> Any:
         header.set_sform(
             where.affine, int(header["sform_code"]) or int(header["qform_code"]) or "aligned"
         )
-        # A quaternion cannot hold a slant.
+        # A quaternion cannot represent shear.
         header.set_qform(where.affine, 0 if where.is_sheared else int(header["sform_code"]))
         header["pixdim"][1:4] = list(where.sizes.values())
     codes = {unit: code for code, unit in (_LENGTHS | _TIMES).items()}

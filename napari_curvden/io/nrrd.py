@@ -1,4 +1,4 @@
-"""NRRD, by pynrrd."""
+"""Read NRRD files with pynrrd."""
 
 import math
 from dataclasses import replace
@@ -69,7 +69,7 @@ def _plain(header: dict[str, Any], axes: str) -> tuple[Geometry, list[str]]:
 
     named = [str(unit).strip('"') for unit in each("units", "")]
     steps = np.array(each("spacings", np.nan), float)
-    # The least place on an axis of cells is the edge of the first.
+    # On a cell-centred axis, the minimum is the outer edge of the first cell.
     firsts = each("axis mins", np.nan) + np.nan_to_num(steps) / 2 * np.equal(
         each("centerings", ""), "cell"
     )

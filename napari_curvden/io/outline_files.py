@@ -1,4 +1,4 @@
-"""Outlines for other programs: tables, GeoJSON, ImageJ's ROI sets, and label images."""
+"""Export outlines as tables, GeoJSON, ImageJ ROI sets or label images."""
 
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,10 @@ ENDINGS = (".csv", ".geojson", ".zip", ".tif")
 def write(
     path: Path, found: Outlines, source: Picture, made: dict[str, Any], vertices: bool = False
 ) -> list[str]:
-    """By the path's ending. The ``source`` lends its geometry and names. Returns notes."""
+    """Write outlines in the format of the path's ending, and return notes for the user.
+
+    ``source`` supplies the geometry and the channel names.
+    """
     ending, unit = path.suffix.lower(), source.geometry.unit_name
     if ending == ".csv":
         table = _named(found.vertex_table() if vertices else found.table(), source)
@@ -64,7 +67,10 @@ def _features(found: Outlines) -> Iterator[geojson.Feature]:
 
 
 def _pieces(lines: Sequence[Outline]) -> list[list[Floats]]:
-    """A hole belongs to the smallest piece around it. Longer pieces come first."""
+    """Group the lines into pieces, each a path followed by its holes.
+
+    Longer lines must come first, so that a hole goes to the smallest piece around it.
+    """
     pieces: list[list[Floats]] = []
     for line in lines:
         path = line.vertices[polyline.path_indices(len(line.vertices), line.closed)]

@@ -1,4 +1,4 @@
-"""PNG and JPEG."""
+"""Read PNG and JPEG files, and write PNG."""
 
 import struct
 import zlib
@@ -17,23 +17,23 @@ from napari_curvden.io.picture import Picture
 from napari_curvden.io.storing import Store
 
 _HEADER_END = 33  # of a PNG file: its signature and its first chunk
-_DEPTH = 24  # where that gives the bits of a sample
-_ORIENTATION = 274  # of Exif
-_MOST_COMPRESSION = 8 * 1032  # deflated bits
+_DEPTH = 24  # the offset of the bit depth in that header
+_ORIENTATION = 274  # the Exif tag
+_MOST_COMPRESSION = 8 * 1032  # for 1-bit pixels, deflated
 
 
 def read(path: Path, number: int | None) -> Picture:
-    """Upright, as a viewer shows it. Palettes and CMYK become RGB."""
+    """Read the image with its Exif orientation applied. Palettes and CMYK become RGB."""
     with path.open("rb") as file:
         start = file.read(_HEADER_END)
     is_png = start.startswith(b"\x89PNG")
-    # Opened by its class, Pillow leaves the limit on size to us.
+    # Opening the file by its class bypasses Pillow's size limit, so we check the size.
     with (PngImagePlugin.PngImageFile if is_png else JpegImagePlugin.JpegImageFile)(path) as image:
         claimed = image.width * image.height * len(image.getbands())
         check_claim(claimed, path.stat().st_size, _MOST_COMPRESSION)
         check_fits(4 * claimed, "Its pixels", "Convert it to a tiled TIFF or OME-Zarr first.")
         turn, is_deep = image.getexif().get(_ORIENTATION, 1), is_png and start[_DEPTH] == 16
-        # Pillow cuts colours to 8 bits.
+        # Pillow would truncate 16-bit colours to 8 bits.
         data = imagecodecs.png_decode(path.read_bytes()) if is_deep else _samples(image)
         info: dict[Any, Any] = image.info
         frames, mode = getattr(image, "n_frames", 1), image.mode
@@ -67,7 +67,7 @@ def _upright(data: Array, orientation: int) -> Array:
 
 
 def _colour_chunks(info: dict[Any, Any]) -> bytes:
-    """What says how the values look."""
+    """Return the PNG chunks that describe the colour space: sRGB, gAMA and cHRM."""
     chunks = _chunk(b"sRGB", bytes([info["srgb"]])) if "srgb" in info else b""
     for kind, key in ((b"gAMA", "gamma"), (b"cHRM", "chromaticity")):
         if key in info:

@@ -1,4 +1,4 @@
-"""An image with what its file says about it."""
+"""An image together with its file's metadata."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,11 +21,11 @@ class Channel(NamedTuple):
 
     @property
     def tint(self) -> tuple[int, ...] | None:
-        """The one colour that it rises to from black, which is all that some formats hold."""
+        """The top colour of a ramp from black, or None. Some formats can store only this."""
         return self.colours[1] if len(self.colours) == 2 and self.colours[0] == BLACK else None
 
     def table(self) -> Array:
-        """256 colours, as (red, green, blue) by level."""
+        """Return the colour map as a (3, 256) lookup table of red, green and blue."""
         stops = np.transpose(self.colours or (BLACK, WHITE))
         levels = np.linspace(0, stops.shape[1] - 1, 256)
         return np.round([np.interp(levels, range(len(s)), s) for s in stops]).astype(np.uint8)
@@ -36,7 +36,7 @@ def tinted(colour: Sequence[int]) -> Colours:
 
 
 def colours_of(table: Array) -> Colours:
-    """From (red, green, blue) by level. An even ramp needs only its ends."""
+    """Return the colours of a (3, levels) lookup table. A linear ramp keeps only its ends."""
     stops = tuple(map(tuple, np.transpose(table).tolist()))
     ramp = np.linspace(stops[0], stops[-1], len(stops))
     return (stops[0], stops[-1]) if np.abs(ramp - stops).max() <= 1 else stops
@@ -54,7 +54,7 @@ def window_of(low: Any, high: Any) -> Pair | None:
 class Picture:
     data: Array  # NumPy or Dask
     geometry: Geometry
-    channels: tuple[Channel, ...] = ()  # none, or one for each; an image without C has one
+    channels: tuple[Channel, ...] = ()  # empty, or one per channel; an image without C has one
     value_unit: str = ""
     notes: tuple[str, ...] = ()  # for the user: what was guessed, and what was left out
     series: tuple[int, int] = (0, 1)  # which of its file's images it is, and of how many
@@ -86,7 +86,7 @@ class Picture:
         return replace(self, geometry=self.geometry.relabelled(axes))
 
     def ordered(self, order: str) -> "Picture":
-        """With the axes in this order, after any others."""
+        """Return the image with its axes in this order, after any axes that it does not list."""
         moved = sorted(range(len(self.axes)), key=lambda axis: order.find(self.axes[axis]))
         return replace(
             self,

@@ -1,4 +1,4 @@
-"""Uncompressed samples inside a file, read and written piece by piece."""
+"""Read and write uncompressed samples inside a file, piece by piece."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,7 +10,7 @@ from napari_curvden.core.types import Array
 
 @dataclass(frozen=True)
 class RawArray:
-    """Maps the file only for each access: memory stays low, and any process can use it."""
+    """An array that maps its file only per access, so it is light and any process can use it."""
 
     path: str
     offset: int

@@ -1,4 +1,4 @@
-"""The record in a written image: how it was made, and what its format has no place for."""
+"""The JSON record in a written image: its provenance, and metadata that its format lacks."""
 
 import json
 from dataclasses import replace
@@ -46,7 +46,10 @@ def axes_in(record: object) -> str:
 
 
 def completed(picture: Picture, record: object, holds_origin: bool = True) -> Picture | None:
-    """With what the record adds; None if there is none, or another program changed the file."""
+    """Return the image completed with the record's metadata.
+
+    Return None if there is no valid record, or if another program has changed the file.
+    """
     try:
         document = json.loads(str(record))
         known, is_first = document["geometry"], document["curvden"] == 1
@@ -55,7 +58,7 @@ def completed(picture: Picture, record: object, holds_origin: bool = True) -> Pi
         holds_origin &= not is_first or any(picture.geometry.origin.values())
         agrees = _agrees(picture.geometry, where, holds_origin)
         if not agrees and is_first and known["affine"] is None and picture.geometry.is_anatomical:
-            where, agrees = picture.geometry, True  # it left a NIfTI's affine to the header
+            where, agrees = picture.geometry, True  # version 1 left the affine to the NIfTI header
         if not (agrees and _same_grid(picture, known)):
             return None
         shown = document.get("shown", {})
@@ -87,7 +90,7 @@ def _geometry(known: dict[str, Any]) -> Geometry:
 
 
 def _same_grid(picture: Picture, known: dict[str, Any]) -> bool:
-    """Some formats drop axes of length 1."""
+    """Return whether the axes and shape match the record, though axes of length 1 may be gone."""
     if [axis for axis in known["axes"] if axis in picture.axes] != list(picture.axes):
         return False
     lengths = zip(known["axes"], known.get("shape", ()), strict=False)

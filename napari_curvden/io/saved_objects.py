@@ -1,4 +1,4 @@
-"""All that was measured of some objects, as plain values for JSON, and back."""
+"""Convert measured objects to plain values for JSON, and back."""
 
 import base64
 import itertools
@@ -58,14 +58,14 @@ def as_plain(found: Outlines | Surfaces) -> dict[str, Any]:
 
 
 def from_plain(saved: dict[str, Any]) -> Outlines | Surfaces:
-    """Raises ValueError, LookupError or TypeError if it is damaged."""
+    """Rebuild saved objects. Damaged input raises ValueError, LookupError or TypeError."""
     image = saved["image"]
     setup = Setup(
         describe(tuple(image["shape"]), image["axes"], None, image["spacing"]),
         bool(image["joint"]),
         KINDS[KINDS.index(saved["kind"])],
         int(saved["sign"]),
-        # Version 2 has none of the rest.
+        # Files of version 2 lack the remaining fields.
         bool(saved.get("numbered", False)),
         tuple(np.array(saved.get("diameters", []), float).tolist()),
         float(saved.get("unexplained", 0)),
@@ -83,7 +83,7 @@ def from_plain(saved: dict[str, Any]) -> Outlines | Surfaces:
 
 
 def _cell(value: Any) -> Any:
-    """A value of a column that the user added. What JSON has no form for becomes text."""
+    """Return a value of a user's column for JSON, as text if JSON cannot represent it."""
     value = value.item() if isinstance(value, np.generic) else value
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return None

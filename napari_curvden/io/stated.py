@@ -1,4 +1,4 @@
-"""A geometry from the sizes, places and units that a file states, axis by axis."""
+"""Build a geometry from the sizes, positions and units that a file states for each axis."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ def number(value: Any) -> float | None:
 
 
 def even_step(values: Sequence[Any]) -> float | None:
-    """From each value to the next, if they all exist and are evenly spaced."""
+    """Return the step between the values, or None if any is missing or they are uneven."""
     numbers = np.array([number(value) for value in values], float)
     if len(numbers) < 2:
         return None
@@ -33,7 +33,7 @@ def even_step(values: Sequence[Any]) -> float | None:
 
 
 def geometry(axes: str, sizes: Stated, origin: Stated | None = None) -> tuple[Geometry, list[str]]:
-    """And what the user should know of it. A negative size is a flip."""
+    """Return the geometry, and notes for the user. A negative size flips its axis."""
     given = {a: (size, str(unit)) for a, (v, unit) in sizes.items() if (size := number(v))}
     places = {a: (at, str(unit)) for a, (v, unit) in (origin or {}).items() if (at := number(v))}
     notes = [
@@ -75,7 +75,11 @@ def _timed(axes: str, step: tuple[float, str] | None, start: tuple[float, str] |
 
 
 def of_density(across: Any, down: Any, unit: str | None) -> tuple[Stated, list[str]]:
-    """From pixels per inch or centimetre, which mostly describe a print and not the specimen."""
+    """Return the pixel size that a resolution in pixels per inch or centimetre gives, and notes.
+
+    Such a resolution usually describes a print rather than the specimen, and is then no
+    calibration.
+    """
     across, down = number(across), number(down)
     if not (across and down and across > 0 < down):
         return {}, []

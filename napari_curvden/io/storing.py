@@ -1,4 +1,4 @@
-"""What the writers share."""
+"""Helpers for the writers."""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -28,7 +28,7 @@ def native(data: Array) -> Array:
 def with_known_axes(
     picture: Picture, known: str, free: str, name: str
 ) -> tuple[Picture, list[str]]:
-    """Each axis that the format does not know takes one of its ``free`` places, while they last."""
+    """Relabel each axis that the format does not know as a ``free`` one, while any is left."""
     spare, axes, notes = [axis for axis in free if axis not in picture.axes], "", []
     for axis, length in zip(picture.axes, picture.data.shape, strict=True):
         if axis not in known and spare:
@@ -42,7 +42,7 @@ def with_known_axes(
 
 
 def lost(picture: Picture, name: str, holds: Collection[str]) -> list[str]:
-    """A note on what only the record keeps, given what the format ``holds``."""
+    """Return notes on the geometry that only the record keeps, given what the format ``holds``."""
     where, is_deep = picture.geometry, picture.length("Z") > 1
     has = {
         "pixel size": where.has_sizes,

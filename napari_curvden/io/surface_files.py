@@ -1,4 +1,4 @@
-"""Surfaces for other programs: tables, and meshes with their curvatures."""
+"""Export surfaces as tables, or as meshes with their curvatures."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ ENDINGS = (".csv", ".ply", ".vtk", ".vtu")
 
 
 def write(path: Path, found: Surfaces, where: Geometry, source: str, vertices: bool) -> None:
-    """By the path's ending. A mesh lies at its place, as (x, y, z) in the geometry's unit."""
+    """Write in the format of the path's ending. Meshes use world (x, y, z), in ``where``'s unit."""
     if path.suffix.lower() not in ENDINGS:
         raise ValueError(f"{path.name} must end in {', '.join(ENDINGS)}.")
     if path.suffix.lower() != ".csv":
@@ -35,7 +35,7 @@ def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
     faces = np.concatenate([each.faces + at for each, at in zip(found, starts, strict=False)])
     # Reversing the axes turns the faces inside out, and so does a mirrored grid.
     faces = faces[:, :: -1 if np.linalg.det(where.affine) > 0 else 1].astype(np.int32)
-    # PLY has no integers of 64 bits, and a label may need them. The table gives each surface's.
+    # PLY has no 64-bit integers, which a label may need, so labels are left to the table.
     values = {
         str(name): column.to_numpy(np.float32 if "curvature" in str(name) else np.int32)
         for name, column in table.items()

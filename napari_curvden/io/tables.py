@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet reads as it was meant."""
+"""Write CSV files that a spreadsheet does not misinterpret."""
 
 import re
 import unicodedata
@@ -14,15 +14,15 @@ _MONTH = (
     "oct(ober)?|nov(ember)?|dec(ember)?)"
 )
 _FORMULA = r"\s*[-+=@#]|[\t\r\n]"
-# Digits, with only what may stand among those of a number, a date or a time.
+# This matches digits mixed only with what may occur in a number, a date or a time.
 _NUMBER = rf"(?=.*\d)([\d\s.,:/()$€£¥%-]|(?<=[\d.])(e[+-]?|t)(?=\d)|{_MONTH})*([ap]m?|z)?\s*$"
 _NOT_TEXT = re.compile(rf"{_FORMULA}|\s*(true|false)\s*$|{_NUMBER}", re.IGNORECASE)
-ENCODING = "utf-8-sig"  # without the mark, Excel misreads µ
+ENCODING = "utf-8-sig"  # without the byte order mark, Excel misreads µ
 
 
 @lru_cache(maxsize=4096)
 def as_text(name: str) -> str:
-    """An apostrophe goes before what would turn into a formula, a number or a date."""
+    """Prefix an apostrophe to text that a spreadsheet would take for a formula, number or date."""
     return f"'{name}" if _NOT_TEXT.match(unicodedata.normalize("NFKC", name)) else name
 
 
@@ -31,7 +31,7 @@ def _guarded(value: object) -> object:
 
 
 def with_indices(table: pd.DataFrame, axes: str) -> pd.DataFrame:
-    """With columns that are named by axis, and so do not depend on the order of an array."""
+    """Add index columns named by axis, such as ``x_index``, which hold for any axis order."""
     plane = dict(zip((axis for axis in axes if axis in "YX"), ("row", "column"), strict=True))
     sources = {axis: plane.get(axis, f"axis_{axes.find(axis)}") for axis in "XYZT"}
     return table.assign(

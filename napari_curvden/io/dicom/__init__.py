@@ -1,4 +1,4 @@
-"""DICOM: single images, multi-frame files, and series of slices. Sections are those of PS3.3."""
+"""Read DICOM images, multi-frame files and series. Section numbers refer to PS3.3."""
 
 from napari_curvden.io.dicom.reading import read, series_among
 

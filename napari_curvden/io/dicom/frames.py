@@ -1,4 +1,4 @@
-"""Where and when each frame of a file was taken, and what its stored numbers mean."""
+"""The position, orientation and acquisition time of each frame of a DICOM file."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,7 @@ from napari_curvden.io.dicom import sizes
 from napari_curvden.io.dicom.tags import Tags, data_set, flattened
 from napari_curvden.io.loading import check_claim, check_planes
 
-# Pictures of one place that differ in these are no repeats of each other. C.8.3.1.1.1, C.8.13.3
+# Images of one position that differ in these types are not repeats (C.8.3.1.1.1, C.8.13.3).
 _PARTS = {
     "M",
     "P",
@@ -37,10 +37,10 @@ class Frame:
     size: sizes.PixelSize
     kind: tuple[Any, ...]  # only frames of one kind make a volume
     turn: Floats | None  # the directions of a row and of a column, in LPS
-    place: Floats | None  # of its first pixel
-    height: float | None  # along its normal
-    round: int | None  # which of a series' times it says it belongs to
-    clocks: tuple[float | None, ...]  # in seconds; the most telling comes first
+    place: Floats | None  # the position of its first pixel
+    height: float | None  # the position along its normal
+    round: int | None  # the time point that its tags state
+    clocks: tuple[float | None, ...]  # times in seconds, the most informative first
     acquisition: float
     instance: float
 
@@ -75,7 +75,7 @@ def of_file(path: Path) -> list[Frame]:
 
 
 def _lists(tags: Tags, count: int) -> dict[str, Floats]:
-    """What a multi-frame file of the older kind says of each frame."""
+    """Return the per-frame offsets, times and indices of a non-enhanced multi-frame file."""
     if count == 1 or tags.get("PerFrameFunctionalGroupsSequence"):
         return {}
     names = (

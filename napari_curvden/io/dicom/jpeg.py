@@ -20,7 +20,7 @@ def is_available(syntax: str) -> bool:
 
 
 def plugin_for(syntax: Any) -> str:
-    """The name that makes pydicom use this decoder, or else an empty one."""
+    """Register this decoder and return its plugin name, or "" if the syntax is unsupported."""
     if not is_available(syntax):
         return ""
     try:
@@ -41,7 +41,7 @@ def decode(stream: bytes, runner: Any) -> bytearray:
         if runner.photometric_interpretation in ("YBR_ICT", "YBR_RCT"):
             runner.set_option("photometric_interpretation", "RGB")
     else:
-        if b"\xff\xd9" not in stream[-16:]:  # else the rest would be made up
+        if b"\xff\xd9" not in stream[-16:]:  # or the decoder would invent the rest
             raise ValueError("a frame is cut short")
         # The colours stay as they are stored: pydicom converts them.
         space = "GRAYSCALE" if runner.samples_per_pixel == 1 else "RGB"

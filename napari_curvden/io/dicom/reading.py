@@ -1,4 +1,4 @@
-"""Reading DICOM files, and telling which of them belong together."""
+"""Read DICOM files, and group those that belong together."""
 
 import warnings
 from collections import defaultdict
@@ -18,7 +18,7 @@ from napari_curvden.io.picture import Picture
 
 
 def series_among(paths: Iterable[Path]) -> list[tuple[tuple[Path, ...], str]]:
-    """The files of each volume, and a note. A file of several frames stands alone."""
+    """Return the files of each volume, with a note. A multi-frame file stands alone."""
     found: list[tuple[tuple[Path, ...], str]] = []
     singles: dict[Path, list[Frame]] = defaultdict(list)
     for path in paths:
@@ -91,7 +91,7 @@ class _Planes:
 
 
 def _values(volume: volumes.Volume) -> tuple[Array, bool]:
-    """And whether they are rescaled."""
+    """Return the volume's values as a lazy array, and whether they are rescaled."""
     grid, decoder = volume.grid.squeeze(), Decoder()
     sources = {
         index: (frame.path, frame.index, values.scale_of(frame.tags))

@@ -1,4 +1,4 @@
-"""The size of a frame's pixels, from whichever tag has it."""
+"""Find the size of a frame's pixels, from whichever tag states it."""
 
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ def of_frame(tags: Tags) -> PixelSize:
     in_patient = given("PixelSpacing")
     if in_patient and (in_patient != at_detector or tags.get("PixelSpacingCalibrationType")):
         return PixelSize(*in_patient, "millimeter")
-    if at_detector:  # 10.7.1
+    if at_detector:  # section 10.7.1
         if (larger := tags.number("EstimatedRadiographicMagnificationFactor") or 1) > 1:
             note = f"its pixel size allows for an estimated magnification of {larger:g}"
             return PixelSize(at_detector[0] / larger, at_detector[1] / larger, "millimeter", note)
@@ -41,7 +41,7 @@ def of_frame(tags: Tags) -> PixelSize:
 
 
 def _of_ultrasound(regions: Any) -> PixelSize | None:
-    """That of the largest region of tissue."""
+    """Return the pixel size of the largest calibrated region, preferring regions of tissue."""
 
     def rank(region: Any) -> tuple[bool, int]:
         width, height = (

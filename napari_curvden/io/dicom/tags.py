@@ -13,7 +13,7 @@ from napari_curvden.core.types import Floats
 from napari_curvden.io.stated import number
 
 PIXEL_TAGS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
-# Their tags describe another image, or another meaning of the values.
+# The tags in these sequences describe another image, or another meaning of the values.
 _FOREIGN = (
     "ReferencedImageSequence",
     "DerivationImageSequence",
@@ -32,7 +32,7 @@ def data_set(path: Path, with_pixels: bool) -> Any:
 
 
 def flattened(groups: Sequence[Any]) -> dict[str, Any]:
-    """The tags in an enhanced file's functional groups, C.7.6.16, by keyword."""
+    """Return the tags in an enhanced file's functional groups (C.7.6.16), by keyword."""
     found: dict[str, Any] = {}
     for element in (element for group in groups for element in group if element.keyword):
         found[element.keyword] = element.value
@@ -42,13 +42,13 @@ def flattened(groups: Sequence[Any]) -> dict[str, Any]:
 
 
 class Tags:
-    """A frame's own, then those that its file's frames share, then the file's."""
+    """A frame's tags. Its own take precedence over the shared groups, and those over the file's."""
 
     def __init__(self, header: Any, grouped: dict[str, Any]) -> None:
         self.header, self._grouped = header, grouped
 
     def get(self, *keywords: str) -> Any:
-        """The first that has a value."""
+        """Return the value of the first keyword that has one, or None."""
         for keyword in keywords:
             for value in (self._grouped.get(keyword), self.header.get(keyword)):
                 if value is not None and (not hasattr(value, "__len__") or len(value)):

@@ -1,4 +1,4 @@
-"""A frame's stored numbers, turned into the values that they stand for."""
+"""Convert a frame's stored numbers to the values that they represent."""
 
 import threading
 from pathlib import Path
@@ -22,7 +22,7 @@ class Scale(NamedTuple):
 
 
 def scale_of(tags: Tags) -> Scale:
-    """C.11.1, C.8.8.3.4.6 and C.7.6.16.2.11."""
+    """Return the slope and intercept for stored values (C.11.1, C.8.8.3.4.6, C.7.6.16.2.11)."""
     if tags.get("ModalityLUTSequence") or tags.header.get("SamplesPerPixel", 1) > 1:
         return Scale()
     scale = Scale(
@@ -51,7 +51,7 @@ def unit_of(tags: Tags) -> str:
 
 
 def look_of(tags: Tags) -> Channel:
-    """C.11.2.1.2 and C.7.6.3.1.2."""
+    """Return the frame's display window and inversion (C.11.2.1.2, C.7.6.3.1.2)."""
     centre, width = tags.number("WindowCenter"), tags.number("WindowWidth")
     window = (
         None if centre is None or not width else window_of(centre - width / 2, centre + width / 2)
@@ -68,7 +68,7 @@ def look_of(tags: Tags) -> Channel:
 
 
 def notes_on(tags: Tags) -> list[str]:
-    """What bears on the values or their look, and is not obeyed."""
+    """Return notes on the tags that affect the values or their display but are not applied."""
     padding, scale = tags.number("PixelPaddingValue"), scale_of(tags)
     has_table = tags.get("VOILUTSequence") or tags.get("VOILUTFunction") == "SIGMOID"
     blank = (padding or 0) * scale.slope + scale.intercept
@@ -93,7 +93,7 @@ def notes_on(tags: Tags) -> list[str]:
 
 
 class Decoder:
-    """Keeps a file of several frames in memory, so that it is parsed once."""
+    """A frame decoder that caches the last multi-frame file, so that it is parsed only once."""
 
     def __init__(self) -> None:
         self._kept: dict[Path, Any] = {}
@@ -102,7 +102,7 @@ class Decoder:
         return Decoder, ()
 
     def stored(self, path: Path, index: int) -> Array:
-        """With its tables applied, but not its scale."""
+        """Return a frame with its palette or modality lookup table applied, but not rescaled."""
         whole = self._kept.get(path) or data_set(path, with_pixels=True)
         if not any(name in whole for name in PIXEL_TAGS):
             raise ValueError(f"it is truncated: {path.name} ends before its pixels")

@@ -1,4 +1,4 @@
-"""Frames arranged by their places and times."""
+"""Arrange frames into volumes by their positions and times."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -19,7 +19,7 @@ _TO_RAS = np.diag([-1.0, -1, 1, 1])  # DICOM counts toward the left and the back
 
 
 class Volume(NamedTuple):
-    grid: Array  # of frames, by time and depth. None is one that is missing
+    grid: Array  # frames by time and depth; None where one is missing
     note: str = ""
 
     @property
@@ -28,7 +28,7 @@ class Volume(NamedTuple):
 
 
 def among(frames: Sequence[Frame]) -> list[Volume]:
-    """Every frame is in one of them."""
+    """Partition the frames into volumes."""
     found = []
     for alike in _grouped(frames, lambda frame: (frame.kind, frame.height is None)):
         if alike[0].height is None:
@@ -56,7 +56,10 @@ def _by_turn(frames: list[Frame]) -> list[list[Frame]]:
 
 
 def _heights(frames: Sequence[Frame]) -> Floats:
-    """Along one normal: far from the origin, the rounding of each frame's own would show."""
+    """Return each frame's position along the first frame's normal.
+
+    Far from the origin, the rounding errors in each frame's own normal would matter.
+    """
     turn = frames[0].turn
     if turn is None:
         return np.array([each.height for each in frames], float)
@@ -97,7 +100,7 @@ def _when(frame: Frame) -> tuple[float, ...]:
 
 
 def _by_time(columns: list[list[Frame]]) -> Array | None:
-    """Each column holds the frames of one place."""
+    """Return a (time, depth) grid from the frames of each position, or None if they form none."""
     if len(set(map(len, columns))) == 1:
         return np.array(columns).T
     rounds = sorted({frame.round or 0 for column in columns for frame in column})
@@ -110,7 +113,7 @@ def _by_time(columns: list[list[Frame]]) -> Array | None:
 
 
 def _slots(levels: Floats) -> Ints | None:
-    """Of each height on an even grid, of which few places are empty."""
+    """Return each height's index on an even grid, or None if no grid with few gaps fits."""
     if len(levels) == 1:
         return np.zeros(1, int)
     gaps = np.diff(levels)
@@ -132,7 +135,10 @@ def _even_runs(levels: Floats) -> list[slice]:
 
 
 def geometry(volume: Volume) -> tuple[Geometry, list[str]]:
-    """Of an array by time, depth, row and column, without those of length 1. And notes."""
+    """Return the geometry of a (time, depth, row, column) array, and notes for the user.
+
+    A time or depth axis of length 1 is left out.
+    """
     times, depth = volume.grid.shape
     first = volume.frames[0]
     present = [next((f for f in column if f is not None), None) for column in volume.grid.T]

@@ -1,4 +1,4 @@
-"""Reading an OME-Zarr."""
+"""Read OME-Zarr images."""
 
 import math
 from dataclasses import replace
@@ -22,11 +22,11 @@ _NEWEST = (0, 5)
 
 
 class _Checked(WrapperStore):
-    """Blosc trusts its header, and would read on beyond the end of a truncated chunk."""
+    """A store that rejects truncated Blosc chunks, since Blosc would read past their end."""
 
     def __init__(self, store: Any) -> None:
         super().__init__(store)
-        self.packed: set[str] = set()  # the folders of the arrays that use it
+        self.packed: set[str] = set()  # the folders of the arrays that use Blosc
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         found = await super().get(key, prototype, byte_range)
@@ -57,7 +57,7 @@ def _described(group: Any) -> Any:
 
 
 def _images(group: Any, within: str = "") -> list[tuple[str, int]]:
-    """Each one's group, and its place among that group's pyramids."""
+    """Return each image's group path, and its index among that group's multiscales."""
     given = _described(group)
     if "multiscales" in given:
         return [(within, number) for number in range(len(given["multiscales"]))]
@@ -113,7 +113,10 @@ def _lazily(array: Any) -> Array:
 
 
 def _letters(described: list[dict[str, str]]) -> str:
-    """The type decides. Spatial axes go by their names if those are x, y and z, else by order."""
+    """Return a letter for each axis, chosen by its type.
+
+    Spatial axes go by their names if those are x, y and z, and otherwise by their order.
+    """
     names, kinds = [a["name"].upper() for a in described], [a.get("type") for a in described]
     spatial = [
         n

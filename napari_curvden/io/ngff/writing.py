@@ -1,4 +1,4 @@
-"""Writing an OME-Zarr."""
+"""Write OME-Zarr images."""
 
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ _TYPES = {"T": "time", "C": "channel", "S": "channel", **dict.fromkeys("ZYX", "s
 _HELD = ("pixel size", "distance between planes", "position", "time between frames")
 _TINTS = ((255, 0, 255), (0, 255, 0), (0, 255, 255), (255, 255, 0), (255, 0, 0), (0, 0, 255))
 _SAMPLES = {2: (WHITE, WHITE), 3: ((255, 0, 0), (0, 255, 0), (0, 0, 255))}
-_CHUNK, _LARGEST_TOP = 1024, 4096  # sides
+_CHUNK, _LARGEST_TOP = 1024, 4096  # px, for a side of a chunk and of the coarsest level
 
 
 def write(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> list[str]:
@@ -41,7 +41,7 @@ def write(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> l
 
 
 def _within_the_standard(picture: Picture) -> tuple[Picture, list[str]]:
-    """It allows time, space, and one more axis."""
+    """Fit the axes to the standard, which allows time, space and one more. Return notes too."""
     others = [axis for axis in picture.axes if axis not in "TZYX"]
     notes: list[str] = []
     if len(others) > 1:
@@ -107,7 +107,7 @@ def _write_levels(group: Any, picture: Picture, layout: dict[str, Any], store: S
 
 
 def _omero(picture: Picture, written: Any) -> dict[str, Any]:
-    """How to show each channel. Where the source does not say, its values decide."""
+    """Return each channel's display settings, using its values where the source has none."""
     is_colour = "S" in picture.axes and "C" not in picture.axes
     axes = picture.axes.replace("S", "C" if is_colour else "Q")
     values = windows.known_by_channel(written, describe(written.shape, axes, None, None))

@@ -1,4 +1,4 @@
-"""tifffile only logs that a file is cut short, and goes on with what is there."""
+"""Raise an error for a damaged TIFF, which tifffile would only log before reading on."""
 
 import logging
 import threading
@@ -15,7 +15,7 @@ def refusing_damage() -> Iterator[None]:
     logger, thread = logging.getLogger("tifffile"), threading.get_ident()
 
     def collect(entry: logging.LogRecord) -> bool:
-        # A run of Micro-Manager's that crashed lacks its closing blocks, but has its pixels.
+        # A crashed Micro-Manager acquisition lacks its closing blocks, but has its pixels.
         if entry.thread == thread and entry.funcName != "read_micromanager_metadata":
             messages.append(entry.getMessage())
         return entry.thread != thread

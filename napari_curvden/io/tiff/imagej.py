@@ -1,4 +1,4 @@
-"""ImageJ's description of a TIFF, read and written."""
+"""Read and write ImageJ's TIFF metadata."""
 
 import math
 import re
@@ -17,14 +17,14 @@ _SIGNED = [-32768, 1]  # how it stores signed 16-bit values
 
 
 def describe(file: Any, page: Any, count: int) -> Description:
-    """``count`` is that of the channels."""
+    """Return the calibration and the ``count`` channels that ImageJ's metadata describes."""
     given, sizes, origin = file.imagej_metadata, {}, {}
     if "unit" in given:
         steps = (*(1 / each if each else None for each in page.resolution), given.get("spacing"))
         for axis, step in zip("xyz", steps, strict=True):
             size, unit = abs(stated.number(step) or 0), given.get(f"{axis}unit", given["unit"])
             sizes[axis.upper()] = size, unit
-            # The origin is the pixel at which the place is zero.
+            # ImageJ's origin is the pixel at which the coordinate is zero.
             origin[axis.upper()] = (
                 -(stated.number(given.get(f"{axis}origin")) or 0) * (size or 1),
                 unit,
@@ -52,7 +52,7 @@ def _channels(given: dict[str, Any], count: int) -> list[Channel]:
 
 
 def calibrated(picture: Picture, given: dict[str, Any]) -> Picture:
-    """With the values that ImageJ shows."""
+    """Return the image with ImageJ's intensity calibration applied, if that is a polynomial."""
     if "cf" not in given or picture.data.dtype.kind == "f":
         return replace(picture, value_unit=str(given.get("vunit", "")))
     if given["cf"] not in _POLYNOMIALS:
@@ -79,7 +79,7 @@ def calibrated(picture: Picture, given: dict[str, Any]) -> Picture:
 
 
 def with_its_depth(picture: Picture, given: dict[str, Any]) -> Picture:
-    """ImageJ writes no spacing if that is 1, which it also is when nobody has set it."""
+    """Assume a plane spacing of 1 if none is stated, since ImageJ omits that default value."""
     where = picture.geometry
     unit = units.named(given.get("zunit")) or where.unit
     if where.has_depth or picture.length("Z") < 2 or not (where.unit and unit):
@@ -91,7 +91,7 @@ def with_its_depth(picture: Picture, given: dict[str, Any]) -> Picture:
 
 
 def metadata(picture: Picture, record: str) -> dict[str, Any]:
-    """For tifffile, of a picture in ImageJ's order."""
+    """Return tifffile's ImageJ metadata for an image whose axes are in ImageJ's order."""
     where, channels = picture.geometry, picture.each_channel
     given: dict[str, Any] = {"axes": picture.axes, "Info": record}
     if where.has_sizes or any(where.origin.values()):
@@ -119,5 +119,5 @@ def metadata(picture: Picture, record: str) -> dict[str, Any]:
 
 
 def _spelt(unit: str) -> str:
-    """Its description is ASCII."""
+    """Spell the unit in ASCII, as ImageJ's description requires."""
     return unit if unit in ("angstrom", "inch") else units.symbol(unit).replace("µ", "u")

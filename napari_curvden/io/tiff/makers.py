@@ -1,4 +1,4 @@
-"""What instruments and their programs put in a TIFF, and else its standard tags."""
+"""Read the calibration from an instrument's own TIFF metadata, or else the standard tags."""
 
 import re
 from typing import Any
@@ -8,7 +8,7 @@ from napari_curvden.io.picture import Channel, tinted
 from napari_curvden.io.tiff.description import Description
 
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
-# Kinds that keep a calibration of their own, which is not read.
+# These kinds of TIFF keep a calibration of their own, which is not read.
 _OTHER_MAKERS = {"stk", "metaseries", "sem", "fluoview", "andor", "sis", "nih", "tvips", "geotiff"}
 
 
@@ -33,7 +33,7 @@ def _micromanager(summary: dict[str, Any], page: Any) -> Description:
     sizes = dict.fromkeys("XY", (size, "µm"))
     sizes["Z"] = abs(stated.number(summary.get("z-step_um")) or 0), "µm"
     interval = stated.number(summary.get("Interval_ms", summary.get("WaitInterval"))) or 0
-    # A shorter one means "as fast as it can".
+    # An interval of 1 ms or less means "as fast as possible".
     sizes["T"] = interval * (interval > 1 and not summary.get("CustomIntervals_ms")), "ms"
     is_single = int(summary.get("Positions") or 1) == 1
     origin = {axis: (own.get(f"{axis}PositionUm"), "µm") for axis in "XY" if is_single and size}

@@ -1,4 +1,4 @@
-"""The OME-XML of a TIFF, read and written. Schema 2016-06."""
+"""Read and write the OME-XML of a TIFF (schema 2016-06)."""
 
 import math
 from pathlib import Path
@@ -21,7 +21,7 @@ _TIMES = ("nanosecond", "microsecond", "millisecond", "second", "minute", "hour"
 
 
 def xml_of(path: Path, own: str) -> str:
-    """A file of a set may leave the description to another one beside it."""
+    """Return the file's OME-XML, which a file of a set may leave to a companion file."""
     pointer = ElementTree.fromstring(own).find("{*}BinaryOnly")
     if pointer is None:
         return own
@@ -35,7 +35,7 @@ def xml_of(path: Path, own: str) -> str:
 
 
 def images(xml: str) -> list[Element]:
-    """The Pixels of each image that has some."""
+    """Return the Pixels element of each image that has TIFF data."""
     found = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")
     for pixels in found:
         check_planes(math.prod(float(pixels.get(f"Size{axis}", 1)) for axis in "ZCT"))
@@ -88,7 +88,7 @@ def _channel(element: Element) -> Channel:
 
 
 def metadata(picture: Picture, record: str) -> dict[str, Any]:
-    """For tifffile, of one image whose planes come last."""
+    """Return tifffile's OME metadata for one image whose plane axes come last."""
     where = picture.geometry.in_unit(nearest_unit(picture.geometry.unit, _LENGTHS))
     where = where.in_time_unit(nearest_unit(where.time_unit, _TIMES))
     unit = units.symbol(where.unit) if where.unit else "reference frame"

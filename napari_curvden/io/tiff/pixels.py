@@ -1,4 +1,4 @@
-"""The samples of one series of a TIFF, left on disk."""
+"""Read the samples of one TIFF series lazily."""
 
 import math
 import threading
@@ -18,7 +18,7 @@ from napari_curvden.io.tiff.complaints import refusing_damage
 
 @dataclass
 class _Encoded:
-    """Compressed, or spread over pages or files."""
+    """A lazy array of samples that are compressed, or spread over pages or files."""
 
     path: str
     xml: str | None
@@ -51,7 +51,7 @@ class _Encoded:
 
 
 def levels(path: Path, file: Any, number: int, xml: str | None) -> list[Array]:
-    """From the finest down."""
+    """Return the series' pyramid levels as lazy arrays, the finest first."""
     series, size = file.series[number], path.stat().st_size
     if series.dataoffset is not None and not series.is_multifile and series.keyframe.parent is file:
         check_ends_within(series.dataoffset + series.nbytes, size)
@@ -84,7 +84,11 @@ def _check_pages(series: Any) -> None:
 
 
 def without_absent_planes(data: Array, series: Any) -> tuple[Array, str]:
-    """Of a run that was stopped, or a set that lacks a file; and a note on it."""
+    """Return the data without its missing planes, and a note on them.
+
+    A stopped acquisition or an absent file leaves such planes. Those at the end are cropped, and
+    the others become NaN.
+    """
     if series.kind not in ("ome", "mmstack") or series.dataoffset is not None:
         return data, ""
     there = np.array([page is not None for page in series.pages])

@@ -1,4 +1,4 @@
-"""Reading a TIFF."""
+"""Read TIFF files."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,7 +25,7 @@ _ALPHA = (1, 2)  # of ExtraSamples; 0 is data
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, str | None, list[Any]]]:
-    """The file, its OME-XML if it has any, and the images in that."""
+    """Yield the open file, its OME-XML or None, and the Pixels elements in that XML."""
     with refusing_damage(), ExitStack() as stack:
         file, xml = stack.enter_context(tifffile.TiffFile(path)), None
         if file.is_mmstack:
@@ -42,7 +42,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, str | None, list[Any]]]:
 
 
 def companions(path: Path) -> list[Path]:
-    """The files that hold the same image as this one."""
+    """Return all the files of the multi-file image that this one is part of, if any."""
     try:
         with _opened(path) as (file, _, described):
             if not (file.is_mmstack or any(len(ome.files_of(each)) > 1 for each in described)):
@@ -54,7 +54,7 @@ def companions(path: Path) -> list[Path]:
 
 
 def _own_series(file: Any, path: Path) -> int:
-    """Each file of a set describes all its images, but holds only some."""
+    """Return the first series with pixels in this file, since each file of a set lists all."""
     for number, series in enumerate(file.series if file.is_ome else ()):
         if any(page is not None and page.parent.filename == path.name for page in series.pages):
             return number
@@ -81,7 +81,7 @@ def read(path: Path, number: int | None) -> Picture:
 
 
 def _as_positions(first: Picture, path: Path, file: Any, xml: str) -> Picture:
-    """They were written as separate images."""
+    """Stack the series along R, since stage positions are written as separate images."""
     data = da.stack([pixels.levels(path, file, n, xml)[0] for n in range(len(file.series))])
     geometry = replace(first.geometry, axes="R" + first.axes)
     return replace(first, data=data, geometry=geometry, series=(0, 1))
@@ -107,7 +107,7 @@ def _series(path: Path, file: Any, number: int, xml: str | None, described: list
 
 
 def _own_image(described: list[Any], file: Any, number: int) -> Any:
-    """tifffile leaves out the images whose files are absent."""
+    """Return the Pixels element of a series, or None. tifffile skips images with absent files."""
     if len(described) != len(file.series):
         folder = Path(file.filehandle.dirname)
         described = [
@@ -139,7 +139,7 @@ def _description(file: Any, series: Any, count: int, image: Any) -> Description:
 
 
 def _with_samples_named(axes: str, page: Any) -> tuple[str, str]:
-    """Samples are colours, perhaps with alpha, or else channels. With a note, if in doubt."""
+    """Return the axes, with S relabelled as channels unless it is colour, and a note if unsure."""
     if "S" not in axes:
         return axes, ""
     kind, count, extra = page.photometric.name, page.samplesperpixel, tuple(page.extrasamples)
@@ -159,7 +159,10 @@ def _with_samples_named(axes: str, page: Any) -> tuple[str, str]:
 
 
 def _as_shown(picture: Picture, page: Any, is_lookup: bool) -> Picture:
-    """A palette is applied, unless it is a mere lookup table for measured values."""
+    """Apply the photometric interpretation.
+
+    A palette becomes RGB, unless it is only a lookup table for displaying measured values.
+    """
     kind, channels = page.photometric.name, picture.each_channel
     if kind == "MINISWHITE":
         return replace(

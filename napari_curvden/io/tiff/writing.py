@@ -1,4 +1,4 @@
-"""Writing a TIFF: in ImageJ's form where that can hold the image, else OME's, else tifffile's."""
+"""Write a TIFF in ImageJ's form if that can hold the image, else as OME or plain TIFF."""
 
 import math
 from dataclasses import replace
@@ -38,7 +38,7 @@ def write(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> l
 
 
 def _for_ome(picture: Picture) -> tuple[Picture, list[str]]:
-    """Positions become separate images."""
+    """Return the image with axes and a type that OME-TIFF allows, positions first, and notes."""
     picture, notes = storing.with_known_axes(picture, "R" + _ORDER, "ZTC", "OME-TIFF")
     if len(set(picture.axes) & set("R" + _ORDER)) < len(picture.axes):
         raise ValueError(f"OME-TIFF has no place for the axes {picture.axes}. Name them in --axes")
@@ -108,7 +108,7 @@ def _stored(
     store: Store,
     **form: bool,
 ) -> None:
-    """Lays out an empty file, and then fills it piece by piece."""
+    """Lay out an empty file, and then fill it piece by piece."""
     samples, offsets = images[0].length("S"), []
     common: dict[str, Any] = {"photometric": "rgb" if samples > 2 else "minisblack"}
     if samples > 1:
