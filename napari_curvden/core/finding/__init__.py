@@ -1,1 +1,1 @@
-"""From an image to labels or centre lines, each with a confidence. It measures nothing."""
+"""Segment an image into labels or centre lines, each with a confidence, without measuring."""

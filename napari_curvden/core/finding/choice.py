@@ -1,7 +1,7 @@
-"""Which way up and at what size a picture is shown to the network.
+"""Choose the polarity and the zoom at which an image is shown to the network.
 
-The network is tried on a few windows at every second size, and on their negatives. The trial that
-explains most wins, and the widths that it saw give the final size.
+The network is tried on a few windows at each octave, and on their negatives. The trial that
+explains most wins, and the object widths that it saw give the final zoom.
 """
 
 import math
@@ -18,30 +18,33 @@ from napari_curvden.core.types import Array, Bools, Floats, Pair
 from napari_curvden.core.work import Work
 
 _WINDOW, _WINDOWS = 192, 4  # px, and how many of them a trial may look at
-_SMOOTH, _RIPPLE = 0.4, 0.01  # a bend over 1 px against one over 4; and a share of the range
+# An image counts as denoised if its second differences over 1 px are below _SMOOTH times those over
+# 4 px. Its ripples are then taken to be _RIPPLE of its range.
+_SMOOTH, _RIPPLE = 0.4, 0.01
 _SMALLEST = 32  # px, for the longer side of a trial
 _COARSEST = 1 / 32
 _ZOOMS = 2 ** np.arange(1, -5.1, -0.25)
-_DARK = 0.85  # of the merit of a dark trial counts, since most objects are bright
-_NEARLY = 0.7  # of the best trial's merit: such a trial has a say in the size
-_POWER = 0.8  # of its area is an object's merit, so that a crowd is not taken for one
+_DARK = 0.85  # the weight of a dark trial's merit, since most objects are bright
+_NEARLY = 0.7  # of the best merit; trials that reach this vote on the zoom
+# An object's merit is this power of its area, so that a cluster is not taken for one object.
+_POWER = 0.8
 CLEAR = 0.9  # the confidence that an object needs if it is unlike the others in size
-_POOR, _NARROWEST = 0.7, 7.5  # a fitness; and px, below which it is a speck
+_POOR, _NARROWEST = 0.7, 7.5  # a fitness; and the width in px below which an object is a speck
 _LEAST_MERIT = 3.0
-# How well the network does, from 0 to 1, at these widths in its own pixels.
+# These tables give the network's fitness, from 0 to 1, at object widths in its own pixels.
 _BODIES = (4, 7, 12, 24, 40, 70, 160), (0, 0.6, 0.93, 1, 0.95, 0.8, 0)
 _FIBRES = (0.8, 1.5, 2.5, 4.5, 8, 14, 30), (0, 0.7, 0.95, 1, 0.97, 0.8, 0)
 
 
 class Plane(NamedTuple):
     image: Floats  # in single precision, with NaN where it is missing
-    value_step: float  # the step between its values
+    value_step: float  # the quantisation step of its values
     steps: Pair  # the sides of a pixel, whose area is 1
-    faintest: float = 0.0  # what is fainter than this is not magnified, at any zoom
+    faintest: float = 0.0  # contrast below this is not amplified, at any zoom
 
     @staticmethod
     def of(image: Floats, value_step: float, steps: Pair) -> "Plane":
-        """A picture that was denoised has no noise to tell its ripples from, so its range does."""
+        """Prepare a plane. If it was denoised, its range sets the least contrast, not its noise."""
         rows = image[:: len(image) // 64 + 1]
         near, far = (
             sampling.median(np.append(np.abs(np.diff(rows[:, ::apart], 2)), np.nan))
@@ -63,28 +66,28 @@ class Plane(NamedTuple):
 class Trial(NamedTuple):
     sign: int
     zoom: float
-    widths: Floats  # of what it saw, in the picture's pixels
-    merits: Floats  # how much of the picture each explains
-    votes: Floats  # how much each counts for the size
-    sure: Floats  # and how likely it is to be a whole object
+    widths: Floats  # of the objects seen, in image pixels
+    merits: Floats  # how much of the image each explains
+    votes: Floats  # the weight of each in choosing the zoom
+    sure: Floats  # how likely each is to be a whole object
 
 
 class Choice(NamedTuple):
     sign: int
     zoom: float
-    width: float  # of the usual object, in the picture's pixels; NaN if none was seen
+    width: float  # of the typical object, in image pixels; NaN if none was seen
     others: tuple[float, ...] = ()  # zooms for clear objects that are far smaller or far larger
 
 
 def zoom_for(width: float, kind: str) -> float:
-    """The best zoom for objects of this width."""
+    """Return the best zoom for objects of this width."""
     return _best_zoom(np.array([width]), np.ones(1), kind)
 
 
 def trials(
     plane: Plane, kind: str, signs: Sequence[int], zoom: float | None, work: Work
 ) -> list[Trial]:
-    """At ``zoom``, or else at all sizes."""
+    """Try the network with each sign at ``zoom``, or at every octave if that is None."""
     jobs = [(seen, at, sign) for at, seen in _pyramid(plane, zoom) for sign in signs]
     return work.map(lambda job, work: _trial(*job, kind, work), jobs)
 
@@ -99,7 +102,7 @@ def has_objects(tried: Sequence[Trial]) -> bool:
 
 
 def chosen(tried: Sequence[Trial], sign: int, kind: str) -> Choice:
-    """From the trials of one or more planes."""
+    """Choose the zooms and the typical object width from the trials of one or more planes."""
     merits = _merits([trial for trial in tried if trial.sign == sign])
     best = max(merits.values(), default=0.0)
     if best < _LEAST_MERIT:
@@ -118,7 +121,7 @@ def chosen(tried: Sequence[Trial], sign: int, kind: str) -> Choice:
 
 
 def is_out_of_range(widths: Floats, zoom: float) -> Bools:
-    """Whether bodies of these widths, in the picture's pixels, are lost at this zoom."""
+    """Return whether objects of these widths, in image pixels, are missed at this zoom."""
     return np.asarray((_fitness(widths * zoom, FILLED) < _POOR) & (widths > _NARROWEST))
 
 
@@ -138,7 +141,7 @@ def _best_zoom(widths: Floats, votes: Floats, kind: str) -> float:
     gains = np.array([_fitness(zoom * widths, kind) @ votes for zoom in _ZOOMS])
     if not gains.any():
         return float(_ZOOMS[0] if widths.min() < 10 else _ZOOMS[-1])
-    # Enlarging adds nothing to the picture, and costs time.
+    # Enlarging adds no information, and costs time.
     return float(_ZOOMS[np.argmax(gains * np.minimum(_ZOOMS**-0.15, 1))])
 
 
@@ -154,9 +157,9 @@ def _pyramid(plane: Plane, zoom: float | None) -> Iterator[tuple[float, Contrast
 
 
 def _windows(seen: Contrast) -> Iterator[tuple[int, int, tuple[int, int], float]]:
-    """Each window's corner and shape, and how many like it the picture holds.
+    """Yield each window's top, left and shape, and how many windows it represents.
 
-    A large picture is sampled in proportion to its structure (Horvitz and Thompson 1952).
+    A large image is sampled in proportion to its structure (Horvitz and Thompson 1952).
     """
     height, width = (-(-side // network.GRAIN) * network.GRAIN for side in seen.image.shape)
     if height * width <= (_WINDOWS + 0.5) * _WINDOW**2:
@@ -195,7 +198,7 @@ def _trial(seen: Contrast, zoom: float, sign: int, kind: str, work: Work) -> Tri
 def _bodies(found: Array, kind: str, zoom: float) -> tuple[Floats, ...]:
     survey = confidence.survey(regions.labelled(found, kind), found)
     sure, area = confidence.judged(survey.cues).confidence, survey.area / zoom**2
-    # What the border cuts may be anything, and the ground between objects is mostly so.
+    # Regions cut by the border count less, since they are often background between objects.
     whole = np.maximum(1 - 4 * survey.border, 0.15) * (survey.width < max(found.shape))
     return (
         survey.width,

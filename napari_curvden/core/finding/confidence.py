@@ -1,7 +1,7 @@
-"""How likely each region is to be one whole object.
+"""Estimate how likely each region is to be one whole object.
 
-The maps of a true object are those that its own shape would give. A small fitted model weighs the
-ways in which they are not.
+The maps of a true object are those that its own shape would give. A small trained model weighs the
+ways in which they differ.
 """
 
 from typing import NamedTuple
@@ -17,22 +17,22 @@ _PAIRS, _BROKEN, _BORDER, _SUMS = range(10, 14)
 
 
 class Survey(NamedTuple):
-    """A row for each label, from 1."""
+    """The features of the regions, with a row for each label from 1."""
 
     area: Floats
     width: Floats  # of the object that the network sees there
-    border: Floats  # the share of its edge that is the picture's
+    border: Floats  # the fraction of its boundary that lies on the image border
     cues: Floats
 
 
 class Verdict(NamedTuple):
     confidence: Floats
-    merged: Floats  # the chance that it holds several objects
-    fragment: Floats  # and that it is a part of one
+    merged: Floats  # the probability that it holds several objects
+    fragment: Floats  # the probability that it is part of an object
 
 
 def survey(labels: Ints, found: Array, count: int = 0) -> Survey:
-    """Of the labels up to the highest, or up to ``count``."""
+    """Compute the features of each label, up to the highest or to ``count`` if that is more."""
     sums = np.zeros((max(labels.max(), count) + 1, _SUMS))
     distance = np.empty(labels.shape, np.float32)
     _distances(labels, distance, sums)
@@ -59,7 +59,7 @@ def survey(labels: Ints, found: Array, count: int = 0) -> Survey:
         np.log(area / width**2 + 0.01),
         np.log(width),
     ]
-    # Where the network is unsure of most of a picture, it is also wrong more often when it is sure.
+    # Where the network is unsure of most of an image, its confident answers are also less reliable.
     cues += [np.full(len(area), cues[each] @ area / (area.sum() + 1)) for each in (0, 1, 7)]
     return Survey(area, width, of[_BORDER] / (edge + of[_BORDER]), np.column_stack(cues))
 
@@ -70,7 +70,7 @@ def judged(cues: Floats) -> Verdict:
 
 @kernel
 def _distances(labels: Ints, distance: Floats, sums: Floats) -> None:
-    """To each pixel's own rim, in two sweeps. The picture's border is no rim."""
+    """Compute the chamfer distance to each region's boundary, ignoring the image border."""
     height, width = labels.shape
     distance[:] = 1e3
     for way in (1, -1):

@@ -1,6 +1,6 @@
-"""What the network sees: each pixel against its surroundings, at three reaches.
+"""The network's input: the local contrast of each pixel at three scales.
 
-No reach spans the picture, so an object looks the same whatever lies far from it.
+No scale spans the image, so an object looks the same whatever lies far from it.
 """
 
 from typing import NamedTuple
@@ -12,20 +12,20 @@ from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Floats
 
-CHANNELS = 4  # the three reaches, and whether the pixel is known
+CHANNELS = 4  # the three scales, and whether the pixel is known
 _BLOCK = 4  # px: the surroundings vary slowly, and are held on a coarser grid
 _BOXES = ((3, 5), (11, 17), (33, 41))  # in blocks, for the mean and for the spread
-_MOST = 100.0  # spreads
-_BORROWED = 0.03  # of the next reach's spread, so that the tail of a blur is not magnified
+_MOST = 100.0  # the largest contrast, in spreads
+_BORROWED = 0.03  # of the next scale's spread, so that the tail of a blur is not amplified
 
 
 class Contrast(NamedTuple):
     image: Floats  # in single precision, with NaN where it is missing
-    surroundings: Floats  # for each block and reach: the mean, and the spread about it
+    surroundings: Floats  # for each block and scale: the mean, and the spread about it
 
     @staticmethod
     def of(image: Floats, value_step: float) -> "Contrast":
-        """``value_step`` is the step between the image's values. Less than that is no contrast."""
+        """Compute the local means and spreads. The quantisation ``value_step`` limits the gain."""
         blocks = np.zeros((3, *(-(-side // _BLOCK) for side in image.shape)))
         _sum_blocks(image, blocks)
         counts, means, variances = blocks
@@ -42,13 +42,13 @@ class Contrast(NamedTuple):
         return Contrast(image, surroundings)
 
     def window(self, top: int, left: int, shape: tuple[int, int]) -> Floats:
-        """Rows, columns and channels. Whatever is missing or beyond the image is zero."""
+        """Return a window as (rows, columns, channels), zero where missing or outside the image."""
         out = np.zeros((*shape, CHANNELS), np.float32)
         _compare(self.image, self.surroundings, top, left, out)
         return out
 
     def structure(self, top: int, left: int, shape: tuple[int, int]) -> float:
-        """How much a window holds that is coarser than its noise."""
+        """Return how much structure coarser than the noise a window holds."""
         rows, cols = (
             slice(a // _BLOCK, (a + b) // _BLOCK) for a, b in ((top, shape[0]), (left, shape[1]))
         )
@@ -57,7 +57,7 @@ class Contrast(NamedTuple):
 
 
 def _averaged(values: Floats, counts: Floats, width: int) -> Floats:
-    """Three boxes make a bell, at a cost that does not grow with its width."""
+    """Return the weighted local mean. Three box filters mimic a Gaussian at a constant cost."""
     sums = np.stack([values * counts, counts])
     for _ in range(3):
         sums = ndimage.uniform_filter(sums, (1, width, width), mode="constant")
@@ -66,7 +66,7 @@ def _averaged(values: Floats, counts: Floats, width: int) -> Floats:
 
 @kernel
 def _sum_blocks(image: Floats, blocks: Floats) -> None:
-    """Each block's count of known pixels, their mean and their variance."""
+    """Fill ``blocks`` with each block's count of known pixels, their mean and their variance."""
     for row in range(image.shape[0]):
         for col in range(image.shape[1]):
             if is_known(image[row, col]):

@@ -1,6 +1,6 @@
-"""What a closed wall on open ground encloses is an object, whatever its shape.
+"""Treat what an isolated, closed membrane encloses as an object, whatever its shape.
 
-The network sees walls well, but takes the middle of a star for the gap between some rings.
+The network sees membranes well, but takes the middle of a star for the gap between some rings.
 """
 
 import numpy as np
@@ -10,13 +10,13 @@ from napari_curvden.core.finding import maps
 from napari_curvden.core.types import Array
 
 _WALL = 50  # of 255 in the map of rims
-_GROUND, _DOUBTED = 0.1, 0.95  # a room's mean in the map of insides lies between these
+_GROUND, _DOUBTED = 0.1, 0.95  # a doubtful enclosure's mean in the INSIDE map lies between these
 _THICKEST = 4  # px, for a wall
-_ALONE = 0.75  # of a room's wall must have the ground behind it
+_ALONE = 0.75  # of an enclosure's wall must have background behind it
 
 
 def fill(found: Array) -> None:
-    """Redraws the inside and the depth of each such room, in place."""
+    """Redraw the INSIDE and DEPTH maps of each doubtful enclosure as an object, in place."""
     rooms, count = ndimage.label(found[maps.RIM] < _WALL)
     sums = np.zeros((2, count + 1))
     for own, inside in zip(rooms, found[maps.INSIDE], strict=True):

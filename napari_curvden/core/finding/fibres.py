@@ -1,4 +1,4 @@
-"""From a skeleton to fibres: at each junction, the ends that bend least are paired."""
+"""Trace fibres in a skeleton, pairing at each junction the ends that bend least."""
 
 import itertools
 from collections import defaultdict
@@ -15,7 +15,8 @@ from napari_curvden.core.types import Array, Bools, Floats, Points
 # Lengths are in the fibre's widths, which count as 3 px at least.
 _NARROWEST = 3.0
 _SPUR, _KNOT, _SHARED, _GAP = 1.2, 2.2, 9.0, 4.0
-_CLEAR, _AHEAD = 0.8, 2.5  # how far a junction bends a skeleton, and how far a heading is taken
+# A junction distorts the skeleton over the first length. A heading is measured over the second.
+_CLEAR, _AHEAD = 0.8, 2.5
 _FORK = 1.25  # radians between two arms that run on together
 _MOST_BEND, _MOST_BEND_IN_A_GAP = 1.1, 0.6  # radians
 
@@ -24,7 +25,7 @@ class Fibre(NamedTuple):
     points: Points
     closed: bool
     width: float
-    sureness: float  # that no other pairing of its ends is as good
+    sureness: float  # the confidence that no other pairing of its ends is as good
 
 
 @dataclass
@@ -51,7 +52,7 @@ class _End(NamedTuple):
 
 
 def traced(mask: Bools, widths: Array) -> list[Fibre]:
-    """The centre lines of ``mask``. ``widths`` holds the fibres' width at each pixel."""
+    """Return the centre lines of ``mask``. ``widths`` holds the fibres' width at each pixel."""
     arms = _without_knots(_without_spurs(_arms(skeletonize(mask), widths)))
     meeting = _meetings(arms)
     ends = [
@@ -84,7 +85,7 @@ def _arms(skeleton: Bools, widths: Array) -> list[_Arm]:
         return np.where(places[at] == wanted, at, -1)
 
     sides = {way: beside(*way) for way in ((0, 1), (1, 0), (0, -1), (-1, 0))}
-    # A corner joins two pixels only if no side does, so that a stair is no junction.
+    # Diagonal neighbours join only if no side joins them, so a staircase is not a junction.
     corners = [
         np.where((sides[down, 0] < 0) & (sides[0, across] < 0), beside(down, across), -1)
         for down, across in itertools.product((1, -1), repeat=2)
@@ -106,7 +107,7 @@ def _arms(skeleton: Bools, widths: Array) -> list[_Arm]:
 
 
 def _meetings(arms: list[_Arm]) -> dict[int, list[int]]:
-    """The ends at each node. End 2k is the start of arm k, and end 2k + 1 its end."""
+    """Return the ends at each node. End 2k is the start of arm k, and end 2k + 1 its end."""
     meeting = defaultdict(list)
     for end, node in enumerate(node for arm in arms for node in arm.nodes):
         meeting[node].append(end)
@@ -114,7 +115,7 @@ def _meetings(arms: list[_Arm]) -> dict[int, list[int]]:
 
 
 def _without_spurs(arms: list[_Arm]) -> list[_Arm]:
-    """A bump on a fibre's side gives the skeleton a short arm, and a pinhole a small loop."""
+    """Remove the short spurs and small loops that bumps and pinholes leave in a skeleton."""
     for _ in range(2):
         meeting, kept, twins = _meetings(arms), [], set()
         for arm in sorted(arms, key=lambda arm: len(arm.points)):
@@ -129,7 +130,7 @@ def _without_spurs(arms: list[_Arm]) -> list[_Arm]:
 
 
 def _spliced(arms: list[_Arm]) -> list[_Arm]:
-    """Two arms that meet no third are one."""
+    """Join the arms at each node where exactly two meet."""
     pairs = [own for own in _meetings(arms).values() if len(own) == 2]
     out = []
     for chain, _ in _chains(len(arms), {end: sum(own) - end for own in pairs for end in own}):
@@ -141,7 +142,7 @@ def _spliced(arms: list[_Arm]) -> list[_Arm]:
 
 
 def _chains(count: int, partners: dict[int, int]) -> list[tuple[list[int], bool]]:
-    """The ends by which each chain enters its arms, and whether it closes."""
+    """Return, for each chain, the ends by which it enters its arms, and whether it is closed."""
     waiting, chains = set(range(count)), []
     for first in sorted(range(2 * count), key=partners.__contains__):  # loose ends come first
         chain, end = [], first
@@ -154,7 +155,7 @@ def _chains(count: int, partners: dict[int, int]) -> list[tuple[list[int], bool]
 
 
 def _without_knots(arms: list[_Arm]) -> list[_Arm]:
-    """Two fibres that cross share a stretch, with a fork at each end. That is one junction."""
+    """Collapse the stretch that two crossing fibres share, and its two forks, to one junction."""
     meeting = _meetings(arms)
 
     def is_a_fork(end: int) -> bool:
@@ -188,7 +189,7 @@ def _without_knots(arms: list[_Arm]) -> list[_Arm]:
 
 
 def _end(arm: _Arm, at_a_junction: bool) -> _End:
-    """Its last end."""
+    """Return the tip, heading and width at the arm's last end."""
     count, width = len(arm.points), arm.width
     cut = min(int(_CLEAR * width) if at_a_junction else 1, (count - 2) // 3)
     tip, behind = arm.points[-1 - cut], arm.points[max(count - 1 - cut - int(_AHEAD * width), 0)]
@@ -196,7 +197,7 @@ def _end(arm: _Arm, at_a_junction: bool) -> _End:
 
 
 def _bend(one: _End, other: _End) -> float:
-    """The turn from one to the other; and what else tells two fibres apart, as if it were one."""
+    """Return the cost of linking two ends, in radians: their turn, offset and change of width."""
     chord, width = other.tip - one.tip, (one.width + other.width) / 2
     way = one.heading - other.heading + 1e-9
     aside = np.angle((chord + width * way / abs(way)) / way)
@@ -219,7 +220,7 @@ def _facing(ends: list[_End], loose: list[int]) -> list[tuple[int, int]]:
 def _link(
     ends: list[_End], pairs: list[tuple[int, int]], most: float, links: dict[int, tuple[int, float]]
 ) -> None:
-    """Each link holds the other end, and how much less it bends than its best rival."""
+    """Link pairs greedily. ``links`` gets each end's partner, and its margin over the next best."""
     bends = sorted((_bend(ends[one], ends[other]), one, other) for one, other in pairs)
     rivals = defaultdict(list)
     for bend, one, other in bends:
@@ -232,7 +233,7 @@ def _link(
 
 
 def _bridge(one: _End, other: _End) -> Points:
-    """Hermite's cubic, without its two ends."""
+    """Return the cubic Hermite curve between two ends, without its end points."""
     gap = abs(other.tip - one.tip)
     t = np.linspace(0, 1, int(gap) + 2)[1:-1]
     swing = gap * t * (1 - t) * ((1 - t) * one.heading + t * other.heading)
@@ -261,7 +262,7 @@ def _chained(
 
 
 def of_mask(mask: Bools) -> list[Fibre]:
-    """The centre lines of a mask. A skeleton stops short of its ends, so each is drawn on."""
+    """Return the centre lines of a mask, with their free ends extended to the mask's edge."""
     mask, fibres = np.pad(mask, 1), []
     room = ndimage.distance_transform_edt(mask)
     found = traced(mask, 2 * room - 1)
@@ -281,7 +282,7 @@ def of_mask(mask: Bools) -> list[Fibre]:
 
 
 def _drawn_on(points: Points, fibre: Fibre, mask: Bools) -> Points:
-    """Straight on to the mask's edge, from before the hook in which a skeleton may end."""
+    """Extend the last end straight to the mask's edge, from before any hook in the skeleton."""
     end = _end(_Arm(points, [0, 0], np.array([fibre.width])), True)
     onward = end.tip + end.heading * np.arange(0.5, end.cut + fibre.width + 2, 0.5)
     inside = ndimage.map_coordinates(mask, [onward.real, onward.imag], order=0)

@@ -1,4 +1,4 @@
-"""The objects of one plane, as the network finds them."""
+"""Find the objects of one plane with the network."""
 
 import math
 from typing import NamedTuple
@@ -18,18 +18,18 @@ from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
 
-_MOST_ENLARGED = 6e6  # px: a picture is not enlarged beyond this, for the memory's sake
+_MOST_ENLARGED = 6e6  # px: an image is not enlarged beyond this, to save memory
 _WORTH_SHOWING = 0.35  # the confidence that an object needs, at a sensitivity of 1
-_FLAWED = 0.25  # of the chance that it is a merge or a fragment counts as confidence there
+_FLAWED = 0.25  # the credit given there for the probability of a merge or a fragment
 _OVERLAP = 0.05  # of an object that was found at another zoom
-_FAINTEST, _STRONG = 0.15, 0.35  # of the map of centre lines: to go on with, and to begin
+_FAINTEST, _STRONG = 0.15, 0.35  # hysteresis thresholds on the map of centre lines
 _LEAST_FALL = 0.15  # on a fibre's one side, as a share of that on its other
 _WAIST = 0.55  # of a tube's width on both sides
 _SHORTEST = 3.0  # widths, for a fibre
 
 
 class Bodies(NamedTuple):
-    labels: Ints  # on the network's grid, which spans the same field as the picture's
+    labels: Ints  # on the network's grid, which spans the same field as the image
     verdict: Verdict  # for each label, from 1
 
     def only(self, kept: Array) -> "Bodies":
@@ -39,7 +39,7 @@ class Bodies(NamedTuple):
         return Bodies(numbers[self.labels], Verdict(*(part[kept] for part in self.verdict)))
 
     def shares_in(self, mask: Array) -> Floats:
-        """How much of each lies in a ``mask`` on any grid."""
+        """Return the fraction of each object that lies in ``mask``, which may be on any grid."""
         count, inside = len(self.verdict.confidence) + 1, zooming.nearest(mask, self.labels.shape)
         areas = np.bincount(self.labels[self.labels > 0], minlength=count)
         return np.asarray(np.bincount(self.labels[inside], minlength=count)[1:] / areas[1:].clip(1))
@@ -55,7 +55,7 @@ def _seen(plane: Plane, zoom: float) -> Contrast:
 
 
 def bodies(plane: Plane, kind: str, chosen: Choice, sensitivity: float, work: Work) -> list[Bodies]:
-    """Filled objects, or the cells that membranes enclose, at each of the chosen zooms."""
+    """Find filled objects, or the cells that membranes enclose, at each of the chosen zooms."""
     zooms = chosen.zoom, *chosen.others
     shares = np.square(zooms) / np.square(zooms).sum()
     usual, _ = _bodies_at(plane, kind, chosen.zoom, sensitivity, work.part(shares[0]))
@@ -64,7 +64,7 @@ def bodies(plane: Plane, kind: str, chosen: Choice, sensitivity: float, work: Wo
     found = []
     for zoom, share in zip(chosen.others, shares[1:], strict=True):
         other, widths = _bodies_at(plane, kind, zoom, sensitivity, work.part(share))
-        # A small object must lie on free ground. A large one may replace its doubtful pieces.
+        # A small object must lie on free background. A large one may replace doubtful fragments.
         counts = (usual.verdict.confidence > CLEAR) | (zoom > chosen.zoom)
         is_free = other.shares_in(np.append(False, counts)[usual.labels]) < _OVERLAP
         other = other.only(
@@ -78,7 +78,7 @@ def bodies(plane: Plane, kind: str, chosen: Choice, sensitivity: float, work: Wo
 def _bodies_at(
     plane: Plane, kind: str, zoom: float, sensitivity: float, work: Work
 ) -> tuple[Bodies, Floats]:
-    """With their widths, in the picture's pixels."""
+    """Return the objects found at one zoom, and their widths in image pixels."""
     found = network.maps_of(_seen(plane, zoom), kind, work)
     labels = regions.labelled(found, kind, 0.5**sensitivity)
     survey = confidence.survey(labels, found)
@@ -91,14 +91,14 @@ def _bodies_at(
 def around_seeds(
     plane: Plane, seeds: Ints, kind: str, zoom: float, sensitivity: float, work: Work
 ) -> Bodies:
-    """One object for each of the ``seeds``, which are numbered from 1, with its number."""
+    """Return one object for each seed, with the seed's label. ``seeds`` are numbered from 1."""
     found = network.maps_of(_seen(plane, zoom), kind, work)
     own, count = regions.labelled(found, kind, 0.5**sensitivity), int(seeds.max())
     marks = zooming.nearest(seeds, own.shape).astype(np.int32)
     lost = np.setdiff1d(np.arange(1, count + 1), marks)
     for label, centre in zip(lost, ndimage.center_of_mass(seeds > 0, seeds, lost), strict=True):
         marks[tuple(((np.add(centre, 0.5)) * own.shape / seeds.shape).astype(int))] = label
-    # A clear cell whose seed lies in another plane, or beyond the border, is not shared out.
+    # A clear cell whose seed is in another plane or beyond the border must not join its neighbours.
     survey = confidence.survey(own, found)
     is_clear = (confidence.judged(survey.cues).confidence > 0.5) | (survey.border > 0.1)
     is_seeded = np.bincount(own[marks > 0], minlength=len(is_clear) + 1)[1:] > 0
@@ -111,7 +111,7 @@ def around_seeds(
 
 
 def centre_lines(plane: Plane, zoom: float, sensitivity: float, work: Work) -> Fibres:
-    """Bright fibres. A fibre's sureness is also that it is there."""
+    """Find bright fibres. Each one's ``sureness`` includes the confidence that it exists."""
     seen = _seen(plane, zoom)
     found, image = network.maps_of(seen, FILAMENT, work), seen.image
     centre = found[maps.DEPTH]
@@ -130,7 +130,7 @@ def centre_lines(plane: Plane, zoom: float, sensitivity: float, work: Work) -> F
 
 
 def _parted(line: Fibre, widths: Floats) -> list[Fibre]:
-    """A tube that tapers to a point and swells again is two tubes, which lie tip to tip."""
+    """Split a tube that tapers to a point and widens again into two that lie tip to tip."""
     if line.closed or len(line.points) < 2 * _SHORTEST * line.width + 6:
         return [line]
     along = ndimage.uniform_filter1d(sampling.sampled(widths, line.points, (1.0, 1.0)), 3)
@@ -148,7 +148,7 @@ def _parted(line: Fibre, widths: Floats) -> list[Fibre]:
 
 
 def _is_a_ridge(line: Fibre, image: Floats) -> bool:
-    """Whether the light falls on both sides. Beside a step, or the border, it falls on one."""
+    """Return whether the intensity falls on both sides of the line, unlike at a step edge."""
     nodes = polyline.nodes_of(polyline.rounded(line.points, line.closed, 3.0), line.closed)
     offsets = max(line.width, 2.5) * np.array([-1.3, -0.9, -0.55, -0.2, 0, 0.2, 0.55, 0.9, 1.3])
     across = sampling.across(image, nodes, offsets, (1.0, 1.0)).T.reshape(3, 3, -1)
@@ -159,5 +159,5 @@ def _is_a_ridge(line: Fibre, image: Floats) -> bool:
 
 
 def _near_crests(centre: Array) -> Array:
-    """Without the valley between two lines that run side by side."""
+    """Return a mask of the pixels near a local maximum, which separates parallel lines."""
     return np.asarray(centre // 3 >= ndimage.maximum_filter(centre, 5) // 5)

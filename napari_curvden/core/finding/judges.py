@@ -1,4 +1,4 @@
-"""Two small fitted models that weigh cues from the maps: of a cut, and of a whole region."""
+"""Two small trained classifiers on features of the maps: one for cuts, one for regions."""
 
 from functools import cache
 from pathlib import Path
@@ -19,7 +19,7 @@ def _weights(name: str) -> tuple[Floats, ...]:
 
 
 def chances(name: str, cues: Floats) -> Floats:
-    """A row for each row of cues, with the chance of each outcome."""
+    """Return the probability of each class, with a row for each row of ``cues``."""
     first, first_bias, second, second_bias = _weights(name)
     hidden = np.tanh(np.einsum("nc,ch->nh", cues, first) + first_bias)
     return np.asarray(special.softmax(np.einsum("nh,ho->no", hidden, second) + second_bias, axis=1))

@@ -1,6 +1,6 @@
-"""The fitted U-Net (Ronneberger et al. 2015) that draws the maps. ``fitting/unet.py`` fits it.
+"""The U-Net (Ronneberger et al. 2015) that predicts the maps. ``fitting/unet.py`` trains it.
 
-It works at half the picture's size and below, and gives each pixel of a block its own outputs.
+It works at half the image's resolution and below, and gives each pixel of a block its own outputs.
 """
 
 import itertools
@@ -22,7 +22,7 @@ WEIGHTS = Path(__file__).with_name("weights") / "network.npz"
 GRAIN = 64  # px: a window is a whole number of the deepest level's tiles
 _LEVELS = 4
 _LARGEST = 704  # px, for a window's side
-_OVERLAP, _BORDER = 48, 4  # px of a window that are not used: inside the picture, and beyond it
+_OVERLAP, _BORDER = 48, 4  # px of a window's margin: inside the image, and beyond its border
 _STEPS = 64  # of the table, for each unit of the logit
 _BYTES = np.rint(255 * special.expit(np.arange(-7 * _STEPS, 7 * _STEPS + 1) / _STEPS)).astype("u1")
 
@@ -39,7 +39,7 @@ def _layers(kind: str) -> dict[str, Layer]:
                 filters = filters[which]
             elif name.startswith(("down", "up", "enter0")):
                 taps = filters.reshape(9, -1, len(bias)).copy()
-                if name != "enter0":  # such a layer adds to its input
+                if name != "enter0":  # a residual layer
                     taps[4] += np.eye(len(bias))
                 filters = np.einsum("pt,tio->pio", winograd.FROM_TAPS, taps)
             layers[name] = np.ascontiguousarray(filters), bias.astype(np.float32)[None]
@@ -47,7 +47,7 @@ def _layers(kind: str) -> dict[str, Layer]:
 
 
 def maps_of(seen: Contrast, kind: str, work: Work) -> Array:
-    """The maps of a whole picture, window by window. Where it is missing, they are zero."""
+    """Return the maps of a whole image, computed by windows. They are zero at missing pixels."""
     out = np.empty((maps.COUNT, *seen.image.shape), np.uint8)
 
     def fill(spans: tuple[tuple[int, int, slice], ...], work: Work) -> None:
@@ -61,7 +61,7 @@ def maps_of(seen: Contrast, kind: str, work: Work) -> Array:
 
 
 def _spans(size: int) -> list[tuple[int, int, slice]]:
-    """Along one axis: each window's start and length, and the part of the picture that it gives."""
+    """Return, along one axis, each window's start and length, and the slice that it fills."""
     count = -(-max(size + 2 * _BORDER - 2 * _OVERLAP, 1) // (_LARGEST - 2 * _OVERLAP))
     spans = []
     for first, stop in itertools.pairwise(size * part // count for part in range(count + 1)):
@@ -72,7 +72,7 @@ def _spans(size: int) -> list[tuple[int, int, slice]]:
 
 
 def maps_in(window: Floats, kind: str, work: Work) -> Array:
-    """The maps of one window of contrasts, whose sides are multiples of ``GRAIN``."""
+    """Return the maps of one window of contrasts, whose sides are multiples of ``GRAIN``."""
     layers, (height, width, _) = _layers(kind), window.shape
 
     def framed(level: int, name: str) -> Floats:
@@ -106,7 +106,7 @@ def maps_in(window: Floats, kind: str, work: Work) -> Array:
 
 @kernel
 def _halve(framed: Floats, filters: Floats, bias: Floats, out: Floats) -> None:
-    """A 3 × 3 filter at every second pixel. The three taps of a row lie side by side."""
+    """Apply a 3 × 3 filter with stride 2, then a ReLU. The three taps of a row are contiguous."""
     (height, width, outputs), inputs = out.shape, framed.shape[2]
     for row in range(1, height - 1):
         to, sizes = (row * width + 1) * outputs, (width - 2, 3 * inputs, outputs)

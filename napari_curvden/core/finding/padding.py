@@ -1,4 +1,4 @@
-"""Padding: the constant fill that registration, stitching or a scanner leaves around a picture."""
+"""Detect the constant padding that registration, stitching or a scanner leaves in an image."""
 
 import numpy as np
 from scipy import ndimage
@@ -9,11 +9,11 @@ from napari_curvden.core.types import Array, Bools, Floats
 _RUN = 12  # px in a line: noise does not repeat one value so often
 _JUMP = 4.0  # times the step between the pixels just beyond
 _VALUES = 3  # at most, in one picture
-_SMALLEST_FIELD = 0.12  # of the picture. Smaller islands are objects on an empty ground
+_SMALLEST_FIELD = 0.12  # of the image; smaller islands are objects on an empty background
 
 
 def padding_of(image: Array) -> Bools | None:
-    """Patches of one value, at whose rim the picture jumps to noisy pixels; None if there are none.
+    """Return a mask of the constant patches that border abruptly on noisy pixels, or None.
 
     A clipped background and a saturated object are constant too, but the blur leads up to them.
     """
@@ -38,7 +38,7 @@ def padding_of(image: Array) -> Bools | None:
 
 
 def _jumping(image: Array, pieces: Array, wanted: Bools, value: float) -> Bools:
-    """For each piece, whether it lies as padding does, and the picture jumps at most of its rim."""
+    """Return whether each piece is placed like padding and has a jump along most of its edge."""
     inside, votes = wanted[pieces], np.zeros((4, len(wanted)))
     for turn in range(4):
         own, values, names = (np.rot90(each, turn) for each in (inside, image, pieces))
@@ -61,13 +61,13 @@ def _jumping(image: Array, pieces: Array, wanted: Bools, value: float) -> Bools:
     boxes = ndimage.find_objects(pieces * inside)
     for piece in np.flatnonzero(is_sheer & is_dark):
         is_a_tile[piece] = inside[boxes[piece - 1]].all()
-    # Interpolation may soften the rim of a dark fill. A bright one so softened is saturation.
+    # Interpolation may soften the edge of a dark fill. A bright, soft-edged patch is saturation.
     return np.asarray(at_the_border & (rises | is_sheer) | is_a_tile)
 
 
 @kernel
 def _mark_runs(as_below: Bools, as_next: Bools, out: Bools) -> None:
-    """Marks the first pixel of every run, down a column or along a row."""
+    """Mark each pixel that starts a run of equal values, down a column or along a row."""
     for row in range(out.shape[0]):
         for col in range(out.shape[1]):
             down = across = 0

@@ -1,7 +1,7 @@
-"""Whether a picture is only noise, in which any finder would now and then see something.
+"""Test whether an image is only noise, in which any detector would sometimes find objects.
 
-However noise is blurred or streaked, it stays Gaussian in every band of sizes. Objects do not:
-they make a band skewed, or peaked, or give it a value that chance would not.
+However noise is blurred or streaked, it stays Gaussian in every frequency band. Objects give a band
+skewness, excess kurtosis or outliers.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ _LEAST = 0.15, 0.4  # skewness and excess kurtosis, which a camera's noise may h
 
 
 def is_noise(image: Floats) -> bool:
-    """``image`` has NaN where it is missing. A picture too small to tell is taken for no noise."""
+    """Return whether the image is only noise. NaN is missing; too small an image gives False."""
     levels = [_without_fill(image)]
     while min(levels[-1].shape) >= 2 * _SMALLEST:
         levels.append(grids.halved(levels[-1]))
@@ -26,7 +26,7 @@ def is_noise(image: Floats) -> bool:
 
 
 def _without_fill(image: Floats) -> Floats:
-    """A fill of the noise's own mean is no jump, and so has not been taken for padding."""
+    """Replace a fill at the noise's own mean by NaN. It has no jump, so is not found as padding."""
     corner = image[0, 0]
     if not (image[0, :8] == corner).all():
         return image

@@ -1,4 +1,4 @@
-"""From the maps to labels: a watershed, whose cuts are undone where the maps show no seam."""
+"""Turn the maps into labels by a watershed, then merge regions that show no boundary."""
 
 from typing import Any
 
@@ -11,13 +11,13 @@ from napari_curvden.core.outlines.outline import MEMBRANE
 from napari_curvden.core.types import Array, Floats, Ints
 
 _SHALLOW = 12  # of 255: a basin that rises less above its pass is part of its neighbour
-_SAME = 0.4  # a cut needs more proof than a join, since it leaves two wrong outlines
+_SAME = 0.4  # the probability needed to merge; low, since a wrong cut spoils two outlines
 _SMALLEST = 12  # px
 _PINHOLE = 30  # px; a smaller hole is noise
 
 
 def labelled(found: Array, kind: str, least: float = 0.5) -> Ints:
-    """An object for each group of pixels that are inside with a probability above ``least``."""
+    """Label the objects among the pixels that are inside with a probability above ``least``."""
     labels = basins(found, kind, least)
     cuts = Cuts(labels, found, kind)
     while cuts.undo_the_least_likely():
@@ -28,9 +28,9 @@ def labelled(found: Array, kind: str, least: float = 0.5) -> Ints:
 
 
 def basins(found: Array, kind: str, least: float = 0.5) -> Ints:
-    """A label around each peak of the depth. An object with lobes has several.
+    """Label the basin around each peak of the depth. An object with lobes has several.
 
-    For membranes, the maps are mended first.
+    For membranes, ``enclosures.fill`` first corrects the maps in place.
     """
     if kind == MEMBRANE:
         enclosures.fill(found)
@@ -43,14 +43,14 @@ def basins(found: Array, kind: str, least: float = 0.5) -> Ints:
 
 
 class Cuts:
-    """The borders between labels, while the labels are joined."""
+    """The boundaries between touching labels, kept up to date as the labels are merged."""
 
     def __init__(self, labels: Ints, found: Array, kind: str) -> None:
         self.pairs, self._sums = borders(labels, found)
         self.into: Ints = np.arange(labels.max() + 1)  # what each label has become
         self._moments, self._peaks = np.zeros((7, len(self.into))), np.zeros(len(self.into))
         _measure(labels, found, self._moments, self._peaks)
-        # A picture tends to hold either crowds of plain shapes, or lobed ones.
+        # An image tends to hold either clusters of simple shapes or lobed objects.
         bonds, areas = (self._sums[1].sum() + 5) / (self._sums[0].sum() + 10), self.areas[1:]
         unlike = areas @ _unlike_an_ellipse(self._moments[:, 1:]) / (areas.sum() + 1)
         self._picture = kind == MEMBRANE, bonds, unlike
@@ -60,7 +60,7 @@ class Cuts:
         return np.asarray(self._moments[0])
 
     def cues(self) -> Floats:
-        """A row for each cut. Of its two sides, the smaller comes first."""
+        """Return a row of features for each cut, with the smaller of its two sides first."""
         count, (bond, rim, depth) = self._sums[0], self._sums[1:] / self._sums[0]
         sides = np.take_along_axis(self.pairs, np.argsort(self.areas[self.pairs], axis=0), 0)
         own, widths = self._moments[:, sides], self._moments[-1, sides] / self.areas[sides]
@@ -81,7 +81,7 @@ class Cuts:
         )
 
     def undo_the_least_likely(self) -> bool:
-        """Joins each label to its likeliest partner, if that one has no likelier. False if none."""
+        """Merge the labels that are each other's likeliest partner. Return whether any were."""
         same = judges.chances("cuts", self.cues())[:, 1]
         best, count = np.full(len(self.areas), _SAME), len(self.areas)
         # Of two partners that are equally likely, only one may be taken at a time.
@@ -101,14 +101,14 @@ class Cuts:
 
 
 def _unlike_an_ellipse(moments: Floats) -> Floats:
-    """No shape has so much area for its second moments as an ellipse."""
+    """Return the log misfit to an ellipse, the shape of most area for its second moments."""
     y, x, yy, xx, xy = moments[1:6] / moments[0]
     spread = (yy - y * y + 1 / 12) * (xx - x * x + 1 / 12) - (xy - x * y) ** 2
     return np.asarray(np.log(np.abs(4 * np.pi * np.sqrt(np.abs(spread)) / moments[0] - 1) + 0.01))
 
 
 def _summed(pairs: Ints, values: Array) -> tuple[Ints, Floats]:
-    """Each pair once, with its lower label first, and the sums of its values."""
+    """Return each distinct pair, with its lower label first, and the sums of its values."""
     base = pairs.max(initial=0) + 1
     keys, which = np.unique(pairs.min(axis=0) * base + pairs.max(axis=0), return_inverse=True)
     return np.array(np.divmod(keys, base)), np.array(
@@ -118,7 +118,7 @@ def _summed(pairs: Ints, values: Array) -> tuple[Ints, Floats]:
 
 @kernel
 def _measure(labels: Ints, found: Array, moments: Floats, peaks: Floats) -> None:
-    """The moments up to the second, and last the sum of the map of widths."""
+    """Accumulate each label's moments up to order 2, its summed WIDTH map and its peak depth."""
     for row in range(labels.shape[0]):
         for col in range(labels.shape[1]):
             own, y, x = labels[row, col], float(row), float(col)
@@ -144,7 +144,7 @@ def _root(roots: Ints, at: Any) -> int:
 
 @kernel
 def _flood(height: Array, width: int, starts: Ints, order: Ints, roots: Ints) -> None:
-    """From the top down. A basin's root is its peak, until ``roots`` become its labels."""
+    """Run a watershed from the top down. ``roots`` holds each basin's peak, then its label."""
     for level in height:
         starts[256 - level] += 1
     for level in range(1, 257):
@@ -183,8 +183,10 @@ def _flood(height: Array, width: int, starts: Ints, order: Ints, roots: Ints) ->
 
 
 def borders(labels: Ints, found: Array) -> tuple[Ints, Floats]:
-    """Every two labels that touch; the count of the bonds between them; and the sums of those
-    bonds, and of the rim and the depth at them.
+    """Return the pairs of labels that touch, and four sums for each pair.
+
+    These are the count of the bonds between the two, and the sums of the BONDS, RIM and DEPTH maps
+    at those bonds.
     """
     pairs, values, (height, width), reach = [], [], labels.shape, 2
 

@@ -1,7 +1,7 @@
-"""From labels on the network's grid to rough curves in the picture.
+"""Turn labels on the network's grid into rough curves in the image.
 
-A large object is found at a small size, at which its thin limbs and its holes do not show. Where
-its edge is clear, the picture's own level line gives them back.
+A large object is found at a low resolution, at which its thin limbs and its holes do not show.
+Where its edge is clear, the image's own level line restores them.
 """
 
 import numpy as np
@@ -16,15 +16,15 @@ from napari_curvden.core.outlines.outline import Rough, is_hole
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 
 _COARSE = 1.3  # px: a finer grid has lost nothing
-_SHORTEST = 8  # sides of pixels; less is a nick where an object meets the border
+_SHORTEST = 8  # pixel sides; a shorter boundary is a nick where an object meets the border
 _ROOM = 12  # px of the network's grid around an object, into which a limb may reach
-_CLEAR = 0.6  # of the contrast must lie between the bulk of the inside and that of the ground
+_CLEAR = 0.6  # of the contrast must separate most of the inside from most of the background
 _MOST_CHANGE = 1.35  # in area
-_EMPTY, _SMALLEST_HOLE = 0.15, 25  # of the contrast that a hole may hold, and its px
+_EMPTY, _SMALLEST_HOLE = 0.15, 25  # a hole's greatest share of the contrast, and least area in px
 
 
 def of_labels(labels: Ints, plane: Plane, is_filled: bool) -> list[Rough]:
-    """``plane`` is the picture, with bright objects."""
+    """Return the rough boundaries of the labels. Objects must be bright in ``plane``."""
     marked = labels.astype(np.float32)
     marked[nearest(np.isnan(plane.image), labels.shape)] = np.nan
     rims = [rim for rim in tracing.rims(marked, (1.0, 1.0)) if len(rim.points) >= _SHORTEST]
@@ -49,7 +49,7 @@ def _holds_another(rim: Rough, labels: Ints) -> bool:
 
 
 def _may_be_hollow(labels: Ints, plane: Plane) -> Bools:
-    """For each label, whether some place well inside it is about as dark as the background."""
+    """Return whether each label has a spot well inside that is about as dark as the background."""
     light = np.nan_to_num(nearest(plane.image, labels.shape))
     is_deep = (labels > 0) & (
         ndimage.minimum_filter(labels, 7) == ndimage.maximum_filter(labels, 7)
@@ -63,7 +63,7 @@ def _may_be_hollow(labels: Ints, plane: Plane) -> Bools:
 
 
 def in_the_picture(rough: Rough, shape: tuple[int, ...], plane: Plane) -> Rough:
-    """From a grid of this ``shape``, whose pixels are square."""
+    """Map a curve from a grid of this ``shape``, whose pixels are square, to the image."""
     sides = np.divide(plane.image.shape, shape)
     vertices = (polyline.as_vertices(rough.points, (1, 1)) + 0.5) * sides - 0.5
     grid, points = float(np.sqrt(sides.prod())), polyline.as_points(vertices, plane.steps)
@@ -73,7 +73,10 @@ def in_the_picture(rough: Rough, shape: tuple[int, ...], plane: Plane) -> Rough:
 def _level_lines(
     label: int, tight: tuple[slice, ...], labels: Ints, claimed: Ints, plane: Plane
 ) -> list[Rough]:
-    """Halfway between the object's light and the ground's. None if those are not far apart."""
+    """Return the level lines halfway between the intensities of the object and the background.
+
+    The list is empty if the contrast is low, or if the lines stray far from the label.
+    """
     box = [
         slice(max(s.start - _ROOM, 0), min(s.stop + _ROOM, n))
         for s, n in zip(tight, labels.shape, strict=True)
@@ -116,7 +119,7 @@ def _level_lines(
 
 
 def _without_dim_patches(mask: Bools, is_empty: Bools) -> Array:
-    """A hole is as dark as the ground. A nucleolus is not."""
+    """Fill the holes that are small, or brighter than the background as a nucleolus is."""
     gaps, count = ndimage.label(~mask)
     sizes, empty = (
         np.bincount(gaps[part], minlength=count + 1) for part in (~mask, ~mask & is_empty)

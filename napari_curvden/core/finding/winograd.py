@@ -1,8 +1,9 @@
-"""A 3 × 3 filter with a quarter of the multiplications: Lavin and Gray (2016), F(4 × 4, 3 × 3).
+"""Winograd's 3 × 3 convolution, F(4 × 4, 3 × 3) of Lavin and Gray (2016).
 
-Each tile of 4 × 4 pixels is spread over 36 points, at which the filter is one matrix product.
-Arrays are pictures, rows, columns and channels. Each picture has a frame of one pixel around its
-tiles, and the channels are a multiple of the lanes.
+It needs a quarter of the multiplications. Each tile of 4 × 4 pixels is transformed to 36 points, at
+each of which the filter is one matrix product. Arrays are (images, rows, columns, channels). Each
+image has a frame of one pixel around its tiles, and the channel count is a multiple of the SIMD
+width.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from napari_curvden.core.types import Floats
 TILE, POINTS = 4, 36
 GROUP = 32  # tiles, whose points fit in the cache
 Room = tuple[Floats, Floats, Floats]
-# Equation 15's G, along both axes: from a filter's nine taps to its 36 points.
+# This is equation 15's G along both axes, which maps a filter's nine taps to its 36 points.
 _G = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 FROM_TAPS = np.kron(_G, _G).astype(np.float32)
 
@@ -28,7 +29,7 @@ def _six(values: Floats, at: int, step: int) -> tuple[Lanes, ...]:
 
 @inlined
 def _spread(values: Floats, at: int, step: int, out: Floats, to: int, stride: int) -> None:
-    """Equation 15's B, transposed."""
+    """Apply the input transform, equation 15's B transposed, to six vectors."""
     a, b, c, d, e, f = _six(values, at, step)
     store(out, to, 4 * a - 5 * c + e)
     store(out, to + stride, (e - 4 * c) + (d - 4 * b))
@@ -40,7 +41,7 @@ def _spread(values: Floats, at: int, step: int, out: Floats, to: int, stride: in
 
 @inlined
 def _gather(values: Floats, at: int, step: int) -> tuple[Lanes, ...]:
-    """Equation 15's A, transposed."""
+    """Apply the output transform, equation 15's A transposed, to six vectors."""
     a, b, c, d, e, f = _six(values, at, step)
     near, far = b + c, d + e
     return a + near + far, (b - c) + 2 * (d - e), near + 4 * far, (b - c) + 8 * (d - e) + f
@@ -48,7 +49,7 @@ def _gather(values: Floats, at: int, step: int) -> tuple[Lanes, ...]:
 
 @inlined
 def corner(framed: Floats, tile: int) -> tuple[int, int]:
-    """A tile's picture, and where the pixel above and before the tile lies in the flat array."""
+    """Return a tile's image, and the flat index of the pixel above and to the left of the tile."""
     _, height, width, channels = framed.shape
     rows, col = divmod(tile, width // TILE)
     picture, row = divmod(rows, height // TILE)
@@ -57,7 +58,7 @@ def corner(framed: Floats, tile: int) -> tuple[int, int]:
 
 @subroutine
 def spread_tiles(framed: Floats, first: int, count: int, points: Floats, scratch: Floats) -> None:
-    """Fills ``points`` with tiles, points and channels."""
+    """Transform ``count`` tiles into ``points``, which is laid out as (tiles, points, channels)."""
     channels = framed.shape[3]
     line = framed.shape[2] * channels
     for tile in range(count):
@@ -81,9 +82,10 @@ def multiply(
     sizes: tuple[int, int, int],
     kept: float,
 ) -> None:
-    """A matrix product, plus ``kept`` times ``out``. Steps begin with the flat index of the start.
+    """Set ``out`` to the product of ``left`` and ``right``, plus ``kept`` times ``out``.
 
-    The rows are rounded up to four, and the columns are a multiple of the lanes.
+    Each tuple of steps holds a flat start index and then strides. The row count is rounded up to a
+    multiple of four, and the column count must be a multiple of the SIMD width.
     """
     (start, down, along), (rows, inner, cols) = left_steps, sizes
     for col in range(0, cols, WIDTH):
@@ -105,7 +107,7 @@ def multiply(
 
 
 def room_for(filters: Floats) -> tuple[Floats, Floats, Floats]:
-    """Holds a group of tiles before and after the product, and one tile's lanes."""
+    """Allocate scratch for a group of tiles before and after the product, and for one tile."""
     before, after = (np.zeros(GROUP * POINTS * side, np.float32) for side in filters.shape[1:])
     return before, after, np.zeros(POINTS * WIDTH, np.float32)
 
@@ -114,9 +116,10 @@ def room_for(filters: Floats) -> tuple[Floats, Floats, Floats]:
 def apply(
     framed: Floats, filters: Floats, bias: Floats, least: float, out: Floats, room: Room
 ) -> None:
-    """``filters`` is points, inputs and outputs; ``bias`` has a row for each picture.
+    """Filter ``framed`` into ``out``, add the bias, and clip from below at ``least``.
 
-    Nothing comes out below ``least``. The frame of ``out`` is left as it is.
+    ``filters`` is (points, inputs, outputs), and ``bias`` has a row for each image. The frame of
+    ``out`` is left as it is.
     """
     (_, inputs, outputs), (before, after, scratch) = filters.shape, room
     line, tiles = out.shape[2] * outputs, len(out) * (out.shape[1] // TILE) * (out.shape[2] // TILE)

@@ -1,4 +1,4 @@
-"""A picture at the size at which the network works best."""
+"""Resample an image to the size at which the network works best."""
 
 import numpy as np
 from scipy import sparse
@@ -7,7 +7,7 @@ from napari_curvden.core.types import Array, Floats
 
 
 def resized(image: Floats, shape: tuple[int, ...]) -> Floats:
-    """Both grids span the same field. A pixel that is mostly NaN stays so."""
+    """Resample the image to ``shape`` over the same field. A mostly missing pixel becomes NaN."""
     if shape == image.shape:
         return image
     rows, cols = map(_weights, image.shape, shape)
@@ -23,7 +23,7 @@ def resized(image: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def _weights(before: int, after: int) -> sparse.csr_array:
-    """Catmull and Rom's cubic, which is widened to average the pixels that are dropped."""
+    """Return the Catmull-Rom resampling matrix, with the kernel widened against aliasing."""
     width, centres = max(before / after, 1), (np.arange(after) + 0.5) * before / after - 0.5
     taps = np.floor(centres - 2 * width)[:, None] + np.arange(1, 4 * width + 2)
     away = np.abs(taps - centres[:, None]) / width
@@ -35,7 +35,7 @@ def _weights(before: int, after: int) -> sparse.csr_array:
 
 
 def nearest(labels: Array, shape: tuple[int, ...]) -> Array:
-    """Labels on another grid that spans the same field."""
+    """Resample labels to ``shape`` over the same field, by nearest neighbour."""
     rows, cols = (
         ((np.arange(after) + 0.5) * before / after).astype(int)
         for before, after in zip(labels.shape, shape, strict=True)
