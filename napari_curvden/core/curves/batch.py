@@ -7,22 +7,23 @@ import numpy as np
 
 from napari_curvden.core.types import Array, Floats, Ints
 
-# Where a curve begins or ends. The walls lie half a pixel outside the outermost pixel centres.
+# These codes say where a curve begins or ends. The image's borders lie half a pixel outside the
+# outermost pixel centres.
 CLOSED, TOP, BOTTOM, LEFT, RIGHT, LOOSE = range(6)
 
 
 class Curves(NamedTuple):
-    """Curve ``i`` owns the vertices ``offsets[i]:offsets[i + 1]``.
+    """A batch of polylines, in which curve ``i`` has the vertices ``offsets[i]:offsets[i + 1]``.
 
-    A closed curve does not repeat its first vertex. On the screen, the brighter side lies to
-    the left of the direction of travel.
+    A closed curve does not repeat its first vertex. On the screen, the brighter side lies to the
+    left of the direction of travel.
     """
 
     rows: Floats
     cols: Floats
     offsets: Ints
     ends: Ints  # (curves, 2): where each begins and ends
-    tags: Ints  # whatever lets the maker recognise a curve after others have vanished
+    tags: Ints  # the caller's identifier of each curve, which survives the removal of others
 
     @property
     def size(self) -> int:
@@ -33,22 +34,22 @@ class Curves(NamedTuple):
         return np.asarray(self.ends[:, 0] == CLOSED)
 
     def owners(self) -> Ints:
-        """The curve that each vertex belongs to."""
+        """Return the index of the curve that each vertex belongs to."""
         return np.repeat(np.arange(self.size), np.diff(self.offsets))
 
     def sums(self, values: Floats) -> Floats:
-        """For each curve, the sum of the values at its vertices."""
+        """Return, for each curve, the sum of the values at its vertices."""
         return np.asarray(np.add.reduceat(values, self.offsets[:-1]))
 
     def following(self) -> Ints:
-        """Each vertex's successor. The last vertex of an open curve is its own."""
+        """Return each vertex's successor. The last vertex of an open curve is its own."""
         index = np.arange(1, len(self.rows) + 1)
         last = self.offsets[1:] - 1
         index[last] = np.where(self.closed, self.offsets[:-1], last)
         return index
 
     def head(self, count: int) -> "Curves":
-        """A view of the first ``count`` curves."""
+        """Return a view of the first ``count`` curves."""
         used = self.offsets[count]
         return Curves(
             self.rows[:used],
@@ -59,7 +60,7 @@ class Curves(NamedTuple):
         )
 
     def vertex_indices(self, chosen: Ints) -> Ints:
-        """The vertices of the chosen curves, in that order."""
+        """Return the indices of the vertices of the chosen curves, in that order."""
         sizes = np.diff(self.offsets)[chosen]
         shifts = self.offsets[chosen] - offsets_of(sizes)[:-1]
         return np.asarray(np.repeat(shifts, sizes) + np.arange(sizes.sum()))
@@ -79,7 +80,7 @@ def offsets_of(sizes: Ints) -> Ints:
 
 
 def from_vertices(lines: Sequence[Floats], closed: Sequence[bool], tags: Sequence[int]) -> Curves:
-    """Each line is an array of (row, column)."""
+    """Build a batch from arrays of (row, column) vertices."""
     rows, cols = np.concatenate([np.empty((0, 2)), *lines]).T.copy()
     ends = np.repeat(np.where(closed, CLOSED, LOOSE).astype(np.int8), 2).reshape(-1, 2)
     offsets = offsets_of(np.array([len(line) for line in lines], np.int64))
@@ -87,7 +88,7 @@ def from_vertices(lines: Sequence[Floats], closed: Sequence[bool], tags: Sequenc
 
 
 def allocate(curves: int, vertices: int) -> Curves:
-    """Room for a kernel to fill."""
+    """Return an uninitialised batch for a kernel to fill."""
     offsets = np.empty(curves + 1, np.int64)
     offsets[0] = 0
     ends, tags = np.empty((curves, 2), np.int8), np.empty(curves, np.int64)

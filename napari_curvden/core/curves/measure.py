@@ -16,10 +16,10 @@ _REACH_PER_SCALE = 4.0
 
 
 def curvature(curves: Curves, pixel_size: Pair, scale: float) -> Floats:
-    """The inverse radius of a circle through three vertices (Ciomaga et al. eq. 6).
+    """Return the inverse radius of a circle through three vertices (Ciomaga et al. eq. 6).
 
     The paper takes a vertex's neighbours. On a gentle arc we go farther out, though never far
-    beyond the scale. Positive where the line bends toward its brighter side.
+    beyond the scale. The result is positive where the line bends toward its brighter side.
     """
     pixel = math.sqrt(pixel_size[0] * pixel_size[1])
     stretch = pixel_size[0] / pixel
@@ -30,27 +30,27 @@ def curvature(curves: Curves, pixel_size: Pair, scale: float) -> Floats:
 
 
 def edge_lengths(curves: Curves, pixel_size: Pair) -> Floats:
-    """From each vertex to the next; zero after the end of an open curve."""
+    """Return the distance from each vertex to the next, or zero at the end of an open curve."""
     after = curves.following()
     down, across = curves.rows[after] - curves.rows, curves.cols[after] - curves.cols
     return np.asarray(np.hypot(down * pixel_size[0], across * pixel_size[1]))
 
 
 def vertex_lengths(curves: Curves, pixel_size: Pair) -> Floats:
-    """The piece of its curve that each vertex stands for."""
+    """Return the arc length that each vertex represents: half of its two edges."""
     edges = edge_lengths(curves, pixel_size)
     return 0.5 * (edges + np.bincount(curves.following(), edges, len(edges)))
 
 
 def signed_areas(curves: Curves) -> Floats:
-    """In pixels: positive around a bright object, and NaN for an open curve."""
+    """Return each curve's area in pixels: positive around a bright object, NaN if it is open."""
     after = curves.following()
     strips = (curves.rows[after] - curves.rows) * (curves.cols[after] + curves.cols)
     return np.where(curves.closed, -0.5 * curves.sums(strips), np.nan)
 
 
 def turning(curves: Curves) -> Floats:
-    """The angle between each edge and the next, with the sign of the curvature."""
+    """Return the angle between each edge and the next, with the sign of the curvature."""
     after = curves.following()
     edges = (curves.rows[after] - curves.rows) + 1j * (curves.cols[after] - curves.cols)
     turns = edges[after] * edges.conj()
@@ -58,7 +58,7 @@ def turning(curves: Curves) -> Floats:
 
 
 def slopes(curves: Curves, planes: Floats, pixel_size: Pair) -> Floats:
-    """The size of the image's gradient in the pixel under each vertex."""
+    """Return the image's gradient magnitude in the pixel under each vertex."""
     squares = np.zeros(planes.shape[1:])
     for axis, size in enumerate(pixel_size, 1):
         if planes.shape[axis] > 1:
@@ -71,7 +71,7 @@ def slopes(curves: Curves, planes: Floats, pixel_size: Pair) -> Floats:
 def _circle(
     rows: Floats, cols: Floats, stretch: float, closed: bool, at: int, apart: int
 ) -> tuple[float, float]:
-    """Curvature, and the squared length of the chord. Near an open end the arc moves inward."""
+    """Return the curvature and the squared chord of an arc, shifted inward near an open end."""
     count = len(rows)
     at = at if closed else min(max(at, apart), count - 1 - apart)
     before, after = at - apart, at + apart if at + apart < count else at + apart - count
@@ -91,7 +91,7 @@ def _measure(curves: Curves, stretch: float, reach: float, out: Floats) -> None:
         widest = (count - 1) // 2 if not closed else count // 3
         for i in range(count):
             apart = 1
-            # Twice as wide an arc decides. The arc's own rise would stop the search on ripples.
+            # An arc twice as wide is tested, since the arc's own rise would stop on ripples.
             while 2 * apart <= widest:
                 bend, chord2 = _circle(rows, cols, stretch, closed, i, 2 * apart)
                 if abs(bend) * chord2 >= 32.0 * _ENOUGH_RISE or chord2 >= 16.0 * reach * reach:

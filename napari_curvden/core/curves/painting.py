@@ -1,4 +1,4 @@
-"""From outlines back to regions."""
+"""Rasterise outlines into label images."""
 
 from collections.abc import Mapping, Sequence
 
@@ -41,7 +41,7 @@ def draw(objects: Mapping[int, Sequence[Line]], out: Array) -> None:
 
 
 def rings(lines: Sequence[Line], shape: tuple[int, ...]) -> list[Points]:
-    """An object's closed lines, and its open ones joined up: along the border, or else straight."""
+    """Return an object's rings, joining its open lines along the border, or else straight."""
     found = [points for points, closed in lines if closed]
     waiting = [points for points, closed in lines if not closed]
     corners = np.array([0, shape[0], complex(*shape), 1j * shape[1]]) - (0.5 + 0.5j)
@@ -63,7 +63,7 @@ def rings(lines: Sequence[Line], shape: tuple[int, ...]) -> list[Points]:
 
 
 def _way(end: complex, start: complex, corners: Points) -> Points:
-    """From one line's end to the next one's start, with the object on the left."""
+    """Return the path from one line's end to the next one's start, with the object on the left."""
     sides = polyline.sides(corners, True)
     places = []
     for point in (end, start):
@@ -78,7 +78,7 @@ def _way(end: complex, start: complex, corners: Points) -> Points:
 
 
 def inside(rings: Sequence[Points], shape: tuple[int, ...]) -> tuple[Ints, Ints]:
-    """The rows and columns of the pixels between every two crossings of a row."""
+    """Return the rows and columns of the pixels inside the rings, by the even-odd rule."""
     starts = np.concatenate(rings)
     ends = np.concatenate([np.roll(ring, -1) for ring in rings])
     low, high = np.ceil(np.sort([starts.real, ends.real], axis=0)).clip(0, shape[0]).astype(int)
@@ -92,7 +92,7 @@ def inside(rings: Sequence[Points], shape: tuple[int, ...]) -> tuple[Ints, Ints]
 
 
 def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """All the numbers of all the ranges, each with the index of its range."""
+    """Return, for all the numbers in all the ranges, the index of the range and the number."""
     sizes = stops - starts
     owners = np.repeat(np.arange(len(sizes)), sizes)
     return owners, np.arange(len(owners)) + (starts - np.cumsum(sizes) + sizes)[owners]

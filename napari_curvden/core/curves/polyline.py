@@ -31,7 +31,7 @@ def nodes_of(points: Points, closed: bool) -> Nodes:
 
 
 def as_points(vertices: Floats, steps: tuple[float, ...]) -> Points:
-    """From (row, column), in pixels whose sides are ``steps``."""
+    """Convert (row, column) vertices, in pixels whose sides are ``steps``, to complex points."""
     return np.asarray(vertices[:, 0] * steps[0] + 1j * (vertices[:, 1] * steps[1]))
 
 
@@ -54,23 +54,23 @@ def arc_lengths(points: Array) -> Floats:
 
 
 def path_indices(count: int, closed: bool) -> Ints:
-    """Return the points of a drawn path, which repeats the first of a ring or of a single point."""
+    """Return the indices that draw a path, repeating the first for a ring or a single point."""
     return np.arange(max(count + closed, 2)) % count
 
 
 def anticlockwise(points: Points, closed: bool) -> Points:
-    """Return a ring so that its inside is the object. An open curve stays as it is."""
+    """Orient a ring so that its inside is the object. An open curve stays as it is."""
     return points[::-1].copy() if closed and signed_area(points) < 0 else points
 
 
 def rightward(points: Points, closed: bool) -> Points:
-    """Return a fibre so that it runs to the right, which gives its curvature a sign."""
+    """Orient a fibre to run to the right, which fixes the sign of its curvature."""
     is_backward = not closed and points[-1].imag < points[0].imag
     return points[::-1].copy() if is_backward else anticlockwise(points, closed)
 
 
 def shares(points: Points, closed: bool) -> Floats:
-    """The length of curve that each point stands for."""
+    """Return the arc length that each point represents."""
     halves = np.abs(sides(points, closed)) / 2
     if closed:
         return np.asarray(halves + np.concatenate((halves[-1:], halves[:-1])))
@@ -82,20 +82,23 @@ def signed_area(points: Points) -> float:
 
 
 def blurred(values: Array, sigma: float, closed: bool) -> Array:
-    """Along the curve. ``sigma`` counts points. Beyond an open end, a trend goes on."""
+    """Smooth values along the curve with a Gaussian of ``sigma`` points.
+
+    Beyond an open end the values are reflected through it, which preserves a linear trend.
+    """
     out = np.empty(len(values), complex)
     _blur(values.astype(complex), sigma, closed, out)
     return out if values.dtype.kind == "c" else out.real.copy()
 
 
 def evenly(points: Points, closed: bool, step: float, fewest: int = 2) -> Points:
-    """Points at equal steps along the straight sides."""
+    """Resample the polyline linearly, at equal steps of about ``step``."""
     count = max(round(length(points, closed) / step) + (not closed), fewest)
     return respaced(points, closed, count, straight=True)[0]
 
 
 def rounded(points: Points, closed: bool, sigma: float) -> Points:
-    """Even points, blurred along the curve. An open curve keeps its ends."""
+    """Resample the curve evenly and smooth it. An open curve keeps its ends."""
     even = evenly(points, closed, sigma / 2, 12)
     spread = min(2.0, len(even) / 12)
     once = blurred(even, spread, closed)
@@ -106,34 +109,37 @@ def rounded(points: Points, closed: bool, sigma: float) -> Points:
 def respaced(
     points: Points, closed: bool, count: int, straight: bool = False
 ) -> tuple[Points, Floats]:
-    """Points at equal steps along the cubic through these, and the old index at which each lies."""
+    """Return ``count`` evenly spaced points, and the fractional old index at which each lies.
+
+    The interpolation is cubic, or linear with ``straight``.
+    """
     out, places = np.empty(count, complex), np.empty(count)
     _respace(points, closed, straight or len(points) < 4, out, places)
     return out, places
 
 
 def carried(values: Floats, places: Floats) -> Floats:
-    """The old points' values at the places that ``respaced`` gave."""
+    """Interpolate the old points' values linearly at the ``places`` that ``respaced`` gave."""
     out = np.empty(len(places))
     _carry(values, places, out)
     return out
 
 
 def interpolated(values: Floats, closed: bool, places: Floats) -> Floats:
-    """Like ``carried``, by a cubic spline."""
+    """Interpolate values as ``carried`` does, but with a cubic spline."""
     mode = "grid-wrap" if closed else "nearest"
     return np.asarray(ndimage.map_coordinates(values, places[None], mode=mode))
 
 
 @inlined
 def size(value: complex) -> float:
-    """``abs``, without its slow care for overflow."""
+    """Return ``abs(value)``, without its slow guard against overflow."""
     return math.sqrt(value.real * value.real + value.imag * value.imag)
 
 
 @inlined
 def _point(points: Points, closed: bool, index: int) -> complex:
-    """Beyond an end, an open curve goes on as a parabola."""
+    """Return the point at ``index``, extrapolating an open curve as a parabola beyond its ends."""
     count = len(points)
     if closed or 0 <= index < count:
         return complex(points[index % count])
@@ -196,7 +202,7 @@ def _carry(values: Floats, places: Floats, out: Floats) -> None:
 
 @kernel
 def _circles(points: Points, closed: bool, normals: Points, curvature: Floats) -> float:
-    """Returns the length."""
+    """Fill in the normal and the curvature at each point, and return the curve's length."""
     count, total = len(points), 0.0
     for i in range(count):
         before = points[i] - _point(points, closed, i - 1)
@@ -219,7 +225,7 @@ def _cross(a: complex, b: complex) -> float:
 
 @kernel
 def crossing(points: Points, closed: bool) -> tuple[int, int]:
-    """The first two sides that cross, or (-1, -1)."""
+    """Return the indices of the first two sides that cross, or (-1, -1)."""
     count, longest = len(points), 1e-30
     pieces = count - (not closed)
     for i in range(pieces):
@@ -229,7 +235,7 @@ def crossing(points: Points, closed: bool) -> tuple[int, int]:
         a, b, j = points[i], points[(i + 1) % count], i + 2
         while j < pieces - (closed and i == 0):
             c, d = points[j], points[(j + 1) % count]
-            # Not 0, or rounding would make the sides of a straight line cross.
+            # With a bound of 0, rounding would make the sides of a straight line cross.
             if (
                 _cross(b - a, c - a) * _cross(b - a, d - a) < -tiny
                 and _cross(d - c, a - c) * _cross(d - c, b - c) < -tiny
@@ -241,7 +247,7 @@ def crossing(points: Points, closed: bool) -> tuple[int, int]:
 
 
 def untangled(points: Points, closed: bool) -> Points:
-    """Without its loops. Where a closed curve crosses itself, the larger part stays."""
+    """Remove the curve's loops. Where a closed curve crosses itself, the larger part stays."""
     while len(points) > 3:
         first, second = crossing(points, closed)
         if first < 0:
@@ -255,7 +261,10 @@ def untangled(points: Points, closed: bool) -> Points:
 def stepped(
     nodes: Nodes, outward: Floats, longest: float, may_cross: bool = False
 ) -> tuple[Points, float]:
-    """The points after as large a share of a step as ties no loop, and that share."""
+    """Move the nodes outward, and return the new points and the fraction of the step taken.
+
+    The step is limited to ``longest``, and halved while it makes the curve cross itself.
+    """
     share = min(1.0, longest / (np.abs(outward).max() + 1e-30))
     for _ in range(5):
         points = nodes.points + nodes.normals * (share * outward)

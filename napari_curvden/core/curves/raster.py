@@ -1,4 +1,4 @@
-"""Values along lines, averaged in the pixels that the lines pass through."""
+"""Average values along curves into the pixels that the curves pass through."""
 
 import math
 
@@ -18,7 +18,7 @@ class Raster:
     """The sparse curvature map of Ciomaga et al. section 3, weighted by arc length."""
 
     def __init__(self, source_shape: tuple[int, ...], shape: tuple[int, ...], unit: float) -> None:
-        """``unit`` is the values' order of magnitude."""
+        """Start an empty map. ``unit`` is the values' order of magnitude."""
         self._zoom = (shape[0] / source_shape[0], shape[1] / source_shape[1])
         self._unit = unit
         self._sums = np.zeros((*shape, 2), np.int64)
@@ -27,7 +27,7 @@ class Raster:
         _deposit(curves, values, 1.0 / self._unit, self._zoom, self._sums)
 
     def means(self) -> Floats:
-        """NaN where no line passes."""
+        """Return the mean value in each pixel, or NaN where no curve passes."""
         totals, weights = self._sums[..., 0], self._sums[..., 1]
         means = np.divide(totals, weights, out=np.full(weights.shape, np.nan), where=weights > 0)
         means *= self._unit / _VALUE_UNIT

@@ -1,1 +1,1 @@
-"""Outlines of objects: first found, then fitted to the raw pixels."""
+"""Fit the outlines of objects to the raw pixels, starting from rough curves."""

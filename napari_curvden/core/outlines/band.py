@@ -1,4 +1,4 @@
-"""The raw pixels beside a curve."""
+"""Collect the raw pixels in a band along a curve."""
 
 import math
 from typing import NamedTuple
@@ -10,12 +10,12 @@ from napari_curvden.core.jit import inlined, kernel
 from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Bools, Floats, Ints, Pair
 
-_GLOW = 2.5  # blurs: how far a neighbour's light reaches
-_SHARED = 0.35  # of a membrane's length. With more along others, it is a wall of a tissue
+_GLOW = 2.5  # blurs: how far a neighbour's intensity spreads
+_SHARED = 0.35  # of a membrane's length; with more in contact, it is a cell wall in a tissue
 
 
 class Samples(NamedTuple):
-    """Node ``i`` owns the pixels ``offsets[i]:offsets[i + 1]``."""
+    """The pixels of a band, of which node ``i`` has ``offsets[i]:offsets[i + 1]``."""
 
     offsets: Ints
     depths: Floats  # how far inside the object
@@ -24,7 +24,7 @@ class Samples(NamedTuple):
 
 
 def gather(image: Floats, steps: Pair, nodes: Nodes, limits: Floats, reach: float) -> Samples:
-    """The known pixels whose depth lies between their node's two ``limits``, within ``reach``."""
+    """Return the known pixels whose depth is between their node's ``limits``, within ``reach``."""
     count = len(nodes.points)
     room = int(count * (2 * reach + 2) * (1.5 * nodes.step + 1))
     offsets = np.zeros(count + 1, np.int64)
@@ -49,7 +49,7 @@ def _gather(image: Floats, steps: Pair, nodes: Nodes, limits: Floats, out: Sampl
                 p = complex(row * steps[0], col * steps[1])
                 if ((p - a) * m.conjugate()).imag < 0 or ((p - b) * n.conjugate()).imag >= 0:
                     continue
-                # The distance to the node's circle, in a form that also holds for a straight line.
+                # This form of the distance to the node's circle also holds for a straight line.
                 near = (p - at) * normal.conjugate()
                 squared = near.real * near.real + near.imag * near.imag
                 depth = -(2 * near.real + bend * squared) / (1 + size(1 + bend * near))
@@ -62,7 +62,7 @@ def _gather(image: Floats, steps: Pair, nodes: Nodes, limits: Floats, out: Sampl
 
 @inlined
 def _fence(nodes: Nodes, node: int, way: int) -> tuple[complex, complex]:
-    """A point and a direction of the line that parts a node's pixels from its neighbour's."""
+    """Return a point and the direction of the line between a node's pixels and its neighbour's."""
     other, count = node + way, len(nodes.points)
     other = other % count if nodes.closed else min(max(other, 0), count - 1)
     across = nodes.normals[node] + nodes.normals[other]
@@ -89,9 +89,10 @@ def find_limits(
     limits: Floats,
     contact: Bools,
 ) -> float:
-    """The depths between which only this edge's light falls, and where another object touches.
+    """Fill ``limits`` with the depths that only this edge affects, and mark each ``contact``.
 
-    Returns the object's mean thickness, as far as twice the ``reach``.
+    A contact is a node at which another object touches. Return the object's mean thickness,
+    measured up to twice the ``reach``.
     """
     count, total, touching = len(contact), 0.0, 0
     for i in range(count):
@@ -115,7 +116,7 @@ def find_limits(
 def _room(
     labels: Floats, own: int, steps: Pair, at: complex, way: complex, reach: float, inward: bool
 ) -> tuple[float, bool]:
-    """How far the object goes inward, or the background outward; and if another one ends it."""
+    """Return the distance across the object or background, and whether another object ends it."""
     stride = max(0.5, reach / 32)
     away, crossed = stride / 2, False
     while away < reach:
@@ -126,7 +127,7 @@ def _room(
         label = labels[row, col]
         if not is_known(label):
             break
-        # The curve may lie a little off its label, so it first has to cross that rim.
+        # The curve may lie a little off its label, so the ray first has to cross that boundary.
         beyond, is_other = (label == own) == inward, not inward and label != own and label != 0
         if is_other or (crossed and not beyond):
             return away - stride / 2, is_other

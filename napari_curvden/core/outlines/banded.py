@@ -1,7 +1,7 @@
 """Symmetric banded systems, stored as ``band[row, row - column]``.
 
-Going around a ring by turns from both sides, 0, n - 1, 1, n - 2, …, makes a cyclic band a plain
-one of twice the width. The first ``WIDTH`` rows are zeros, so that every loop has a fixed length.
+Ordering a ring's nodes as 0, n - 1, 1, n - 2, … turns a cyclic band into a plain one of twice the
+width. The first ``WIDTH`` rows are zeros, so that every loop has a fixed length.
 """
 
 import math
@@ -18,14 +18,14 @@ unsigned = np.uint64  # such an index spares Numba's test for a negative one
 
 @lru_cache(maxsize=256)
 def folded_rows(count: int) -> Ints:
-    """The row of each node from -2 to ``count + 1``."""
+    """Return the matrix row of each node from -2 to ``count + 1``."""
     nodes = np.arange(-2, count + 2) % count
     return np.asarray(WIDTH + np.minimum(2 * nodes, 2 * (count - nodes) - 1), unsigned)
 
 
 @inlined
 def factorise(band: Floats) -> float:
-    """Cholesky's factor in place, with its diagonal inverted. Returns the log determinant."""
+    """Compute the Cholesky factor in place, diagonal inverted, and return the log determinant."""
     logarithm, product = 0.0, 1.0
     for row in range(WIDTH, len(band)):
         own = band[unsigned(row)]
@@ -62,7 +62,7 @@ def solve(factor: Floats, values: Floats) -> None:
 
 @inlined
 def invert(factor: Floats, inverse: Floats) -> None:
-    """The entries of the inverse that lie within the band, by Takahashi's recurrence."""
+    """Compute the entries of the inverse that lie within the band, by Takahashi's recurrence."""
     count = len(factor)
     for column in range(count - 1, WIDTH - 1, -1):
         reach = min(count - 1 - column, WIDTH)

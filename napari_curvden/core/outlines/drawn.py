@@ -1,4 +1,4 @@
-"""A polygon that is to be measured as it was drawn, with no pixels to fit it to."""
+"""Measure a polygon as it was drawn, without fitting it to an image."""
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +12,7 @@ _SPREAD = 0.01  # of the length: evens out a shaky hand
 
 
 def measure(rough: Rough, smoothing: float) -> Fitted:
-    """A turn is spread along the sides next to it, unless it is a corner."""
+    """Measure a polygon's curvature, spreading each turn but a corner along the adjacent sides."""
     points, closed = rough.points, rough.closed
     sides = polyline.sides(points, closed)
     lengths = np.abs(sides)
@@ -28,7 +28,7 @@ def measure(rough: Rough, smoothing: float) -> Fitted:
     turns = np.angle(sides / np.roll(sides, 1))
     spans = np.where(np.abs(turns) < _CORNER, [np.roll(lengths, 1), lengths], 1e-6 * total) / 2
     turns[0], spans[:, 0] = turns[0] * closed, spans[:, 0] * closed
-    # The direction, as a function of the length: a ramp at each vertex, and a lap more for a ring.
+    # The tangent angle is a ramp at each vertex, as a function of arc length. A ring adds a lap.
     knots = np.column_stack([reached[:-1] - spans[0], reached[:-1] + spans[1]]).ravel()
     angles = np.column_stack([turns.cumsum() - turns, turns.cumsum()]).ravel()
     if closed:

@@ -1,4 +1,4 @@
-"""Where a plane has an edge that stands above its noise."""
+"""Find the edges of a plane that stand above its noise."""
 
 import numpy as np
 from scipy import ndimage
@@ -7,13 +7,13 @@ from napari_curvden.core import grids
 from napari_curvden.core.outlines import picture, view
 from napari_curvden.core.types import Array, Bools
 
-_WEAK, _STRONG = 2.5, 4.5  # the gradient over its noise: to go on with, and to begin
+_WEAK, _STRONG = 2.5, 4.5  # hysteresis thresholds on the gradient over its noise
 _FEWEST_STRONG = 6  # pixels; noise alone makes smaller specks
 _FOOT = 0.35  # of the steepest slope nearby. On an edge's foot, the noise bends the lines
 
 
 def clear_edges(channels: Array) -> Bools:
-    """In any of the channels, at full or at half resolution."""
+    """Return a mask of the clear edges in any channel, at full or at half resolution."""
     found = np.zeros(channels.shape[1:], bool)
     for channel in channels:
         image, value_step = picture.prepared(channel[None], np.ones(1), None)

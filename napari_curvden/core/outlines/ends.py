@@ -1,4 +1,4 @@
-"""Where a filament ends: at half the height of its crest, which the blur leaves in place."""
+"""Locate a filament's ends where its ridge falls to half height, which blur does not shift."""
 
 import math
 
@@ -10,7 +10,7 @@ from napari_curvden.core.outlines import sampling
 from napari_curvden.core.outlines.outline import Fitted, Rough
 from napari_curvden.core.types import Floats, Pair, Points
 
-_BEHIND, _AHEAD, _ASIDE = 9.0, 7.0, 3.5  # blurs of the picture that are looked at
+_BEHIND, _AHEAD, _ASIDE = 9.0, 7.0, 3.5  # the extent of the strip that is sampled, in blurs
 _FARTHEST = 3.5  # blurs by which an end may move
 _TIP = 1.0  # blurs
 _FADINGS = (1.0, 1.5, 2.5)  # the widths of the fall that are tried, in blurs
@@ -19,7 +19,7 @@ _AT_THE_BORDER = 2.5  # px
 
 
 def trimmed(rough: Rough) -> Rough:
-    """Without its tips, in which a skeleton hooks, and the crest is too weak to hold the fit."""
+    """Cut off the tips, where a skeleton hooks and the ridge is too weak to hold the fit."""
     reached = polyline.arc_lengths(rough.points)
     tip = min(_TIP * rough.blur, reached[-1] / 8)
     kept = (reached >= tip) & (reached <= reached[-1] - tip)
@@ -27,7 +27,7 @@ def trimmed(rough: Rough) -> Rough:
 
 
 def fitted(line: Fitted, image: Floats, steps: Pair, sign: int, obstacles: Points) -> Fitted:
-    """With both ends moved to where the light falls off, and their errors in the length's."""
+    """Move both ends to where the intensity falls off, and add their variance to the length's."""
     for _ in range(0 if np.isnan(line.blur) else 2):
         blur, end = max(line.blur, 0.8), line.points[-1]
         near, found = obstacles[np.abs(obstacles - end) < _ASIDE * blur], None
@@ -44,13 +44,13 @@ def fitted(line: Fitted, image: Floats, steps: Pair, sign: int, obstacles: Point
 
 
 def with_error(line: Fitted, variance: float) -> Fitted:
-    """Adds the variance of the last end's place to those of the sums along the line."""
+    """Add the variance of the last end's position to the covariance of the line's integrals."""
     slopes = np.array([1, 0, line.curvature[-1], line.curvature[-1] ** 2])
     return line._replace(covariance=line.covariance + variance * np.outer(slopes, slopes))
 
 
 def is_cut(line: Fitted, pixels: Floats, steps: Pair) -> bool:
-    """Whether the line runs on beyond the border, or into missing pixels."""
+    """Return whether the line continues beyond the border, or into missing pixels."""
     reach = _AT_THE_BORDER + np.nan_to_num(line.blur)
     for end, before in (line.points[[0, 1]], line.points[[-1, -2]]):
         beyond = np.array([end + reach * np.exp(1j * np.angle(end - before))])
@@ -62,7 +62,7 @@ def is_cut(line: Fitted, pixels: Floats, steps: Pair) -> bool:
 
 
 def _onward(line: Fitted, places: Floats) -> Points:
-    """The points at these distances past the last end. The line goes on straight."""
+    """Return the points at these distances past the last end, extending the line straight."""
     reached = polyline.arc_lengths(line.points)
     way = np.exp(1j * np.angle(line.points[-1] - line.points[-2]))
     within = np.interp(reached[-1] + places, reached, line.points)
@@ -70,7 +70,10 @@ def _onward(line: Fitted, places: Floats) -> Points:
 
 
 def _fall(line: Fitted, image: Floats, steps: Pair, sign: int, blur: float) -> Pair | None:
-    """How far past the last end the crest falls to half, and the variance of that."""
+    """Return how far past the last end the ridge falls to half, and that distance's variance.
+
+    Return None if there is no clear fall.
+    """
     step, behind = (
         max(blur / 1.5, 1),
         min(_BEHIND * blur, 0.7 * polyline.length(line.points, False)),
@@ -94,13 +97,13 @@ def _fall(line: Fitted, image: Floats, steps: Pair, sign: int, blur: float) -> P
         return None
     slope = height * np.gradient(falls[best], step)
     slope -= falls[best] * (slope @ falls[best]) / sizes[best]
-    # Sampling between the pixels, and any texture, make neighbours alike.
+    # Interpolation and texture correlate neighbouring residuals.
     alike = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-30), 0.3, 0.8)
     return float(shifts[best[1]]), scatter**2 / (slope @ slope) * (1 + alike) / (1 - alike)
 
 
 def _moved(line: Fitted, shift: float) -> Fitted:
-    """With the last end moved outward by ``shift``. New vertices have the old end's values."""
+    """Move the last end outward by ``shift``. New vertices take the old end's values."""
     if not shift:
         return line
     back = np.abs(np.diff(line.points[::-1])).cumsum()[::-1]

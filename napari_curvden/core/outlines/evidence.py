@@ -1,8 +1,8 @@
-"""What the pixels across an edge or a ridge say of its place, node by node.
+"""Estimate the position of an edge or a ridge at each node, from the pixels across it.
 
 Background and contrast vary slowly along the curve. Texture is a random field on either side. The
-prior lets only long waves through, and for those a texture is as good as independent from node to
-node. So each node can be solved alone, and the cost is linear in the length.
+prior passes only long wavelengths, at which texture is nearly independent from node to node. So
+each node can be solved alone, and the cost is linear in the length.
 """
 
 import math
@@ -22,22 +22,22 @@ from napari_curvden.core.types import Bools, Floats, Ints
 _STRETCH = 8.0  # band units: longer than a texture's grain
 _SLOW_WINDOW = 4  # stretches
 _LEAST_NOISE = 0.01  # of the contrast: no real edge follows the profile more closely
-_LEAST_WHITE = 0.1  # of what the profile leaves: smooth noise must not pass for none
+_LEAST_WHITE = 0.1  # of the residual variance, so that correlated noise is not taken for none
 _MOST_UNEVEN = 30.0  # the noise's variance on one side, over that on the other
-# The texture's power over the noise, at most. With more, the fit would trust the profile's tails.
+# This caps the ratio of texture to noise power. With more, the fit would trust the profile's tails.
 _MOST_TEXTURE = 45.0
 _FADED = 0.15  # of the object's contrast: where there is less, the edge does not show
 _FADED_AT_CONTACT = 0.3  # two objects' own textures differ by this much
-# How large each slow term is expected to be, for a contrast of 1. Without this, a faint edge can
-# dissolve into its lean. A ridge may lean more, since one side of a membrane may be bright.
+# These are prior precisions of the slow terms, for a contrast of 1. Without them, the lean could
+# absorb a faint edge. A ridge may lean more, since one side of a membrane may be bright.
 _EDGE_PRIORS = 1 / np.array([0.1, 0.5, 1e3, 30.0, 3.0]) ** 2
 _RIDGE_PRIORS = 1 / np.array([1.0, 0.5, 1e3, 30.0, 3.0]) ** 2
 _ONLY_PLAIN = np.array([1e20, 1e20, 1.0, 1.0, 1.0])  # holds the lean and the width at zero
-_BLUR_SPREAD = 0.35  # of the first guess's logarithm
+_BLUR_SPREAD = 0.35  # the prior standard deviation of the blur's logarithm
 _MASK_BLUR = 0.15  # px; with none, a pixel beside the curve would flip at every round
 _MASK_VARIANCE = 0.03  # px², over a pixel's length of a flawless mask
-# What a flawless mask leaves beside the fit. More than that counts this many times as variance,
-# since a ragged rim errs over several pixels at once.
+# A flawless mask leaves the first residual beside the fit. Any excess, times the second number,
+# counts as variance, since a ragged boundary errs over several pixels at once.
 _FLAWLESS, _RAGGED = 0.012, 12.0
 _ROUGH_VARIANCE = 0.8  # px², over a pixel's length of a rough curve
 _ROUGH_OFFSET = 0.9  # px, by which the whole of it may lie inside or outside the true edge
@@ -46,25 +46,25 @@ _WIDEN, _CONTRAST, _SHIFT = (t - LEAN for t in (profiles.WIDEN, profiles.CONTRAS
 
 
 class Evidence(NamedTuple):
-    wanted: Floats  # the step outward that the pixels ask for, in px
+    wanted: Floats  # the outward step that best fits the pixels, in px
     precision: Floats  # its inverse variance
     seen: Bools  # whether an edge shows
     offset_variance: float  # of a shift of the whole curve, which a wrong contrast would cause
     signal_to_noise: float  # the contrast over its error
-    lean: float  # how much higher one side lies than the other, in contrasts
+    lean: float  # the intensity difference between the two sides, over the contrast
 
 
 class _Stretches(NamedTuple):
     of_node: Ints
     touch: Bools
     reduced: Floats  # the products with the texture eliminated
-    slow: Floats  # those swept, over a long window
-    excess_texture: Floats  # how much more texture than usual, where that is odd; else 1
+    slow: Floats  # those after the sweep operator, over a long window
+    excess_texture: Floats  # the factor by which texture is unusually strong; else 1
     shifts: Floats  # each node's reduced row for the shift
 
 
 class Profile:
-    """Learns an object's blur, noise and texture over the rounds of its fit."""
+    """A model of an object's edge that estimates its blur, noise and texture during the fit."""
 
     def __init__(self, ridge: bool, blur: float, widest: float) -> None:
         self._ridge, self.widest = ridge, max(widest, 1.0)
@@ -78,7 +78,7 @@ class Profile:
         return _FINEST_WAVE * profiles.band_unit(self.blur)
 
     def weigh(self, samples: Samples, nodes: Nodes, contact: Bools, learn: bool) -> Evidence:
-        """At a ``contact`` with another object, the background is that object's."""
+        """Estimate each node's step. At a ``contact``, the background is the other object."""
         unit, count = profiles.band_unit(self.blur), len(contact)
         if not self._contrast:
             self._noise[:] = np.var(samples.values) + 1e-12
@@ -140,7 +140,7 @@ class Profile:
         self._expect(max(self._contrast, math.sqrt(min(noise))))
 
     def _learn_blur(self, widen: float, variance: float) -> None:
-        """Where the pixels say little, it stays near the first guess."""
+        """Update the blur, shrinking it toward the first guess where the pixels say little."""
         back, share = math.log(self._guess / self.blur), variance / (variance + _BLUR_SPREAD**2)
         blur = self.blur * math.exp(min(max(widen + share * (back - widen), -0.4), 0.4))
         self.blur = min(max(blur, profiles.SHARPEST), self.widest)
@@ -150,10 +150,10 @@ class Profile:
 
 
 class MaskModel:
-    """The same for a mask, whose pixels only say on which side of the edge their centres lie."""
+    """An edge model for a mask, whose pixels say only on which side of the edge they lie."""
 
     blur, widest = 0.0, math.inf
-    finest_wave = 12.0  # px; a shorter ripple in a mask is its maker's, not its object's
+    finest_wave = 12.0  # px; a shorter ripple in a mask is an artefact of the segmentation
 
     def __init__(self, label: int) -> None:
         self._label = label
@@ -170,7 +170,7 @@ class MaskModel:
 
 
 class RoughModel:
-    """With no pixels to go by, the rough curve itself is the evidence."""
+    """An edge model that uses no pixels, and takes the rough curve itself as the evidence."""
 
     blur, widest = 0.0, math.inf
     finest_wave = 10.0  # px
@@ -188,7 +188,7 @@ def _swept(reduced: Floats, priors: Floats, alike: Bools, closed: bool, window: 
 
 @kernel
 def _divide(contact: Bools, size: float, of_node: Ints, touch: Bools) -> int:
-    """Into stretches, none of which holds both a contact and a free edge. Returns their count."""
+    """Divide the nodes into stretches that are all contact or all free, and return their count."""
     count, stretch = len(contact), -1
     pieces = max(int(count / size + 0.5), 3)
     for i in range(count):
@@ -199,7 +199,7 @@ def _divide(contact: Bools, size: float, of_node: Ints, touch: Bools) -> int:
 
 @kernel
 def _mean_contrast(stretches: _Stretches) -> float:
-    """Of the free edge, if there is one."""
+    """Return the weighted mean contrast, taken from the free edge if there is one."""
     total, weights = 0.0, 1e-30
     for k in range(len(stretches.slow)):
         weight = stretches.reduced[k, _SHIFT, _SHIFT] * (0.01 if stretches.touch[k] else 1.0)
@@ -218,10 +218,11 @@ def _judge(
     precision: Floats,
     clear: Floats,
 ) -> float:
-    """Returns how much wider the edge is than the profile. ``clear`` sums the stretches that show.
+    """Fill in each node's step and precision, and return the edge's relative excess width.
 
-    A stretch has the slow contrast, or its ``own`` where that plainly differs. ``varying`` is the
-    part of the latter's variance that is no error.
+    ``clear`` sums the products of the stretches that show an edge. A stretch takes the slow
+    contrast, or its ``own`` where that differs significantly. ``varying`` is the part of the
+    latter's variance that is true variation rather than error.
     """
     widen, weights, before = 0.0, 1e-30, -1
     for i in range(len(wanted)):

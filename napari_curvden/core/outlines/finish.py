@@ -1,4 +1,4 @@
-"""From the last round of a fit to an outline: blur undone, vertices a pixel apart, and errors."""
+"""Turn a fit's last round into an outline: correct for blur, resample, and compute errors."""
 
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ def finish(
     frame: tuple[Floats, Pair],
     fault: Fault,
 ) -> Fitted:
-    """``area`` is the one that it must enclose, if that is known; ``frame`` the image's extent."""
+    """Return the outline, adjusted to enclose ``area`` if given, and cropped to ``frame``."""
     nodes, closed = _sharpened(last), last.nodes.closed
     if area is not None:
         smooth = polyline.signed_area(polyline.respaced(nodes.points, True, _count(nodes))[0])
@@ -71,7 +71,7 @@ def _count(nodes: Nodes) -> int:
 
 
 def _sharpened(last: Round) -> Nodes:
-    """A blur of width w moves an edge's middle level, or a ridge's crest, inward by w²κ/2."""
+    """Undo the inward shift of w²κ/2 that a blur of width w gives an edge or a ridge."""
     nodes = polyline.nodes_of(last.moved, last.nodes.closed)
     outward = last.blur / 2 * np.tanh(last.blur * nodes.curvature)
     return polyline.nodes_of(
@@ -88,7 +88,7 @@ def _second_difference(values: Floats, closed: bool) -> Floats:
 
 
 def _curvature(nodes: Nodes) -> Floats:
-    """The circle through three nodes averages over their span. This takes that back."""
+    """Return the curvature, corrected for the three-point circle's averaging over its span."""
     return nodes.curvature - _second_difference(nodes.curvature, nodes.closed) / 12
 
 
@@ -104,14 +104,15 @@ def _curvature_error(last: Round) -> Floats:
         variance[[0, -1]] *= (variance[[1, -2]] / (variance[[2, -3]] + 1e-30)).clip(1, 4)
     variance += nodes.curvature**4 * last.evidence.offset_variance
     if not last.evidence.seen.all():
-        # The prior carries the rest of the curve on through a hidden stretch, but it may be flat.
+        # The prior extends the rest of the curve through a hidden stretch, which may in fact be
+        # flat.
         hidden = polyline.blurred(1.0 * ~last.evidence.seen, 1.5, nodes.closed)
         variance += hidden**2 * np.mean(nodes.curvature**2)
     return np.sqrt(variance)
 
 
 def _covariance(last: Round) -> Floats:
-    """Of the sums along the curve, through their slopes in each node's step."""
+    """Return the covariance of length, area, total turn and bending energy, by the delta method."""
     kappa, step, closed = last.nodes.curvature, last.nodes.step, last.nodes.closed
     turn = np.zeros(len(kappa))
     if not closed:  # only the directions at the ends count
@@ -126,7 +127,7 @@ def _covariance(last: Round) -> Floats:
 
 
 def _within(points: Points, closed: bool, frame: tuple[Floats, Pair]) -> Ints:
-    """The indices of the longest run of points that lie in the image."""
+    """Return the indices of the longest run of points that lie in the image."""
     (height, width), steps = frame
     rows, cols = points.real + steps[0] / 2, points.imag + steps[1] / 2
     outside = np.flatnonzero((rows < 0) | (rows > height) | (cols < 0) | (cols > width))

@@ -1,4 +1,4 @@
-"""Moves a rough curve onto its edge or ridge, by rounds of Gauss and Newton.
+"""Fit a rough curve to its edge or ridge by Gauss-Newton iteration.
 
 The rounds fit the curve as the blurred image shows it; ``finish`` then undoes the blur.
 """
@@ -22,7 +22,7 @@ from napari_curvden.core.work import Work
 
 _MOST_ROUNDS = 14
 _SMOOTHING_ROUNDS = 8
-_LEARNING = 5  # rounds. Then blur, noise and texture stay fixed, so that the curve can rest
+_LEARNING = 5  # rounds; then blur, noise and texture stay fixed, so that the fit converges
 _FEWEST_NODES = 24
 _NODES_A_WAVE = 12
 _LONGEST_STEP = 1.5  # band units; the profile's slope says nothing of what lies farther
@@ -32,7 +32,7 @@ _UNSEEN_STIFFNESS = 0.03  # what the rest of a curve does says little of a stret
 _LEAST_SIGNAL_TO_NOISE = 2.0  # the contrast over its error
 _SMALLEST_AREA, _THINNEST, _SHORTEST = 10.0, 1.4, 6.0  # px; less holds no curvature
 _MOST_LEAN = 1.5  # ridge heights
-_KINK = 3.0  # curvature times blur. No picture shows so tight a bend in a line
+_KINK = 3.0  # curvature times blur; no image shows so tight a bend in a line
 _RESOLVED = 3.8  # blurs across. In a thinner object the two sides' blurs overlap
 _SHOULDER = (1.2, 2.0)  # blurs from an edge, where its profile has not yet levelled out
 _HARD = 0.45  # px of blur. A sharper edge has no shoulder to clip
@@ -43,7 +43,7 @@ _NOTHING: Points = np.empty(0, complex)
 
 @dataclass(frozen=True)
 class Scene:
-    """One plane, with bright objects. Without an ``image``, the labels themselves are measured."""
+    """One plane to fit curves in. Without an ``image``, the labels themselves are measured."""
 
     image: Floats | None  # single precision; NaN where it is missing
     labels: Floats  # likewise; empty if the rough curves have none
@@ -57,7 +57,7 @@ class Scene:
 
 
 def fit(scene: Scene, rough: Rough, work: Work, others: Points = _NOTHING) -> Fitted:
-    """``others`` are the points of other fibres, whose light is kept out of the fit."""
+    """Fit one rough curve. Pixels near ``others``, the points of other fibres, are left out."""
     area = _mask_area(rough) if scene.image is None else None
     work.advance(1)
     if _is_too_small(rough, scene.kind):
@@ -76,7 +76,7 @@ def fit(scene: Scene, rough: Rough, work: Work, others: Points = _NOTHING) -> Fi
 
 
 def smoothed(scene: Scene, rough: Rough, work: Work) -> Fitted:
-    """The rough curve itself, with the errors of one that is right to a pixel of its grid."""
+    """Smooth and measure the rough curve itself, taking it as accurate to a pixel of its grid."""
     work.advance(1)
     small = rough._replace(points=rough.points / rough.grid, blur=0.8, grid=1.0)
     area = None if scene.kind == FILAMENT else _mask_area(small)
@@ -108,7 +108,7 @@ def _finished(
 
 
 def _mask_area(rim: Rough) -> float | None:
-    """A mask's rim cuts half a pixel off, at its corners."""
+    """Return the mask's area: its traced boundary's, plus the half pixel lost at the corners."""
     area = polyline.signed_area(rim.points)
     return area + math.copysign(0.5, area) if rim.closed else None
 
@@ -156,7 +156,7 @@ class _Curve:
         self._unit = profiles.band_unit(rough.blur)
 
     def settle(self) -> tuple[Round | None, bool]:
-        """The last round, unless there were no pixels; and whether the curve came to rest."""
+        """Iterate, and return the last round (None for too few pixels) and whether it converged."""
         pace = 1.0
         if isinstance(self._model, Profile):
             self._avoid_specks()
@@ -170,13 +170,13 @@ class _Curve:
                 return None, False
             move = self._move(nodes, evidence, self._wavelengths(nodes, turn))
             outward = move.step * nodes.step
-            # A step that undoes most of the last one means that both went too far.
+            # A step that undoes most of the last one means that both overshot.
             swings = turn > 1 and outward @ self._before < -0.4 * (self._before @ self._before)
             pace = pace * 0.5 if swings or turn == _LEARNING else min(pace * 1.2, 1.0)
             is_whole = self._step(nodes, pace * outward, _LONGEST_STEP * unit)
             self._wave = move.wave * nodes.step
             last = self._round(nodes, evidence, contact, move, blur)
-            # The mean square step, in units of the variance that the smoothing leaves.
+            # This is the mean square step, in units of the variance that the smoothing leaves.
             moved = evidence.precision @ outward**2 / len(outward) * move.wave / 2
             settled = _SETTLED if turn < _LEARNING + 3 else 2 * _SETTLED
             still = moved < settled**2 or np.abs(outward).max() < 0.02 * unit
@@ -185,7 +185,10 @@ class _Curve:
         return last, False
 
     def smoothed(self, last: Round, factor: float) -> Round:
-        """With what the pixels said held fixed, since the curve may now leave their edge."""
+        """Refit at ``factor`` times the smoothing wavelength, and return the last round.
+
+        The evidence is held fixed, since the curve may now leave its edge.
+        """
         wave = max(factor * self._wave, 0.6 * self._model.finest_wave)
         for _ in range(_SMOOTHING_ROUNDS):
             total = len(self._points) * last.nodes.step
@@ -217,7 +220,7 @@ class _Curve:
         return not blur or (blur < self._model.widest and thickness > _RESOLVED * max(blur, 1.1))
 
     def is_clipped(self) -> bool:
-        """Whether one value stands where either shoulder of the edge should still be curving."""
+        """Return whether either shoulder of the edge is flat where it should still be curving."""
         blur = self._model.blur
         if self._band is None or self._scene.kind != FILLED or blur < _HARD:
             return False
@@ -248,7 +251,7 @@ class _Curve:
         return Round(nodes, evidence, contact, move, *state)
 
     def _evidence(self, nodes: Nodes, turn: int) -> tuple[Evidence | None, Bools]:
-        """None if there are too few pixels; and the nodes at which another object touches."""
+        """Return the evidence (None for too few pixels) and the nodes that touch a neighbour."""
         if isinstance(self._model, RoughModel):
             return self._model.weigh(nodes, self._travelled), np.zeros(len(nodes.points), bool)
         samples, contact = self._samples(nodes, self._model.blur)
@@ -260,7 +263,7 @@ class _Curve:
     def _node_count(self, unit: float, turn: int) -> int:
         step = min(max(self._wave / _NODES_A_WAVE, 0.7 * unit), 2 * unit) if turn else 1.4 * unit
         count = max(round(polyline.length(self._points, self._closed) / step), _FEWEST_NODES)
-        # With new nodes at every round, it would never rest.
+        # If the node count changed at every round, the fit would never converge.
         keeps = turn > _LEARNING or (turn > 2 and abs(count / len(self._points) - 1) < 0.25)
         return len(self._points) if keeps else count
 
@@ -271,7 +274,7 @@ class _Curve:
         return polyline.nodes_of(points, self._closed), places
 
     def _step(self, nodes: Nodes, outward: Floats, longest: float) -> bool:
-        """Returns whether all of it could be taken."""
+        """Move the nodes outward, and return whether the whole step could be taken."""
         self._points, share = polyline.stepped(nodes, outward, longest, self._may_cross)
         self._before = share * outward
         self._travelled = self._travelled + self._before
@@ -281,7 +284,7 @@ class _Curve:
         return share == 1
 
     def _samples(self, nodes: Nodes, blur: float) -> tuple[band.Samples, Bools]:
-        """The band of pixels along the curve, and the nodes at which another object touches."""
+        """Return the band of pixels along the curve, and the nodes that touch another object."""
         scene, reach = self._scene, profiles.REACH * profiles.band_unit(blur)
         limits, contact = np.empty((len(nodes.points), 2)), np.empty(len(nodes.points), bool)
         place = scene.labels, self._label, scene.steps, nodes
@@ -293,8 +296,10 @@ class _Curve:
         return samples if self._sign > 0 else samples._replace(values=-samples.values), contact
 
     def _wavelengths(self, nodes: Nodes, turn: int) -> Floats:
-        """First short, or what a smooth curve missed would be learnt as texture. Then all of them,
-        and from then on those near the last.
+        """Return the smoothing wavelengths to try in this round.
+
+        The first round tries only short ones, or what a smooth curve missed would be learnt as
+        texture. The second tries them all, and later rounds those near the last.
         """
         shortest, longest = self._model.finest_wave, 3 * len(nodes.points) * nodes.step
         if turn == 0:
@@ -304,7 +309,7 @@ class _Curve:
         return smoothing.wavelengths(shortest / nodes.step, longest / nodes.step)
 
     def _move(self, nodes: Nodes, evidence: Evidence, waves: Floats) -> Move:
-        """One pattern of stiffness is even. The other relaxes at sharp bends, which keeps tips."""
+        """Solve for a step under two priors: uniformly stiff, and relaxed at bends to keep tips."""
         reach = 1.5 * profiles.band_unit(self._model.blur) / nodes.step
         energy = polyline.blurred(np.square(nodes.curvature), reach, nodes.closed)
         patterns = np.empty((2 if self._wave else 1, len(energy)))
@@ -336,7 +341,7 @@ def _in_nodes(
     wanted: Floats,
     precision: Floats,
 ) -> None:
-    """In units of the nodes' step. Where no edge shows, the curve is tied to where it began."""
+    """Express the evidence in units of node spacing, and tie unseen nodes to the rough curve."""
     for i in range(len(bend)):
         tie = _ROUGH_PRECISION * nodes.step * (0.05 if evidence.seen[i] else 1.0)
         both = evidence.precision[i] + tie

@@ -1,4 +1,4 @@
-"""Objects joined from frame to frame, and the points of their outlines too."""
+"""Link objects, and the points of their outlines, between the frames of a time-lapse."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -46,12 +46,15 @@ def of_mesh(vertices: Floats) -> Footprint:
 
 class Matches(NamedTuple):
     links: dict[int, int]  # for each later object that continues an earlier one, that one
-    lost: list[int]  # the earlier objects that nothing follows
-    come: list[int]  # and the later ones that follow nothing
+    lost: list[int]  # the earlier objects without a successor
+    come: list[int]  # the later objects without a predecessor
 
 
 def matched(before: Sequence[Footprint], after: Sequence[Footprint], frames: int) -> Matches:
-    """An object that divides or merges continues none, but it is neither lost nor new."""
+    """Match the objects of two frames.
+
+    An object that divides or merges gets no link, but counts as neither lost nor new.
+    """
     if not (before and after):
         return Matches({}, list(range(len(before))), list(range(len(after))))
     old, new = (np.array([each.shape for each in own], object) for own in (before, after))
@@ -82,7 +85,7 @@ def matched(before: Sequence[Footprint], after: Sequence[Footprint], frames: int
 
 
 def _even(path: Contour, count: int, start: float = 0.0) -> Contour:
-    """At even steps along it, from ``start`` steps on."""
+    """Resample the contour at ``count`` even steps, beginning ``start`` steps along a ring."""
     points, curvature = (np.append(each, each[: path.closed]) for each in path[::2])
     reached = polyline.arc_lengths(points)
     wanted = np.linspace(0, reached[-1], count, not path.closed)
@@ -93,7 +96,7 @@ def _even(path: Contour, count: int, start: float = 0.0) -> Contour:
 
 
 def _after(last: Contour, path: Contour) -> Contour:
-    """With the points that have moved least, beside the drift of the whole."""
+    """Resample ``path`` so that its points move least from ``last``'s, apart from a translation."""
     count = len(last.points)
     even = _even(path, count)
     if not path.closed:
@@ -107,7 +110,7 @@ def _after(last: Contour, path: Contour) -> Contour:
 
 
 def followed(paths: Sequence[Contour], count: int) -> list[Contour]:
-    """Point k of each is the successor of point k of the one before. All are closed, or none."""
+    """Resample the contours so that their points correspond. All must be closed, or all open."""
     first = _even(paths[0], count)
     if first.closed:  # from the top
         first = _even(paths[0], count, float(first.points.real.argmin()))
@@ -118,7 +121,7 @@ def followed(paths: Sequence[Contour], count: int) -> list[Contour]:
 
 
 def outward(path: Contour) -> Points:
-    """Unit normals, to the side from which a positive curvature looks convex."""
+    """Return unit normals, toward the side from which a positive curvature looks convex."""
     points = path.points
     along = np.roll(points, -1) - np.roll(points, 1) if path.closed else np.gradient(points)
     return np.asarray(-1j * along / np.maximum(np.abs(along), 1e-12))

@@ -1,4 +1,4 @@
-"""Light that is not the object's own: a speck on its rim, or a fibre that crosses it."""
+"""Keep foreign intensity out of a fit: a speck on the outline, or a crossing fibre."""
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -9,7 +9,7 @@ from napari_curvden.core.curves.polyline import Nodes
 from napari_curvden.core.outlines.band import Samples
 from napari_curvden.core.types import Bools, Floats, Points
 
-GLOW = 2.5  # blurs: how far an obstacle's light reaches
+GLOW = 2.5  # blurs: how far an obstacle's intensity spreads
 _BLINDING = 2.8  # blurs. Nearer than this, two ridges cannot be told apart
 _BUMP = 2.0  # blurs beyond the nodes that see a speck
 _BRIGHTER, _ODD = 1.2, 8.0  # a speck's excess: in contrasts, and in the usual spread of the peaks
@@ -17,7 +17,7 @@ _MOST_SPECKLED = 0.2  # of a curve. More is the object's own texture
 
 
 def specks(samples: Samples, nodes: Nodes, contact: Bools) -> Points:
-    """The nodes whose band is far brighter than that of the rest of the curve."""
+    """Return the nodes whose band is far brighter than that of the rest of the curve."""
     lit = np.flatnonzero(np.diff(samples.offsets))
     peaks = np.maximum.reduceat(samples.values, samples.offsets[lit])
     ordered, ground = np.sort(peaks), np.sort(samples.values)[len(samples.values) // 10]
@@ -27,7 +27,7 @@ def specks(samples: Samples, nodes: Nodes, contact: Bools) -> Points:
 
 
 def bridged(nodes: Nodes, specks: Points, blur: float) -> Points:
-    """The curve without the bumps that the specks have drawn out of it."""
+    """Return the curve with the bumps at the specks replaced by a cubic spline."""
     kept = np.abs(nodes.points[:, None] - specks).min(axis=1) > _BUMP * blur
     if kept.mean() < 0.5:
         return nodes.points
@@ -41,7 +41,7 @@ def bridged(nodes: Nodes, specks: Points, blur: float) -> Points:
 
 
 def keep_clear(obstacles: KDTree, nodes: Nodes, blur: float, limits: Floats) -> None:
-    """Narrows the ``limits`` of each node's band, or closes them."""
+    """Narrow the ``limits`` of each node's band to avoid the obstacles, or close them."""
     away, nearest = obstacles.query(polyline.as_vertices(nodes.points, (1, 1)))
     depth = -((obstacles.data[nearest] @ [1, 1j] - nodes.points) * nodes.normals.conj()).real
     room = np.maximum(away - GLOW * blur, away / 2)
@@ -51,7 +51,7 @@ def keep_clear(obstacles: KDTree, nodes: Nodes, blur: float, limits: Floats) -> 
 
 
 def beside(lines: list[Points], reaches: list[float]) -> list[Points]:
-    """For each fibre, the points within reach of it: of others, and of its own far stretches."""
+    """Return, for each fibre, the nearby points of other fibres and of its own distant parts."""
     if not lines:
         return []
     points = np.concatenate(lines)

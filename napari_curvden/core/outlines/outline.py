@@ -1,4 +1,4 @@
-"""What goes into the fit, and what comes out. Lengths are in square pixels."""
+"""The input and output types of the fit. Lengths are in pixels of a square grid."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -42,7 +42,7 @@ class Rough(NamedTuple):
     closed: bool
     blur: float = 1.5  # a guess
     sign: int = 1  # -1 if the object is dark
-    is_thin: bool = False  # the light falls again just behind its edge
+    is_thin: bool = False  # the intensity falls again just behind its edge
     grid: float = 1.0  # the size of the pixels among which it was found
 
 
@@ -53,19 +53,19 @@ class Fitted(NamedTuple):
     curvature: Floats
     curvature_error: Floats
     bridged: Bools  # no edge shows here
-    touching: Bools  # and the reason is another object
+    touching: Bools  # another object touches here, and hides the edge
     covariance: Floats  # of the length, the area, the total turn and the bending energy
     area: float  # negative for a hole, and NaN for an open line
     blur: float
     fault: Fault
     cut: bool = False  # it is open because the image ends there, or is missing
-    is_rough: bool = False  # the fault is the fit's, and the rough curve was measured in its place
+    is_rough: bool = False  # the fit failed, so the rough curve was measured instead
     confidence: float = 1.0  # that it is one whole object; NaN if that was never judged
     doubt: Doubt = Doubt.NONE
 
     @property
     def has_errors(self) -> bool:
-        """Whether its numbers hold, within their errors."""
+        """Whether the measurements are valid, within their stated errors."""
         return not self.fault or self.is_rough
 
     def scaled(self, zoom: float) -> "Fitted":
@@ -81,7 +81,7 @@ class Fitted(NamedTuple):
 
 
 def unmeasured(rough: Rough, fault: Fault, area: float = np.nan) -> Fitted:
-    """The curve as it came, with no curvature."""
+    """Return the rough curve unchanged as a result, with NaN for its curvature."""
     count = len(rough.points)
     unknown, bridged = np.full(count, np.nan), np.full(count, fault is Fault.NO_EDGE)
     touching, covariance = np.zeros(count, bool), np.full((4, 4), np.nan)

@@ -1,4 +1,4 @@
-"""A plane made ready to measure: in single precision, with NaN where there is no light."""
+"""Prepare a plane for measurement, in single precision with NaN at missing pixels."""
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +12,7 @@ _GAP = 3  # px: a missing patch that no disc of this radius fits in is bridged
 
 
 def prepared(channels: Array, weights: Floats, missing: Bools | None) -> tuple[Floats, float]:
-    """In single precision, whatever the offset and the unit; and the step between its values."""
+    """Return the weighted sum of the channels, normalised in float32, and its quantisation step."""
     some = channels[:, :: len(channels[0]) // 200 + 1, :: channels.shape[2] // 200 + 1]
     some = some[np.isfinite(some)].astype(float)
     middle = float(np.median(some)) if some.size else 0.0
@@ -38,7 +38,7 @@ def prepared(channels: Array, weights: Floats, missing: Bools | None) -> tuple[F
 
 
 def compact_labels(labels: Array) -> tuple[Floats, Array]:
-    """Small whole numbers in single precision, and the label that each stands for."""
+    """Return the labels renumbered from 1 in float32, and the original label of each number."""
     compact, used = np.zeros(labels.shape, np.float32), labels != 0
     names = np.unique(labels[used])
     compact[used] = 1 + np.searchsorted(names, labels[used])
@@ -46,7 +46,7 @@ def compact_labels(labels: Array) -> tuple[Floats, Array]:
 
 
 def bridged(image: Floats) -> Floats:
-    """With small missing patches filled from their surroundings. Large ones stay NaN."""
+    """Fill small missing patches from their surroundings. Large ones stay NaN."""
     missing = np.isnan(image)
     if not missing.any():
         return image
@@ -64,7 +64,7 @@ def large_gaps(missing: Array) -> Array:
 
 
 def _hide_hot_pixels(image: Floats, value_step: float) -> None:
-    """A lone pixel far beyond all its neighbours is not light, and becomes missing."""
+    """Set to NaN, in place, each isolated pixel that lies far beyond all its neighbours."""
     rows = image[:: len(image) // 64 + 1]
     steps = np.abs(np.diff(rows, axis=1))
     usual = np.mean(steps, where=np.isfinite(steps)) if np.isfinite(steps).any() else 0.0

@@ -1,4 +1,4 @@
-"""The outlines of one plane, from rough curves, labels or strokes, with or without an image."""
+"""Measure a plane's outlines from rough curves, labels or strokes, with or without an image."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -21,11 +21,11 @@ from napari_curvden.core.outlines.outline import (
 from napari_curvden.core.types import Floats, Pair
 from napari_curvden.core.work import Work
 
-# How far an edge is looked for: a share of the curve's length, but within these pixels.
+# An edge is sought within a fraction of the curve's length, clipped to these bounds in pixels.
 _LABEL_REACH, _STROKE_REACH = (0.05, 3.0, 8.0), (0.06, 8.0, 30.0)
 _NO_LABELS: Floats = np.zeros((0, 0), np.float32)
 _FINE = 1.3  # px: a curve that was found on a finer grid than this is within reach of the fit
-_THREAD, _SLENDER = 6.0, 60.0  # px of width; and the square of the rim over the area
+_THREAD, _SLENDER = 6.0, 60.0  # px of width; and the squared perimeter over the area
 _MOST_UNSEEN = 0.5  # of a free edge. With more, the few stretches that show may be anything
 
 
@@ -40,7 +40,7 @@ class FitOptions:
 def of_found(
     roughs: Sequence[Rough], image: Floats, options: FitOptions, work: Work
 ) -> list[Fitted]:
-    """From curves that the finder drew. ``image`` has NaN where it is missing."""
+    """Fit the curves that the finder produced. ``image`` has NaN where it is missing."""
     ridge = options.kind != FILLED
 
     def start(rough: Rough, work: Work) -> Rough:
@@ -60,7 +60,7 @@ def of_found(
 
 
 def _if_central(line: Fitted, rough: Rough) -> Fitted:
-    """A wide tube may have crests of its own, along its walls. They are not its centre line."""
+    """Mark a fit that has left the centre line, as for a ridge along the wall of a wide tube."""
     middle = KDTree(polyline.as_vertices(polyline.evenly(rough.points, rough.closed, 0.5), (1, 1)))
     away = middle.query(polyline.as_vertices(line.points, (1, 1)))[0]
     away = away[int(3 * rough.blur) : -int(3 * rough.blur) or None]  # the ends have been moved
@@ -76,7 +76,7 @@ def of_labels(
     work: Work,
     only: Collection[int] | None = None,
 ) -> list[Fitted]:
-    """Fit the rims of all the labels, or ``only`` of some, which keep clear of the others."""
+    """Fit the boundaries of all labels, or ``only`` of some, while avoiding the others."""
     every = tracing.rims(labels, options.steps)
     rims = [rim for rim in every if only is None or rim.label in only]
     if image is None:
@@ -96,7 +96,7 @@ def of_rims(
     work: Work,
     neighbours: Sequence[Rough] = (),
 ) -> list[Fitted]:
-    """Fit whole rims or centre lines that lie within a few pixels of their place."""
+    """Fit whole boundaries or centre lines that lie within a few pixels of their true position."""
     lines = _snap_and_fit(image, roughs, _LABEL_REACH, options, work.part(0.8), neighbours)
     return _never_less(lines, roughs, image, options, work.part(0.2))
 
@@ -104,7 +104,7 @@ def of_rims(
 def of_centre_lines(
     roughs: Sequence[Rough], mask: Floats, image: Floats | None, options: FitOptions, work: Work
 ) -> list[Fitted]:
-    """From the skeleton of a ``mask``, which has NaN where it is missing."""
+    """Measure the centre lines of ``mask`` (NaN where missing), fitted to the image if given."""
     if image is not None:
         return of_rims(roughs, image, options, work)
     lines = work.map(lambda rough, work: _rough(rough, mask, options, work), roughs)
@@ -119,7 +119,7 @@ def of_strokes(
     neighbours: Sequence[Rough] = (),
     or_rough: bool = False,
 ) -> list[Fitted]:
-    """Fit what a hand drew. With ``or_rough``, a stroke that finds no edge is measured itself."""
+    """Fit hand-drawn strokes. With ``or_rough``, a stroke whose fit fails is measured itself."""
     if image is None:
         return [drawn.measure(stroke, options.smoothing) for stroke in strokes]
     lines = _snap_and_fit(image, strokes, _STROKE_REACH, options, work, neighbours)
@@ -135,13 +135,13 @@ def _never_less(
     options: FitOptions,
     work: Work,
 ) -> list[Fitted]:
-    """Where the fit gives nothing that has an error, the rough curve is measured in its place."""
+    """Measure the rough curve instead wherever the fit gives no usable result."""
 
     def best(pair: tuple[Fitted, Rough], work: Work) -> Fitted:
         (line, rough), fault = pair, pair[0].fault
         if not fault and np.mean(line.bridged & ~line.touching) > _MOST_UNSEEN:
             fault = Fault.NO_EDGE
-        # A rough outline says no more than the fit does of an object that is only a thread.
+        # For a thread-like object, the rough outline is no better than the fit.
         is_a_thread = fault is Fault.UNRESOLVED and _is_thin(rough, options)
         if fault in (Fault.NONE, Fault.SATURATED) or is_a_thread:
             work.advance(1)
@@ -175,7 +175,7 @@ def _marked(
     options: FitOptions,
     is_whole: bool,
 ) -> list[Fitted]:
-    """A line is cut if it is open although it runs around an object, or if its fibre runs on."""
+    """Set ``cut`` on each boundary that is left open, and each fibre that leaves the image."""
 
     def is_cut(line: Fitted, rough: Rough) -> bool:
         if line.closed or rough.closed or not is_whole:
@@ -231,7 +231,7 @@ def _fit_all(
     work: Work,
     neighbours: Sequence[Rough] = (),
 ) -> list[Fitted]:
-    """Each object keeps clear of its neighbours' light. A stroke may be only a part of its line."""
+    """Fit each curve, avoiding its neighbours. Unless ``is_whole``, open curves are fragments."""
     bodies = [*(rough for rough in roughs if rough.closed or is_whole), *neighbours]
     labels = _NO_LABELS if options.kind == FILAMENT else _painted(bodies, image, options)
     scene = Scene(image, labels, options.steps, options.kind, options.smoothing)

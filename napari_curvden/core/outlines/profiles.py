@@ -1,4 +1,4 @@
-"""How brightness runs across a blurred edge or ridge, as tables of terms against depth."""
+"""Tabulate the terms of the intensity profile across a blurred edge or ridge, by depth."""
 
 from functools import lru_cache
 
@@ -14,8 +14,8 @@ _DEPTHS = np.linspace(-REACH, REACH, 257)
 _GRAINS = (1.2, 3.0)  # of texture, in band units. It is blurred too, so it is never finer
 _MODES = 3
 
-# The columns of a table. Texture comes first, so that it can be eliminated first: the modes of
-# the inner side, those of the outer side, and one for the strength or width of the rim itself.
+# These are the columns of a table. Texture comes first, so that it can be eliminated first: the
+# inner side's modes, the outer side's, and one for the strength or width of the edge itself.
 TEXTURE_GROUPS = np.array([0] * _MODES + [1] * _MODES + [2])
 TEXTURES = len(TEXTURE_GROUPS)
 LEAN, WIDEN, BACKGROUND, CONTRAST, SHIFT, VALUE = range(TEXTURES, TEXTURES + 6)
@@ -26,7 +26,10 @@ def band_unit(blur: float) -> float:
 
 
 def table(blur: float, ridge: bool) -> Floats:
-    """Rows run from outside the object to inside it. A shift is outward, in band units."""
+    """Return the profile's terms, with rows from outside to inside.
+
+    A shift is outward, in band units.
+    """
     return _table(round(blur / band_unit(blur), 2), ridge)
 
 
@@ -49,7 +52,7 @@ def _table(blur: float, ridge: bool) -> Floats:
 
 
 def _texture(side: Floats) -> Floats:
-    """The main modes of a random field on one side of the curve."""
+    """Return the leading eigenmodes of a random field on one side of the curve."""
     apart = np.subtract.outer(_DEPTHS, _DEPTHS[::8]) ** 2
     field = np.mean([np.exp(-apart / (4 * grain**2)) for grain in _GRAINS], axis=0)
     covariance = np.outer(side, side[::8]) * field

@@ -1,4 +1,4 @@
-"""Values between the pixels of a plane that may have NaN."""
+"""Interpolate between the pixels of a plane that may contain NaN."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from napari_curvden.core.types import Array, Floats, Pair, Points
 
 
 def across(image: Floats, nodes: Nodes, offsets: Array, steps: Pair) -> Floats:
-    """A row for each node, of the values at these offsets outward."""
+    """Sample the image at these outward offsets along each node's normal, a row per node."""
     return sampled(image, nodes.points[:, None] + nodes.normals[:, None] * offsets, steps)
 
 
@@ -19,7 +19,10 @@ def sampled(image: Floats, points: Points, steps: Pair) -> Floats:
 
 
 def median(values: Floats) -> Floats:
-    """Along the first axis, without the NaN. NumPy's is slow on small arrays, and warns."""
+    """Return the lower median along axis 0, ignoring NaN.
+
+    NumPy's ``nanmedian`` is slow on small arrays, and warns.
+    """
     middle = np.maximum(np.isfinite(values).sum(axis=0, keepdims=True) - 1, 0) // 2
     return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle, 0)[0])
 
@@ -32,7 +35,7 @@ def _sample(image: Floats, points: Points, steps: Pair, out: Floats) -> None:
 
 @inlined
 def at(image: Floats, row: float, col: float) -> np.float32:
-    """Bilinear. Beyond the border, the border's value."""
+    """Interpolate bilinearly, extending the border's values outward."""
     row, col = min(max(row, 0.0), image.shape[0] - 1.0), min(max(col, 0.0), image.shape[1] - 1.0)
     top, left = int(row), int(col)
     bottom, right = min(top + 1, image.shape[0] - 1), min(left + 1, image.shape[1] - 1)
@@ -43,5 +46,5 @@ def at(image: Floats, row: float, col: float) -> np.float32:
 
 @inlined
 def is_known(value: np.float32) -> bool:
-    """By its bits, since fast maths takes every number for finite."""
+    """Return whether the value is finite, by its bits, since fast maths assumes that it is."""
     return bool(np.float32(value).view(np.int32) & 0x7F800000 != 0x7F800000)

@@ -1,7 +1,8 @@
-"""The smoothest move of a curve that agrees with what the pixels say, and its uncertainty.
+"""Find the smoothest step of a curve that agrees with the pixels, and its uncertainty.
 
 The prior penalises the second difference of curvature, so a circle costs nothing and nothing
-shrinks. Priors of many weights are averaged by their marginal likelihood. Lengths count nodes.
+shrinks. Priors of many weights are averaged by their marginal likelihood. Lengths are in units of
+the node spacing.
 """
 
 import math
@@ -29,7 +30,7 @@ class Priors(NamedTuple):
 
 
 class Move(NamedTuple):
-    """For each prior: its probability, its step and its Cholesky factor."""
+    """The posterior of a step: each prior's probability, mean step and Cholesky factor."""
 
     chances: Floats
     steps: Floats  # outward, at each node
@@ -39,14 +40,14 @@ class Move(NamedTuple):
     wave: float
 
     def variances(self, stencils: Floats) -> Floats:
-        """Of each node's weighted sum of the five steps around it."""
+        """Return the variance of each node's weighted sum of the five steps around it."""
         out, scratch = np.zeros(len(stencils)), np.zeros_like(self.factors[0])
         apart = self.steps - self.step
         _add_variances(self.chances, apart, self.factors, self.rows, stencils, scratch, out)
         return np.maximum(out, 0)
 
     def covariance(self, gradients: Floats) -> Floats:
-        """Of sums over all the steps, each weighted by a row of ``gradients``."""
+        """Return the covariance of the sums of the steps, weighted by each row of ``gradients``."""
         ordered = np.zeros((len(gradients), self.factors.shape[1]))
         ordered[:, self.rows[2:-2]] = gradients
         solved = ordered.copy()
@@ -63,7 +64,7 @@ def wavelengths(shortest: float, longest: float) -> Floats:
 
 
 def move(bend: Floats, closed: bool, wanted: Floats, precision: Floats, priors: Priors) -> Move:
-    """``bend`` is the curvature, and the pixels want each node to step outward by ``wanted``."""
+    """Return the posterior step of nodes of curvature ``bend`` toward the offsets ``wanted``."""
     count, waves = len(bend), len(priors.waves)
     tried, rows = len(priors.stiffness) * waves, banded.folded_rows(count)
     costs, steps, step = np.empty(tried), np.empty((tried, count)), np.zeros(count)
@@ -80,7 +81,10 @@ def move(bend: Floats, closed: bool, wanted: Floats, precision: Floats, priors: 
 
 @kernel
 def _average(costs: Floats, steps: Floats, waves: Floats, step: Floats) -> float:
-    """Turns the costs into probabilities. Returns the wavelengths' geometric mean."""
+    """Turn ``costs`` into probabilities, average the steps, and return the wavelength.
+
+    That wavelength is the weighted geometric mean of those tried.
+    """
     least, total, logarithm = costs[0], 0.0, 0.0
     for cost in costs:
         least = min(least, cost)
@@ -100,9 +104,9 @@ def _average(costs: Floats, steps: Floats, waves: Floats, step: Floats) -> float
 def _write_prior(
     bend: Floats, closed: bool, stiffness: Floats, rows: Ints, stencils: Floats, prior: Floats
 ) -> float:
-    """Returns the log determinant of the stiffness.
+    """Build the prior, and return the log determinant of the stiffness.
 
-    A stencil holds the weights of five steps, then the ripple that they would take away. ``prior``
+    A stencil holds the weights of five steps, then the ripple that they would remove. ``prior``
     gets their normal equations: the band, then the right-hand side.
     """
     count, logarithm = len(bend), 0.0
@@ -137,7 +141,10 @@ def _solve_each(
     steps: Floats,
     costs: Floats,
 ) -> None:
-    """A cost is minus twice the log evidence. ``values`` is scratch."""
+    """Solve for the step at each wavelength.
+
+    Each cost is minus twice the log marginal likelihood. ``values`` is scratch.
+    """
     usual = 0.0
     for each in precision:
         usual += each / len(precision)

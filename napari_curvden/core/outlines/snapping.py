@@ -1,4 +1,4 @@
-"""Brings a rough stroke within reach of the fit: the best path along a strip beside it."""
+"""Snap a rough stroke to a nearby edge, by the best path through a strip along it."""
 
 import math
 
@@ -14,15 +14,19 @@ from napari_curvden.core.types import Floats, Ints, Pair
 _STEP = 1.5  # px along the stroke; across it, the samples lie 1 px apart
 _SCALES = (1.2, 2.4, 4.8)  # px, of the blur across
 _WIDER_BY = 1.5  # how much clearer a wider scale must be, since it is less exact
-_SWERVE, _STRAY = 0.12, 0.3  # costs, in units of the edge's strength: a pixel aside; the full reach
-# The path's mean strength over the strip's noise. A path through pure noise reaches 1.7.
+# These costs, in units of the edge's strength, are for a pixel sideways and for the full reach.
+_SWERVE, _STRAY = 0.12, 0.3
+# These set the least ratio of a path's strength to the noise. In pure noise, it reaches 1.7.
 _CLEAR, _BY_CHANCE = 2.0, 12.0
 
 
 def snapped(
     image: Floats, steps: Pair, rough: Rough, reach: float, ridge: bool, signs: tuple[int, ...]
 ) -> Rough | None:
-    """On the clearest edge or ridge within ``reach`` whose object has one of ``signs``; or None."""
+    """Move the curve to the clearest edge or ridge within ``reach``, or return None.
+
+    Only objects whose polarity is among ``signs`` are considered.
+    """
     closed, total = rough.closed, polyline.length(rough.points, rough.closed)
     guide = polyline.rounded(rough.points, closed, max(min(reach / 2, total / 16), 1.0))
     guide = polyline.respaced(guide, closed, max(round(total / _STEP), 12))[0]
@@ -38,7 +42,7 @@ def snapped(
         response = -ndimage.gaussian_filter(
             strip - strip.mean(), (scale / _STEP, scale), (0, 1 + ridge), mode=modes
         )
-        # Where there is no noise, a trace of the contrast stands in for it.
+        # In a noise-free image, a small fraction of the contrast stands in for the noise.
         noise = np.quantile(np.abs(response - np.median(response)), 0.3) / 0.385
         noise = max(noise, 0.02 * np.abs(response).max(), 1e-30)
         for sign in signs:
@@ -60,7 +64,7 @@ def snapped(
 
 
 def with_blur(image: Floats, steps: Pair, rough: Rough, ridge: bool) -> Rough:
-    """For a curve that lies on its edge already."""
+    """Estimate the blur of a curve that already lies on its edge, and return the curve with it."""
     if len(rough.points) < 4:
         return rough
     margin = int(3 * max(_SCALES[-1], 2 * rough.grid))
@@ -75,7 +79,7 @@ def with_blur(image: Floats, steps: Pair, rough: Rough, ridge: bool) -> Rough:
 
 
 def _described(rough: Rough, profile: Floats, ridge: bool) -> Rough:
-    """``profile`` runs across the curve, which lies in its middle."""
+    """Set the curve's ``blur`` and ``is_thin`` from the intensity ``profile`` centred on it."""
     blur, margin = _blur(profile, ridge), len(profile) // 2
     aside = min(int(3 * blur) + 3, margin)
     near = profile[margin - aside : margin + aside + 1]
@@ -84,7 +88,7 @@ def _described(rough: Rough, profile: Floats, ridge: bool) -> Rough:
 
 
 def _blur(profile: Floats, ridge: bool) -> float:
-    """From the width at half height of the ridge, or of the edge's slope."""
+    """Estimate the blur from the full width at half maximum of the ridge or the edge's slope."""
     bell = ndimage.gaussian_filter1d(profile, 1.0, order=int(not ridge)) * (1 if ridge else -1)
     middle = len(bell) // 2
     halves = [
@@ -95,7 +99,7 @@ def _blur(profile: Floats, ridge: bool) -> float:
 
 
 def _best_path(response: Floats, closed: bool) -> tuple[Ints, float]:
-    """A column for each row, and the response that most of the path reaches."""
+    """Return the best path, as a column for each row, and the 55th percentile of its response."""
     count, width = response.shape
     strength = max(float(np.median(response.max(axis=1))), 1e-30)
     # A very bright neighbour must not draw the path off its own edge.

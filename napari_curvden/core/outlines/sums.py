@@ -1,6 +1,6 @@
-"""Least squares across a curve, on the sums of the products of a profile's terms.
+"""Solve the least squares across a curve, from the cross-products of a profile's terms.
 
-A matrix of products has a row and a column for each term, and last for the pixels' values. A
+A matrix of products has a row and a column for each term, and a last one for the pixels' values. A
 stretch is a run of nodes, longer than a texture's grain.
 """
 
@@ -46,7 +46,7 @@ def add_products(
     reduced: Floats,
     shifts: Floats,
 ) -> None:
-    """Sums each stretch's ``whole`` products, and the ``reduced`` ones with texture eliminated.
+    """Sum each stretch's ``whole`` products, and the ``reduced`` ones with texture eliminated.
 
     ``shifts`` gets each node's reduced row for the shift. ``noise`` is the variance at the
     background and at full contrast, ``textures`` that of each group. ``terms`` and ``own`` are
@@ -93,10 +93,10 @@ def add_products(
 
 @inlined
 def _sweep(matrix: Floats, k: int) -> None:
-    """Eliminates a term in place (Goodnight's sweep).
+    """Eliminate a term in place, by Goodnight's sweep operator.
 
-    The swept terms' corner becomes its own inverse, their rows the regression of the other terms on
-    them, and the rest the products of what that regression leaves.
+    The swept terms' block becomes its own inverse, their rows the regression of the other terms on
+    them, and the rest the products of that regression's residuals.
     """
     pivot, inverse = matrix[k], 1 / max(matrix[k, k], 1e-30)
     pivot[k] = 1.0
@@ -114,9 +114,10 @@ def _sweep(matrix: Floats, k: int) -> None:
 def fit_slow_terms(
     reduced: Floats, priors: Floats, alike: Bools, closed: bool, window: int, out: Floats
 ) -> None:
-    """Swept products for each stretch, over a triangular window of those that are like it.
+    """Fit each stretch's slow terms by sweeping the products of a triangular window around it.
 
-    ``priors`` holds the precision with which each term is expected to be zero.
+    Only stretches with the same value of ``alike`` are pooled. ``priors`` holds the precision of
+    each term's zero-mean prior.
     """
     count = len(reduced)
     share = min(count / window, 1.0)  # a short ring is gone round more than once
@@ -145,11 +146,11 @@ def fit_textures(
     totals: Floats,
     excess_texture: Floats,
 ) -> None:
-    """MacKay's updates of the ``textures``, from stretches of length ``extent``.
+    """Re-estimate the ``textures`` by MacKay's updates, on stretches of length ``extent``.
 
-    A stretch is free to shift, so that shape never passes for texture. One with far more than the
-    usual texture has something else in its band, and gets an ``excess_texture`` above 1.
-    ``matrix`` and ``totals`` are scratch.
+    A stretch is free to shift, so that shape is never taken for texture. One with far more than the
+    usual texture has something else in its band, and gets an ``excess_texture`` above 1. ``matrix``
+    and ``totals`` are scratch.
     """
     sizes, spent = totals[0], totals[1]
     for update in range(updates + 1):
@@ -184,10 +185,10 @@ def fit_textures(
 def add_misfits(
     samples: Samples, table: Floats, reach: float, stretches: Ints, slow: Floats, out: Floats
 ) -> None:
-    """What the slow profile leaves, at the background and at full contrast.
+    """Accumulate the slow profile's residuals, at the background and at full contrast.
 
-    For each: the count of samples, their squares, the count of pairs of neighbours, and half the
-    squares of their differences.
+    Each row of ``out`` gets the count of samples, their sum of squares, the count of neighbouring
+    pairs, and half the sum of their squared differences.
     """
     before = 0.0
     for node in range(len(stretches)):

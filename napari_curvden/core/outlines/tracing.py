@@ -1,4 +1,4 @@
-"""The rims of labelled regions, halfway between their pixels and the others."""
+"""Trace the boundaries of labelled regions, halfway between their pixels and the others."""
 
 from typing import Any
 
@@ -9,12 +9,12 @@ from napari_curvden.core.outlines.outline import Rough
 from napari_curvden.core.outlines.sampling import is_known
 from napari_curvden.core.types import Floats, Ints, Pair, Points
 
-# Going this way, a pixel's side has the pixel on its left and the next way's opposite on its right.
+# Along a pixel's side in direction k, the pixel is on the left and direction k - 1 points out.
 _ROWS, _COLS = (1, 0, -1, 0), (0, 1, 0, -1)
 
 
 def rims(labels: Floats, steps: Pair) -> list[Rough]:
-    """Around each piece and each hole, in order of label. A rim ends at the border and at NaN."""
+    """Trace each piece and hole, in order of label. A boundary ends at the border and at NaN."""
     room = 2 * sum(
         np.count_nonzero(one != other)
         for one, other in ((labels[1:], labels[:-1]), (labels[:, 1:], labels[:, :-1]))
@@ -31,7 +31,7 @@ def rims(labels: Floats, steps: Pair) -> list[Rough]:
 
 @inlined
 def _side_of(labels: Floats, own: float, row: int, col: int) -> int:
-    """1 in the region, 0 out of it, and -1 where the image does not say."""
+    """Return 1 inside the region, 0 outside it, and -1 beyond the image or at a missing pixel."""
     if 0 <= row < labels.shape[0] and 0 <= col < labels.shape[1] and is_known(labels[row, col]):
         return int(labels[row, col] == own)
     return -1
@@ -39,7 +39,7 @@ def _side_of(labels: Floats, own: float, row: int, col: int) -> int:
 
 @inlined
 def _onward(labels: Floats, row: int, col: int, way: int, sense: Any) -> tuple[int, int, int]:
-    """The next side along the rim, or the one before for a ``sense`` of -1. None has way -1."""
+    """Return the boundary's next side, or its previous for ``sense`` -1. At an end, way is -1."""
     own, out = labels[row, col], (way + 3) % 4
     ahead_row, ahead_col = row + sense * _ROWS[way], col + sense * _COLS[way]
     ahead = _side_of(labels, own, ahead_row, ahead_col)
@@ -55,7 +55,7 @@ def _onward(labels: Floats, row: int, col: int, way: int, sense: Any) -> tuple[i
 
 @kernel
 def _trace(labels: Floats, steps: Pair, done: Ints, points: Points, lines: Ints) -> int:
-    """Each row of ``lines`` gets where a rim's points stop, its label and whether it closes."""
+    """Trace and count the boundaries. A row of ``lines`` gets (stop index, label, closed)."""
     count = used = 0
     for top in range(labels.shape[0]):
         for left in range(labels.shape[1]):

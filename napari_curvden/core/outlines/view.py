@@ -1,4 +1,4 @@
-"""A plane at the scale on which objects are looked for, and how much of its relief is noise."""
+"""Smooth a plane for edge detection, and estimate the noise of its gradient."""
 
 from typing import NamedTuple
 
@@ -10,22 +10,22 @@ from napari_curvden.core.types import Array, Bools, Floats, Pair
 
 BLOCK = 16  # px: the side of the squares in which the noise is measured
 _STRIP = 1 << 20  # pixels at a time, which keeps the memory small
-# For white noise: a component of the gradient after a blur of 1 px, over what that blur removes.
+# For white noise, this is a gradient component after a blur of 1 px, over what that blur removes.
 _WHITE = 0.18
 _QUIET = 0.1  # the share of the blocks that shows the noise's correlation
-_MOST_UNEVEN = 3.0  # times the quiet blocks' slopes. More is taken for the picture itself
+_MOST_UNEVEN = 3.0  # times the quiet blocks' slopes; more is taken for image structure
 
 
 class View(NamedTuple):
     smooth: Floats  # NaN in large missing patches
-    noise: Floats  # for each block: of a component of ``smooth``'s gradient
+    noise: Floats  # for each block, the noise of a component of ``smooth``'s gradient
     zoom: int  # the image's pixels to one of these, along each side
     block: int
-    noisy: Bools  # the blocks that tell the noise; none in a drawing
+    noisy: Bools  # the blocks from which the noise is estimated; none in a noise-free image
 
 
 def blurred(image: Floats, sigma: float | Pair) -> Floats:
-    """A Gaussian that ignores NaN, and keeps it."""
+    """Apply a Gaussian filter that ignores NaN, and leaves it in place."""
     missing = np.isnan(image)
     if not missing.any():
         return np.asarray(ndimage.gaussian_filter(image, sigma, truncate=3.5))
@@ -36,7 +36,10 @@ def blurred(image: Floats, sigma: float | Pair) -> Floats:
 
 
 def strips(shape: tuple[int, ...], margin: int = 0) -> list[tuple[slice, slice, slice]]:
-    """Whole blocks of rows: each with its margins, without them, and its place in the former."""
+    """Split the rows into strips of whole blocks, and return three slices for each.
+
+    They select the strip with its margins, the strip alone, and the latter within the former.
+    """
     rows = BLOCK * (max(_STRIP // shape[1], 4 * margin) // BLOCK + 1)
     return [
         (
@@ -49,7 +52,7 @@ def strips(shape: tuple[int, ...], margin: int = 0) -> list[tuple[slice, slice, 
 
 
 def view_of(image: Floats, zoom: int, value_step: float) -> View:
-    """``value_step`` is the step between the values that the image can hold."""
+    """Smooth the image and estimate its noise. ``value_step`` is its quantisation step."""
     smooth, block = blurred(image, 1.0), BLOCK if zoom == 1 else BLOCK // 2
     fine, slopes, flat, tilt = np.concatenate(
         [_relief(image[s], smooth[s], block) for _, s, _ in strips(image.shape)], axis=1
@@ -63,16 +66,16 @@ def view_of(image: Floats, zoom: int, value_step: float) -> View:
         ratio, level = 1.2 * np.quantile([slopes[live] / fine[live], slopes[live]], _QUIET, axis=1)
         noise = np.maximum(noise, np.minimum(ratio * fine, _MOST_UNEVEN * level))
         noise[~live] = np.maximum(noise[~live], np.quantile(noise[live], 0.25))
-    # One block holds too few photons, or too few grains of a correlated noise, to go by alone.
+    # One block has too few photons, or grains of correlated noise, for an estimate of its own.
     noise = np.maximum(noise, ndimage.median_filter(noise, 3))
     noise = np.maximum(noise, np.median(noise) * 0.7)
-    # Uneven light is no edge, however steep it is for the noise.
+    # Uneven illumination is not an edge, however steep it is relative to the noise.
     noise = np.hypot(noise, ndimage.percentile_filter(tilt, 20, 5 * BLOCK // block | 1) / 2)
     return View(smooth, noise.astype(np.float32), zoom, block, live)
 
 
 def _relief(image: Floats, smooth: Floats, block: int) -> Floats:
-    """Of each block: its finest detail, its slopes' spread, its flat share and its mean slope."""
+    """Return each block's RMS fine detail, gradient spread, flat fraction and mean slope."""
     down = np.diff(smooth, axis=0, append=smooth[-1:])
     across = np.diff(smooth, axis=1, append=smooth[:, -1:])
     squares, tilt = (
@@ -97,5 +100,5 @@ def noise_in(noise: Floats, box: tuple[slice, ...]) -> float:
 
 
 def enlarged(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:
-    """Each value fills a square, as far as ``shape``."""
+    """Repeat each value over a square of this ``side``, and crop the result to ``shape``."""
     return blocks.repeat(side, 0).repeat(side, 1)[: shape[0], : shape[1]]
