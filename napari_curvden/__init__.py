@@ -1,7 +1,7 @@
 """Curvature-based denoising and curvature measurement.
 
-Public: the names below, and those of ``napari_curvden.layers``. Importing this loads neither
-napari nor Qt.
+The names below and those of ``napari_curvden.layers`` are public. Importing this package loads
+neither napari nor Qt.
 """
 
 from napari_curvden.denoising.denoise import denoise

@@ -23,7 +23,10 @@ def load(path: Path | None) -> Image:
 
 
 def analyse(image: Image) -> list[Layer]:
-    """Of a stack, the middle plane: the one that napari shows first."""
+    """Return the demo's result layers. A stack is analysed on its middle plane.
+
+    That is the plane that napari shows first.
+    """
     source = LayerPart(image)
     plane = [(source.layout.shape[axis] - 1) // 2 for axis in source.outer_axes]
     shapes = layers.level_lines(image, 16, scale=4, plane=plane)
@@ -50,7 +53,7 @@ def show(viewer: "napari.Viewer", image: Image, results: list[Layer]) -> None:
 
 
 def save(image: Image, results: list[Layer], parent: Path) -> Path:
-    """Into a new folder: earlier results stay."""
+    """Write the results into a new folder under ``parent``, so that earlier ones are kept."""
     denoised, shapes, _, curvature = results
     number = 1
     while (folder := parent / f"run-{number}").exists():

@@ -12,20 +12,20 @@ Sample = list[tuple[Array, dict[str, Any], str]]
 
 
 def retina() -> Sample:
-    """The green channel of a fundus photograph, where the vessels leave the optic disc."""
+    """Return the green channel of a fundus photograph, where the vessels leave the optic disc."""
     green = np.ascontiguousarray(data.retina()[480:800, 140:460, 1])
     return [(green, {"name": "retina", "contrast_limits": (30, 230)}, "image")]
 
 
 def noisy_cell() -> Sample:
-    """A quantitative phase image of a cell, with simulated photon noise."""
+    """Return a quantitative phase image of a cell, with simulated photon noise."""
     counts = np.random.default_rng(0).poisson(data.cell() / 4).astype(np.uint16)
     display = {"name": "cell", "scale": (0.107, 0.107), "units": ("um", "um")}
     return [(counts, display, "image")]
 
 
 def nuclei() -> Sample:
-    """Drawn, not recorded: textured bodies of uneven shape, blurred, with photon noise."""
+    """Return simulated nuclei: textured bodies of uneven shape, blurred, with photon noise."""
     rng, fine, side = np.random.default_rng(3), 3, 360
     canvas, turn = np.zeros((side * fine,) * 2), np.linspace(0, 2 * np.pi, 120, endpoint=False)
     centres = [45 + 90 * np.array(at) + rng.uniform(-16, 16, 2) for at in np.ndindex(4, 4)]
@@ -43,13 +43,16 @@ def nuclei() -> Sample:
 
 
 def coins() -> Sample:
-    """Greek coins from Pompeii, with added noise."""
+    """Return a photograph of Greek coins from Pompeii, with added Gaussian noise."""
     image = data.coins() + np.random.default_rng(0).normal(0, 15, data.coins().shape)
     return [(image.astype(np.float32), {"name": "coins", "contrast_limits": (0, 255)}, "image")]
 
 
 def shapes() -> Sample:
-    """Discs of radius 10, 20 and 40 px, an ellipse with half axes of 25 and 50 px, and a star."""
+    """Return an image of three discs, an ellipse and a star.
+
+    The discs have radii of 10, 20 and 40 px, and the ellipse has half axes of 25 and 50 px.
+    """
     fine = 8
     canvas = np.zeros((256 * fine, 256 * fine), np.float32)
     for row, col, height, width in (

@@ -56,7 +56,10 @@ def _warm_beside_window(job: str) -> None:
 
 @cache
 def in_background(job: str) -> threading.Thread:
-    """Once in a process. Python waits for it at the end, but only for the kernel in hand."""
+    """Start to compile a job in a background thread, once per process, and return the thread.
+
+    At exit, Python waits for the thread, but only until the current kernel is compiled.
+    """
     thread = threading.Thread(target=_warm_beside_window, args=[job], daemon=True)
     thread.start()
     atexit.register(thread.join)

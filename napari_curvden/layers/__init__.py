@@ -1,12 +1,18 @@
-"""A napari layer in, napari layers out: what the widgets and the console call.
+"""Functions that take napari layers and return new ones, for the widgets and the console.
 
-Each function that takes a source layer also takes these, to choose a region of it:
+They do not add their results to the viewer: pass those to ``viewer.add_layer``.
 
-``axes``: a letter for each axis, by default from the layer's axis labels.
-``plane``: an index for each axis other than rows and columns.
-``box``: ``((top, bottom), (left, right))``, in pixels.
-``resolution``: a level of a multiscale layer; 0 is the finest.
-``lazy``: whether a stack on disk gives a lazy result, as it does by default.
+Most functions that work on an image take these arguments, which choose a part of its layer:
+
+- ``axes``: a letter for each axis. By default they come from the layer's axis labels.
+- ``plane``: an index along each axis other than rows and columns. By default, all planes are used.
+- ``box``: ``((top, bottom), (left, right))``, in pixels of the finest resolution.
+- ``resolution``: a level of a multiscale layer. The default is 0, the finest.
+- ``lazy``: whether data on disk gives a lazy result. By default a stack does, and a plane does not.
+
+:func:`outlines` has no ``lazy``, and :func:`surfaces` has neither ``lazy`` nor ``plane``.
+:func:`demosaic`, :func:`fill_missing`, :func:`level_lines` and :func:`microscope` accept ``lazy``,
+but always load the part that they work on.
 """
 
 from napari_curvden.layers.calibrating import calibrate

@@ -1,4 +1,4 @@
-"""A layer that another reader opened, given the calibration that its file has."""
+"""Applies a file's calibration to a layer that another reader opened."""
 
 import warnings
 from dataclasses import replace
@@ -23,7 +23,7 @@ class Header(NamedTuple):
 
 
 def header_of(layer: Layer) -> Header | None:
-    """Of the file that another reader opened it from, if ours can read that."""
+    """Return the header of the file that another reader opened a layer from, if we can read it."""
     path = layer.source.path
     is_ours = records.is_a_result(layer) or "paths" in records.file_of(layer)
     if is_ours or not path or not Path(path).exists():
@@ -42,7 +42,10 @@ def _header(path: Path, modified: int) -> Header | None:
 
 
 def _in_file(layer: Layer) -> Geometry | None:
-    """Under the layer's axes. It may be one channel of the file, or a stack of such files."""
+    """Return the calibration of a layer's file, matched to the layer's axes, or None.
+
+    The layer may be one channel of the file, or a stack of such files.
+    """
     header = header_of(layer) if isinstance(layer, Image | Labels) else None
     if header is None or not header.geometry.unit:
         return None
@@ -61,7 +64,7 @@ def _in_file(layer: Layer) -> Geometry | None:
 
 
 def unused_calibration(layer: Layer) -> Geometry | None:
-    """Its file's, if the layer has none."""
+    """Return the calibration of a layer's file, if the layer has no scale or units of its own."""
     is_bare = all(units.is_blank(unit) for unit in layer.units) and np.all(layer.scale == 1)
     return _in_file(layer) if is_bare else None
 
@@ -78,7 +81,17 @@ def warn_of_unused(layer: Layer) -> None:
 def calibrate(layer: Image | Labels) -> None:
     """Give a layer the axes, sizes and units of the file that it was opened from.
 
-    napari's own reader drops them. The layer keeps its place and its values.
+    napari's own reader drops them. The layer keeps its position and its values.
+
+    Parameters
+    ----------
+    layer : Image or Labels
+        A layer that another reader opened, from a file that states a pixel size.
+
+    Returns
+    -------
+    None
+        The layer is changed in place.
     """
     where, header = _in_file(layer), header_of(layer)
     if where is None or header is None:

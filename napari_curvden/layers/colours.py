@@ -19,7 +19,7 @@ _PAPER_LIMIT = 0.4  # per pixel; tanh(4) is 1 to the eye
 
 
 def curvature_colours(colours: str, curvature: Array, pixel: float) -> tuple[Any, float]:
-    """A colormap, and the curvature at its upper end. Zero lies in its middle."""
+    """Return a colormap that is centred on zero, and the curvature at its upper end."""
     if COLOURS.check(colours) == "paper":
         stretched = np.tanh(10 * np.linspace(-_PAPER_LIMIT, _PAPER_LIMIT, 255))
         table = ensure_colormap("viridis").map(0.5 + 0.5 * stretched)
@@ -28,7 +28,10 @@ def curvature_colours(colours: str, curvature: Array, pixel: float) -> tuple[Any
 
 
 def usual_size(values: Array, least: float = 0.0) -> float:
-    """What 85% of the sizes above ``least`` stay under. Of a lazy array, in its middle chunk."""
+    """Return the 85th percentile of the finite magnitudes above ``least``, or 0 if there are none.
+
+    A lazy array is sampled in its middle chunk only.
+    """
     if is_lazy(values):
         lazy: Any = values
         values = np.asarray(lazy.blocks[tuple(count // 2 for count in lazy.numblocks)])

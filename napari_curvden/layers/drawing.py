@@ -18,7 +18,7 @@ from napari_curvden.measuring.line_results import LevelLines
 
 @dataclass(frozen=True)
 class PixelMapping:
-    """From the pixels that lines were measured on to the pixels of their layer."""
+    """The mapping from the pixels that lines were measured on to the pixels of their layer."""
 
     axes: str
     plane: Sequence[int]
@@ -55,7 +55,7 @@ class PixelMapping:
         return polyline.arc_lengths(polyline.as_points(path[:, self.plane], tuple(self.pixel_size)))
 
     def is_as_long(self, path: Floats, length: float) -> bool:
-        """But for the single precision that napari keeps its shapes in."""
+        """Return whether a path has this length, within the single precision of napari's shapes."""
         rounding = 1e-6 * np.abs(path).max() * max(self.pixel_size) * len(path) ** 0.5
         return bool(
             abs(self.arc_lengths(np.asarray(path, float))[-1] - length) <= rounding + 1e-5 * length
@@ -64,7 +64,10 @@ class PixelMapping:
 
 @dataclass(frozen=True)
 class Drawing:
-    """A closed path repeats its first vertex. ``features["curvature"]`` holds an array a path."""
+    """The paths of measured lines in their layer's pixels, with a row of features for each.
+
+    A closed path repeats its first vertex. ``features["curvature"]`` holds an array for each path.
+    """
 
     paths: list[Floats]
     features: pd.DataFrame
@@ -93,7 +96,7 @@ class Drawing:
 
     @staticmethod
     def of_parts(paths: Sequence[Array], features: pd.DataFrame, record: Record) -> "Drawing":
-        """Shapes that were drawn later, or given other vertices, are left out."""
+        """Make a drawing from a layer's data, without shapes drawn or edited since measuring."""
         mapping, measures = mapping_of(record), features[["curvature", "length"]].to_numpy()
         # Outlines have a closer check of their own, and their length is not that of their path.
         is_fitted = "curvature_error" in features
@@ -123,7 +126,7 @@ class Drawing:
         return curvature_colours(chosen, self.curvatures, self.mapping.pixel)
 
     def layer_arguments(self, record: Record) -> dict[str, Any]:
-        """For a Shapes layer, but for its name and place."""
+        """Return the arguments of a Shapes layer, except for its name and placement."""
         colormap, limit = self.colours(record)
         shades = 0.5 + 0.5 * self.features["mean_curvature"].to_numpy(float) / limit
         return {
@@ -142,7 +145,7 @@ def mapping_of(record: Record) -> PixelMapping:
 
 
 def blank_features(features: pd.DataFrame) -> dict[Any, list[Any]]:
-    """Without these defaults, a shape that the user draws inherits the last line's measures."""
+    """Return blank feature defaults, so that a new shape does not inherit a line's measures."""
     blank = {"f": np.nan, "i": -1, "u": 0, "b": False}
     return {name: [blank.get(kind.kind)] for name, kind in features.dtypes.items()}
 

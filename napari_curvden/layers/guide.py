@@ -1,4 +1,4 @@
-"""A second layer, brought onto the first one's grid."""
+"""Resamples a guide layer onto the grid of the layer that is denoised."""
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -11,7 +11,10 @@ from napari_curvden.layers.parts import LayerPart, Region
 
 
 def resample(guide: Image, source: LayerPart) -> Array:
-    """NaN where the guide does not reach. A guide with fewer axes serves every plane."""
+    """Return the guide on the grid of ``source``, with NaN where the guide does not reach.
+
+    A guide with fewer axes is used for every plane.
+    """
     layer, lent = source.layer, LayerPart(guide, Region(lazy=False))
     if guide.ndim > layer.ndim:
         raise ValueError(f"The guide {guide.name} has more axes than {layer.name}.")

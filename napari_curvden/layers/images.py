@@ -1,4 +1,4 @@
-"""Results that are restored images."""
+"""Functions that return restored images as layers, and the layers that help to check them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -48,12 +48,33 @@ def denoise(
     progress: Progress | None = None,
     **parameters: Any,
 ) -> Image | list[Image]:
-    """A denoised layer that lies on ``layer`` and is shown like it.
+    """Remove the noise from an Image layer.
 
-    A list of layers is taken as the channels of one image, and gives a list. ``guide`` may lie on
-    another grid. ``parameters`` are the method's own, such as ``strength``. The other arguments
-    choose a region, or are those of :func:`napari_curvden.denoise`.
-    ``metadata["curvden"]["found"]`` says what noise it found, and how many hot pixels went.
+    Parameters
+    ----------
+    layer : Image or list of Image
+        Several layers are taken as the channels of one image.
+    method, noise, remove_outliers, across_time, channel_axis, threads, progress
+        As in :func:`napari_curvden.denoise`.
+    guide : Image, optional
+        A clean image whose edges guide the methods that take one. It may lie on another grid.
+    dtype : "auto", "same" or dtype, optional
+        The result's type. With ``"auto"``, an RGB layer keeps its own, and any other becomes float.
+    axes, plane, box, resolution, lazy
+        These choose a part of the layer, with all its channels. See :mod:`napari_curvden.layers`.
+    spacing : float or sequence of float, optional
+        A pixel size to use instead of the layer's own.
+    mask : array of bool, optional
+        True marks missing pixels. It must fit the chosen part of the layer.
+    **parameters
+        The method's own parameters, such as ``strength``.
+
+    Returns
+    -------
+    Image or list of Image
+        A layer that lies on the source and is displayed like it, or a list if a list was given.
+        ``metadata["curvden"]["found"]`` describes the noise, and counts the hot pixels that were
+        replaced.
     """
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy), all_channels=True)
     check_plane_fits(source)
@@ -94,9 +115,25 @@ def fill_missing(
     progress: Progress | None = None,
     **parameters: Any,
 ) -> Image | list[Image]:
-    """A layer with its NaN pixels filled in, and those painted in ``mask``.
+    """Fill in the NaN and infinite pixels of an Image layer, and those painted in ``mask``.
 
-    The other arguments choose a region, or are those of :func:`napari_curvden.fill_missing`.
+    Parameters
+    ----------
+    layer : Image or list of Image
+        Several layers are taken as the channels of one image.
+    mask : Labels, optional
+        A layer of the same shape, whose painted pixels are filled in too.
+    method, channel_axis, threads, progress, **parameters
+        As in :func:`napari_curvden.fill_missing`.
+    dtype, spacing
+        As in :func:`denoise`.
+    axes, plane, box, resolution, lazy
+        These choose a part of the layer, with all its channels. See :mod:`napari_curvden.layers`.
+
+    Returns
+    -------
+    Image or list of Image
+        A layer that lies on the source and is displayed like it, or a list if a list was given.
     """
     source, painted = (
         LayerPart(layer, Region(axes, plane, box, resolution, lazy), all_channels=True),
@@ -139,9 +176,24 @@ def demosaic(
     progress: Progress | None = None,
     **parameters: Any,
 ) -> Image:
-    """An RGB layer from a layer that holds a Bayer mosaic in its last two axes.
+    """Reconstruct an RGB layer from a camera's raw Bayer mosaic.
 
-    The other arguments choose a region, or are those of :func:`napari_curvden.demosaic`.
+    Parameters
+    ----------
+    layer : Image
+        A grey layer that holds the mosaic in its last two axes.
+    pattern, method, noise, threads, progress, **parameters
+        As in :func:`napari_curvden.demosaic`.
+    dtype : "same" or dtype, optional
+        The result's type. By default it is that of the mosaic.
+    axes, plane, box, resolution, lazy
+        These choose a part of the layer. See :mod:`napari_curvden.layers`. A box must begin at an
+        even row and column.
+
+    Returns
+    -------
+    Image
+        An RGB layer that lies on the source.
     """
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy))
     if source.layout.plane != (source.data.ndim - 2, source.data.ndim - 1):
@@ -160,7 +212,20 @@ def demosaic(
 
 
 def residual(result: Image) -> Image:
-    """What :func:`denoise` took away. It should look like noise, with no trace of the image."""
+    """Make a layer of what :func:`denoise` removed.
+
+    It should look like noise, with no trace of the image.
+
+    Parameters
+    ----------
+    result : Image
+        A layer that :func:`denoise` made. Its source layer must still exist.
+
+    Returns
+    -------
+    Image
+        The source minus the result. For RGB, it is the mean over the three colours.
+    """
     record = record_of(result)
     if record.get("function") != "denoise" or not sources_of(result):
         raise ValueError(f"{result.name} is no denoised layer whose source still exists.")
@@ -188,7 +253,21 @@ def noise_map(
     resolution: int | None = None,
     lazy: bool | None = None,
 ) -> Image | list[Image]:
-    """The standard deviation of the noise at each pixel, as :func:`denoise` estimates it."""
+    """Map the standard deviation of the noise at each pixel, as :func:`denoise` estimates it.
+
+    Parameters
+    ----------
+    layer : Image or list of Image
+        The noisy image. Several layers are taken as its channels.
+    axes, plane, box, resolution, lazy
+        These choose a part of the layer, with all its channels. See :mod:`napari_curvden.layers`.
+
+    Returns
+    -------
+    Image or list of Image
+        A layer in the image's units, with a colour bar, or a list if a list was given. For RGB, it
+        is the mean over the three colours.
+    """
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy), all_channels=True)
     check_plane_fits(source)
     layout = describe(source.data.shape, source.layout.axes, None, None)
@@ -215,7 +294,10 @@ def noise_map(
 
 
 def check_plane_fits(source: LayerPart, zoom: float = 1) -> None:
-    """Even of a lazy result, napari loads a whole plane."""
+    """Raise an error if one plane would not fit in memory.
+
+    napari loads a whole plane even of a lazy layer.
+    """
     rows, cols = (source.shape[axis] * zoom for axis in source.layout.plane)
     check_fits(
         12 * rows * cols,
@@ -247,7 +329,7 @@ def _shown_like(
 
 
 def like(member: Image, data: Array, suffix: str, source: LayerPart, record: Record) -> Image:
-    """A layer that is shown like ``member``."""
+    """Return an Image layer of ``data`` that has the display settings of ``member``."""
     result = Image(
         data,
         name=f"{member.name} {suffix}",

@@ -50,10 +50,35 @@ def microscope(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> list[Layer]:
-    """The box enlarged from its smoothed level lines, its curvature map, and some of the lines.
+    """Enlarge a small box of an image, by reconstructing it from its smoothed level lines.
 
-    ``box`` is ((top, bottom), (left, right)) in pixels. ``levels`` chooses the lines to draw; the
-    image and the map use them all. Other arguments are those of :func:`level_lines`.
+    Parameters
+    ----------
+    layer : Image or list of Image
+        Several layers are taken as the channels of one image.
+    box : ((int, int), (int, int))
+        The part to enlarge, as ((top, bottom), (left, right)) in pixels.
+    zoom : int
+        The magnification, from 1 to 32. The result may be up to 4,096 pixels along a side.
+    levels : int or sequence of float
+        The count or the values of the lines to draw. The image and the map use every level.
+    scale, flow, grid, objects, channel_axis, threads, progress
+        As in :func:`napari_curvden.level_lines`.
+    colours, spacing
+        As in :func:`curvature_map`.
+    axes, plane, resolution
+        These choose a part of the layer. See :mod:`napari_curvden.layers`.
+    lazy : bool, optional
+        This has no effect, because the box is always loaded.
+    mask : array of bool, optional
+        True marks missing pixels. It must fit the part that is traced: the box and a margin of
+        ``ceil(4 * scale + 4)`` pixels, as far as the image reaches.
+
+    Returns
+    -------
+    list of Layer
+        An enlarged Image for each source layer, then the curvature map, the lines as Shapes, and
+        the Vectors that colour them.
     """
     inner = LayerPart(layer, Region(axes, plane, box, resolution, lazy=False))
     zoom, colours = ZOOM.check(zoom), COLOURS.check(colours)

@@ -1,4 +1,4 @@
-"""Results that are maps of curvature."""
+"""Functions that return maps of curvature as Image layers."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -43,10 +43,27 @@ def curvature_map(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Image:
-    """A layer of curvatures in 1 / the layer's unit, with a colour bar.
+    """Map the curvature of a layer's smoothed level lines.
 
-    ``colours`` is ``"diverging"`` or ``"paper"``, and does not change the values. Other arguments
-    choose a region, or are those of :func:`napari_curvden.curvature_map`.
+    Parameters
+    ----------
+    layer : Image or list of Image
+        Several layers, like the colours of RGB, are joint channels and give one map.
+    levels, scale, flow, grid, objects, zoom, dense, edges_only, channel_axis, threads, progress
+        As in :func:`napari_curvden.curvature_map`.
+    colours : {"diverging", "paper"}
+        Blue and red about zero, or Gapp and Welk's viridis. The values do not depend on it.
+    axes, plane, box, resolution, lazy
+        These choose a part of the layer. See :mod:`napari_curvden.layers`.
+    spacing : float or sequence of float, optional
+        A pixel size to use instead of the layer's own.
+    mask : array of bool, optional
+        True marks missing pixels. It must fit the chosen part of the layer.
+
+    Returns
+    -------
+    Image
+        A layer of curvatures in 1 / the source's unit, with a colour bar.
     """
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy))
     check_plane_fits(source)
@@ -87,7 +104,26 @@ def differential_curvature(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Image:
-    """The same for :func:`napari_curvden.differential_curvature`. RGB is averaged to grey."""
+    """Map the curvature at every pixel of a layer, by finite differences.
+
+    Parameters
+    ----------
+    layer : Image
+        An RGB layer is averaged to grey first.
+    kind, blur, relief, objects, channel_axis, threads, progress
+        As in :func:`napari_curvden.differential_curvature`.
+    colours, spacing, mask
+        As in :func:`curvature_map`.
+    axes, plane, box, resolution, lazy
+        These choose a part of the layer. See :mod:`napari_curvden.layers`. Level surfaces need the
+        whole stack, so they take no ``plane``.
+
+    Returns
+    -------
+    Image
+        A layer of curvatures in 1 / the source's unit, with a colour bar. Gauss curvatures are in
+        the square of that.
+    """
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy))
     check_plane_fits(source)
     warn_of_unused(source.layer)

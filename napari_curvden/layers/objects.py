@@ -95,7 +95,7 @@ def outlines(
 
 
 def measure(source: LayerPart, measuring: Any = measuring.outlines, **options: Any) -> Any:
-    """Measure a part of a layer. The result lies in the pixels of the whole, at its finest."""
+    """Measure a part of a layer, and return the result in the whole layer's finest pixels."""
     layout, spacing = source.layout, source.spacing
     if not isinstance(source.layer, Shapes):
         options["labels" if isinstance(source.layer, Labels) else "image"] = source.data
@@ -107,7 +107,11 @@ def measure(source: LayerPart, measuring: Any = measuring.outlines, **options: A
 
 
 def fitted_to(source: LayerPart, record: Record) -> Source:
-    """A level gives filled objects their rims, and so no edit of them is fitted to the image."""
+    """Return the Image layers that edits to a result are fitted to.
+
+    There are none for filled objects that were outlined at a level, because those were not fitted
+    to the image either.
+    """
     given = record["parameters"]
     is_a_level = given.get("level") is not None and given.get("kind", FILLED) == FILLED
     return Source.of([x for x in source.members if isinstance(x, Image) and not is_a_level])

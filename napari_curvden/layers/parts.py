@@ -29,7 +29,10 @@ def is_rgb(layer: Layer) -> bool:
 
 
 def pyramid(layer: Layer) -> Sequence[Array]:
-    """From the finest level down. Shapes have no pixels, so a blank stands for their extent."""
+    """Return a layer's arrays, from the finest resolution to the coarsest.
+
+    A Shapes layer has no pixels, so it gives a blank array that covers its extent.
+    """
     if isinstance(layer, Shapes):
         ends = np.nan_to_num(layer.extent.data[1]).clip(0).astype(int) + 2
         return [np.broadcast_to(np.uint8(0), ends)]
@@ -37,12 +40,18 @@ def pyramid(layer: Layer) -> Sequence[Array]:
 
 
 def guess_axes(layer: Layer, displayed: Sequence[int] | None = None) -> str:
-    """From the layer's axis labels. The plane is the two ``displayed`` axes, if those are given."""
+    """Return a letter for each axis of a layer, guessed from its axis labels.
+
+    If the two ``displayed`` axes are given, they are the plane.
+    """
     return axes_of(layer.axis_labels, displayed) + "S" * is_rgb(layer)
 
 
 def lies_on(layer: Layer, other: Layer, shape: Sequence[int] | None = None) -> bool:
-    """Whether the two have the same pixels in one place. Shapes need their image's ``shape``."""
+    """Return whether two layers have the same pixel grid, in the same place.
+
+    If ``layer`` is a Shapes layer, give the ``shape`` of its image.
+    """
     shape = tuple(shape or pyramid(layer)[0].shape)[: layer.ndim]
     corners = np.vstack([np.zeros(layer.ndim), np.diag(shape)])
     return pyramid(other)[0].shape[: other.ndim] == shape and all(
@@ -73,7 +82,7 @@ def _as_channels(layer: Layers, kinds: tuple[type, ...]) -> list[Layer]:
 
 @dataclass(frozen=True)
 class Region:
-    """Which part of a layer. :mod:`napari_curvden.layers` describes each."""
+    """The arguments that choose a part of a layer. See :mod:`napari_curvden.layers`."""
 
     axes: str | None = None
     plane: Sequence[int] | None = None
@@ -83,7 +92,7 @@ class Region:
 
     @staticmethod
     def among(settings: Mapping[str, Any]) -> "Region":
-        """From a widget's settings, or from a result's record."""
+        """Pick the region out of a widget's settings, or out of a result's parameters."""
         return Region(*(settings.get(each.name) for each in fields(Region)))
 
 
@@ -91,7 +100,7 @@ _WHOLE = Region()
 
 
 class LayerPart:
-    """A region of one layer, or of several as the channels of one image, along a last axis."""
+    """A region of one layer, or of several layers stacked as channels along a last axis."""
 
     def __init__(
         self,
@@ -159,12 +168,12 @@ class LayerPart:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of ``data``, along the layer's axes."""
+        """The shape of ``data`` along the layer's axes, which leaves out joint channels."""
         return tuple(part.stop - part.start for part in self.index)
 
     @cached_property
     def data(self) -> Array:
-        """Data on disk stays lazy, unless only a plane is asked for or ``lazy`` is False."""
+        """The region's pixels. By default, a stack on disk stays lazy and a plane is loaded."""
         is_stack = math.prod(self.shape[a] for a in self.outer_axes) > 1
         lazy = is_stack if self.region.lazy is None else self.region.lazy
         parts = []
@@ -181,16 +190,16 @@ class LayerPart:
 
     @property
     def channels(self) -> str:
-        """Channels that show together share their lines. Those along a slider do not."""
+        """The ``channels`` option: joint for RGB or several layers, and separate otherwise."""
         return "joint" if len(self.layout.axes) > self.layer.ndim else "separate"
 
     def to_world(self, point: Array) -> Array:
-        """From an index into ``data``."""
+        """Convert an index into ``data`` to world coordinates."""
         return np.asarray(self.layer.data_to_world(self.corner + point * self.step))
 
     @property
     def unit(self) -> Any:
-        """The unit of lengths: that of the columns."""
+        """The unit of all lengths, which is that of the layer's columns."""
         return self.layer.units[self.layout.plane[1]]
 
     @property
@@ -217,7 +226,7 @@ class LayerPart:
         return float(np.sqrt(np.prod([self.spacing[axis] for axis in self.layout.plane])))
 
     def spacing_or(self, given: Spacing) -> Spacing:
-        """The layer's own, unless the caller has overruled it."""
+        """Return the ``given`` spacing, or the layer's own if that is None."""
         return tuple(self.spacing.values()) if given is None else given
 
     @property
@@ -228,7 +237,7 @@ class LayerPart:
         )
 
     def placement(self, shape: tuple[int, ...] | None = None) -> dict[str, Any]:
-        """The arguments that lay a result of this shape exactly on ``data``."""
+        """Return the layer arguments that lay a result of this shape exactly over ``data``."""
         finer = np.divide(self.shape, (shape or self.shape)[: self.layer.ndim])
         corner = self.corner + 0.5 * (finer - 1) * self.step
         moved = {
@@ -238,7 +247,7 @@ class LayerPart:
         return placement_of(self.layer) | moved
 
     def record(self, function: str, **made: Any) -> Record:
-        """Say how a result was made from this part."""
+        """Return the record of how a result was made from this part, for its metadata."""
         region = {name: getattr(self.region, name) for name in ("plane", "box", "resolution")}
         parameters = {
             name: value

@@ -1,4 +1,4 @@
-"""From a geometry to a layer's scale, units and affine, and back."""
+"""Converts a file's geometry to a layer's scale, units and affine, and back."""
 
 import itertools
 import re
@@ -21,7 +21,7 @@ _UNSEEN = 1e-3  # voxels
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """What napari cannot show of a file's geometry. Results inherit it from their sources."""
+    """The part of a file's geometry that napari cannot show. Results inherit their source's."""
 
     labels: tuple[str, ...]  # of the layer's axes. Under others it no longer holds
     tilt: Floats  # from places in the viewer to those of the file
@@ -29,7 +29,7 @@ class World:
 
 
 def axes_of(labels: Sequence[str], displayed: Sequence[int] | None = None) -> str:
-    """The plane is the two ``displayed`` axes, if those are given."""
+    """Return a letter for each axis label. If ``displayed`` axes are given, they are the plane."""
     words = (re.split(r"[^a-z]", label.strip().lower())[0] for label in labels)
     names = [_LETTERS.get(word, "Q") for word in words]
     names = [name if names.count(name) == 1 else "Q" for name in names]
@@ -53,7 +53,11 @@ def placement_of(layer: Layer) -> dict[str, Any]:
 
 
 def viewing_order(where: Geometry, depth: int) -> str:
-    """Of the spatial axes: napari slices only along the world's, so each lies along its nearest."""
+    """Return the order in which a layer should have its spatial axes.
+
+    napari slices only along the world's axes, so each axis takes the place of the one nearest to
+    it.
+    """
     if "Z" not in where.axes:
         is_turned = not where.is_anatomical and abs(where.directions[1, 0]) > 0.5**0.5
         return "XY" if is_turned else "YX"
@@ -66,7 +70,7 @@ def viewing_order(where: Geometry, depth: int) -> str:
 
 
 def placement(where: Geometry, shape: Sequence[int]) -> tuple[dict[str, Any], World, list[str]]:
-    """The arguments of a layer with these axes and this shape, and notes."""
+    """Return the arguments that place a layer, its ``World``, and any notes for the user."""
     sizes = where.sizes | {"T": where.interval or 1.0}
     named = dict.fromkeys(SPACE, where.unit) | {"T": where.time_unit}
     given: dict[str, Any] = {
@@ -89,7 +93,7 @@ def placement(where: Geometry, shape: Sequence[int]) -> tuple[dict[str, Any], Wo
 
 
 def _shown(where: Geometry, shape: Floats) -> tuple[Floats, Floats, list[str]]:
-    """The linear part and the origin, along the layer's spatial axes."""
+    """Return the matrix and the origin that napari shows the spatial axes with, and any notes."""
     letters = [axis for axis in where.axes if axis in SPACE]
     rows, sizes = list(range(len(letters)))[::-1], np.array(where.spacing)
     linear = where.affine[np.ix_(rows, [SPACE.index(axis) for axis in letters])]
@@ -141,7 +145,10 @@ def _as_shown(given: Mapping[str, Any], axes: str) -> Geometry:
 
 
 def geometry_of(given: Mapping[str, Any], world: World | None) -> Geometry:
-    """Of a layer with this placement. An axis that has no label is known by its unit."""
+    """Return the geometry of a layer that has this placement.
+
+    An axis without a label is recognised by its unit.
+    """
     if world is None or world.labels != tuple(given["axis_labels"]):
         return _as_shown(given, _by_units(axes_of(given["axis_labels"]), given))
     where, true = _as_shown(given, world.true.axes), world.true

@@ -1,4 +1,4 @@
-"""Files as calibrated layers."""
+"""Opens image files as calibrated layers."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -22,10 +22,22 @@ _LARGEST_PLANE = 4096**2  # a larger one is shown through its file's pyramid
 
 
 def read(path: Paths, *, series: int | None = None) -> list[Image]:
-    """A layer for each channel of a file that the command reads, with its axes, sizes and units.
+    """Open an image file as layers, with its axes, pixel size and units.
 
-    A folder, or a list of files, gives each DICOM series as a volume, and pictures of one shape as
-    a stack. ``series`` picks one of a file's several images. Each guess is told in a warning.
+    It reads every format that the ``curvden`` command does. Each guess is reported in a warning.
+
+    Parameters
+    ----------
+    path : str, Path, or a list of them
+        A file, a folder or several files. Each DICOM series becomes a volume, and pictures of one
+        shape become a stack.
+    series : int, optional
+        The number of the image to open, from 0, in a file that holds several.
+
+    Returns
+    -------
+    list of Image
+        A layer for each channel. RGB is one layer, and so is an image of more than 16 channels.
     """
     return [Image(data, **display) for data, display, _ in _layer_data(path, series, False)]
 
@@ -68,7 +80,7 @@ def _read(paths: Sequence[Path], series: int | None, lazy: bool = False) -> Pict
 def _pictures(
     given: list[Path], series: int | None, every_series: bool
 ) -> Iterator[tuple[str, tuple[Path, ...], Picture]]:
-    """Each with its name and what it was opened from."""
+    """Yield the name, the source paths and the picture of each image in the given paths."""
     first = given[0].parent if given[0].name == "DICOMDIR" else given[0]
     if len(given) > 1 or files.is_folder(first):
         yield from _of_several(given if len(given) > 1 else [first], series)
@@ -159,7 +171,7 @@ def _layers(
 
 
 def _colormap(channel: Channel) -> Any:
-    """One of napari's own, if it has the same."""
+    """Return a channel's colormap, or None. It is one of napari's own if the colours match."""
     if not channel.colours or channel.colours == INVERTED:
         return "gray_r" if channel.colours else None
     colours = np.divide(channel.colours, 255)

@@ -72,7 +72,7 @@ def with_lines(record: Record, lines: LevelLines, shown: Ints) -> dict[str, Any]
 
 
 def update(layer: Layer, metadata: Mapping[str, Any]) -> None:
-    """Set some of a layer's metadata, and tell those who follow it."""
+    """Set some keys of a layer's metadata, in a way that emits its ``metadata`` event."""
     layer.metadata = {**layer.metadata, **metadata}
 
 
@@ -81,7 +81,7 @@ def is_a_result(layer: Layer) -> bool:
 
 
 def record_of(holder: Holder) -> Record:
-    """It is empty if the plugin did not make the layer."""
+    """Return the record of how a layer was made, which is empty if the plugin did not make it."""
     record: Record = metadata_of(holder).get(_RECORD, {})
     return record
 

@@ -25,7 +25,20 @@ _ONLY_SHOWN = ("axes", "colours", "curvature", "max_lines", "outlines")
 
 
 def python_call(result: Layer) -> str:
-    """Code for napari's console that makes ``result`` again, as the variable ``result``."""
+    """Write the Python code that makes a result layer again.
+
+    Parameters
+    ----------
+    result : Layer
+        A layer that this plugin made, and that has not been edited by hand. Its source layers must
+        still exist.
+
+    Returns
+    -------
+    str
+        Code for napari's console, which adds the layer to the viewer and names it ``result``. For
+        the Vectors that colour lines, it is the line to run after the code for their Shapes.
+    """
     record = _record(result)
     if isinstance(result, Vectors) and record["function"] in ("level_lines", "outlines"):
         return "viewer.add_layer(layers.curvature_vectors(result))"  # after the call for its Shapes
@@ -48,7 +61,20 @@ def python_call(result: Layer) -> str:
 
 
 def command(result: Layer) -> str:
-    """The ``curvden`` command that gives the same values from the source's file."""
+    """Write the ``curvden`` command that computes a result's values from its source's file.
+
+    Parameters
+    ----------
+    result : Layer
+        An unedited layer that this plugin made from one whole file. A result that used a box, a
+        plane, a second layer or a selection of lines raises a ValueError, because the command
+        cannot repeat it.
+
+    Returns
+    -------
+    str
+        A command line, quoted for a POSIX shell, or on Windows for PowerShell.
+    """
     record, sources = _record(result), sources_of(result)
     given = {name: value for name, value in record["parameters"].items() if value is not None}
     if len(sources) != 1:
@@ -87,7 +113,7 @@ def command(result: Layer) -> str:
 
 
 def _about_the_file(source: LayerPart, name: str, draws_lines: bool) -> list[str]:
-    """The input and the output, and what the layer says of its axes, in the file's order."""
+    """Return the command's input, output, axes, spacing and unit, with the axes in file order."""
     opened, axes = file_of(source.layer), source.layout.axes
     sizes, words = {axes[axis]: size for axis, size in source.spacing.items()}, []
     if opened.get("paths"):
@@ -133,7 +159,7 @@ def _record(result: Layer) -> Record:
 
 
 def _plain(name: str, value: Any) -> Any:
-    """A value that prints as Python."""
+    """Convert a value to built-in types, so that its ``repr`` is valid Python."""
     plain = np.asarray(value)
     if plain.dtype.kind not in "biufU" or plain.size > 10_000:
         raise ValueError(f"{name} was given as an object, which cannot be written out.")

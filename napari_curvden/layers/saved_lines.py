@@ -91,7 +91,7 @@ def _read(path: str) -> list[Any]:
 
 
 def _placed(document: dict[str, Any], count: int) -> dict[str, Any]:
-    """Return the layer's name and its place."""
+    """Return the saved layer's name and placement, as layer arguments."""
     saved = document["placement"]
     place: dict[str, Any] = {name: np.array(saved[name], float) for name in _PLACEMENT}
     words = {name: tuple(saved[name]) for name in ("units", "axis_labels")}
@@ -136,7 +136,10 @@ def _open_objects(document: dict[str, Any]) -> list[Any]:
 
 
 def _fitted_to(found: Any, record: Record) -> list[str]:
-    """Version 2 names only the source. It was an image if a blur was measured in it."""
+    """Return the names of the images that the outlines of a version 2 file were fitted to.
+
+    That version names only the source, which was an image if a blur was measured in it.
+    """
     blurs = [line.blur for each in objects_of(found) for line in each.lines]
     if blurs and not any(blur > 0 for blur in blurs):
         return []

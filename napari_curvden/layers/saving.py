@@ -1,4 +1,4 @@
-"""Measured lines, outlines and surfaces in files, by the ending of the path."""
+"""Saves measured lines, outlines and surfaces, in the format that the path's ending names."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -60,7 +60,7 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def save(path: Path, data: Any, attributes: Attributes, vertices: bool, overwrite: bool) -> None:
-    """Write a layer's data and attributes, whole or not at all."""
+    """Write a layer's data and attributes atomically, so that a failure leaves no partial file."""
     if path.exists() and not overwrite:
         raise ValueError(f"{path} exists. Pass overwrite=True to replace it.")
     result, record = result_of(attributes), records.record_of(attributes)
@@ -86,7 +86,7 @@ def save(path: Path, data: Any, attributes: Attributes, vertices: bool, overwrit
 
 
 def _calibration(attributes: Attributes) -> Picture:
-    """Return a picture without pixels. The lines keep the unit that they were measured in."""
+    """Return the layer's geometry as an empty picture, in the unit that it was measured in."""
     mapping = mapping_of(records.record_of(attributes))
     where = places.geometry_of(attributes, records.world_of(attributes))
     letters = (

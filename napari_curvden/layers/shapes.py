@@ -67,13 +67,39 @@ def level_lines(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Shapes:
-    """Lines as paths. ``features["curvature"]`` holds a value for each vertex of each.
+    """Draw the smoothed level lines of an image, or the outlines of labels or shapes.
 
-    For an image and no ``levels``, only the outlines are kept, unless ``outlines`` is False. Labels
-    and Shapes give their objects' outlines. If there are too many lines to show, the layer's name
-    says so, and ``metadata["level_lines"]`` still holds them all. Other arguments choose a region,
-    or are those of :func:`napari_curvden.level_lines` and :meth:`LevelLines.select`. For Labels and
-    Shapes, ``scale`` and ``flow`` are those of :func:`napari_curvden.label_outlines`.
+    Parameters
+    ----------
+    layer : Image, list of Image, Labels or Shapes
+        Several Image layers are joint channels. Labels and Shapes give their objects' outlines.
+    levels : int or sequence of float, optional
+        A count of evenly spaced levels, or their values. Only an image takes it.
+    scale, flow : optional
+        As in :func:`napari_curvden.level_lines` for an image, and as in
+        :func:`napari_curvden.label_outlines` for Labels and Shapes.
+    grid, objects, channel_axis
+        As in :func:`napari_curvden.level_lines`, for an image.
+    outlines : bool, optional
+        Keep only one line for each edge that stands out from the noise. This is the default for an
+        image if ``levels`` is left out.
+    min_length, min_area, min_contrast, min_level, max_level, closed
+        As in :meth:`napari_curvden.LevelLines.select`.
+    max_lines : int
+        The most lines to show. Those with the greatest length times contrast are chosen.
+    colours, spacing, mask
+        As in :func:`curvature_map`. Labels take no ``mask``.
+    axes, plane, box, resolution, lazy
+        These choose a part of the layer. See :mod:`napari_curvden.layers`.
+    threads, progress
+        As in :func:`napari_curvden.level_lines`.
+
+    Returns
+    -------
+    Shapes
+        A path for each line. ``features["curvature"]`` holds an array for each, with a value for
+        each vertex. If there are too many lines to show, the layer's name says so, and
+        ``metadata["level_lines"]`` still holds them all.
     """
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy), KINDS)
     warn_of_unused(source.layer)
@@ -136,9 +162,22 @@ def as_shapes(source: LayerPart, lines: LevelLines, max_lines: int, record: Reco
 
 
 def curvature_vectors(shapes: Shapes, *, colours: str | None = None) -> Vectors:
-    """A layer that colours the result of :func:`level_lines` or :func:`outlines` along its lines.
+    """Make a layer that colours measured lines by the curvature along them.
 
-    Outlines have a range of colours of their own, from their least curvature to their greatest.
+    A Shapes layer has only one colour for each line.
+
+    Parameters
+    ----------
+    shapes : Shapes
+        A layer that :func:`level_lines` or :func:`outlines` made.
+    colours : {"diverging", "paper"}, optional
+        The colormap for level lines, by default that of ``shapes``. Outlines ignore it: they have a
+        range of colours of their own, from their least curvature to their greatest.
+
+    Returns
+    -------
+    Vectors
+        A vector for each segment of each line, with its curvature in ``features["curvature"]``.
     """
     result, record = outlines_of(shapes), records.record_of(shapes)
     edges, display = (
@@ -177,7 +216,23 @@ def vector_data(
 def corners(
     shapes: Shapes, min_angle: float = LEAST_CORNER.default, *, inflections: bool = True
 ) -> Points:
-    """The corners of the lines in ``shapes`` as discs, and their inflections as crosses."""
+    """Mark the corners and the inflections of level lines.
+
+    Parameters
+    ----------
+    shapes : Shapes
+        A layer that :func:`level_lines` made. Fitted outlines, and lines that were opened from a
+        file, raise a ValueError.
+    min_angle : float
+        As in :meth:`napari_curvden.LevelLines.corners`. It does not apply to the inflections.
+    inflections : bool
+        Also mark the points at which the curvature changes sign.
+
+    Returns
+    -------
+    Points
+        A disc at each corner and a cross at each inflection. ``features["kind"]`` says which.
+    """
     drawing, lines = Drawing.of_layer(shapes), records.lines_of(shapes)
     if outlines_of(shapes):
         raise ValueError(f"{shapes.name} holds fitted outlines. Corners are found on level lines.")
@@ -211,7 +266,10 @@ def corners(
 
 
 def _most_significant(table: pd.DataFrame, max_lines: int) -> Ints:
-    """Rows in their own order. Significance is the gradient summed along a line."""
+    """Return the rows of the lines to show, in the table's order.
+
+    Lines are ranked by the gradient summed along them, and kept within a budget of vertices.
+    """
     merit = table["length"] * table["contrast"].fillna(1.0)
     ranked = np.argsort(-merit.to_numpy(), kind="stable")[:max_lines]
     spent = np.cumsum(table["vertices"].to_numpy()[ranked])

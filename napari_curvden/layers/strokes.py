@@ -12,7 +12,7 @@ _NEARLY_CLOSED = 0.15  # of a path's length, between its ends
 
 
 def curve(points: Floats, shape_type: str) -> tuple[Floats, bool]:
-    """A shape's points, and whether it is closed."""
+    """Return a shape's points, and whether it is closed."""
     points = np.asarray(points, float)
     if shape_type == "ellipse":  # given by the corners of its box
         axes = np.cos(_ANGLES) * (points[1] - points[0]) + np.sin(_ANGLES) * (points[3] - points[0])
@@ -21,7 +21,7 @@ def curve(points: Floats, shape_type: str) -> tuple[Floats, bool]:
 
 
 def comes_round(points: Floats) -> bool:
-    """Whether a hand meant this path for a ring."""
+    """Return whether a hand-drawn path ends near enough to its start to count as closed."""
     length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
     return len(points) > 3 and bool(
         np.linalg.norm(points[0] - points[-1]) < _NEARLY_CLOSED * length
@@ -29,12 +29,15 @@ def comes_round(points: Floats) -> bool:
 
 
 def as_stroke(points: Floats, closed: bool) -> Floats:
-    """As ``near`` takes it."""
+    """Return the points as ``near`` takes them: a closed stroke repeats its first point."""
     return np.vstack([points, points[:1]]) if closed else points
 
 
 def moved(points: Floats, shapes: Shapes, target: Layer) -> Floats:
-    """Into another layer's pixels. Points with fewer axes than it keep to its last ones."""
+    """Convert points from the pixels of ``shapes`` to those of ``target``.
+
+    If they have fewer axes than ``target``, they are given along its last axes.
+    """
     extra = [0.0] * max(target.ndim - shapes.ndim, 0)
 
     def place(point: Floats) -> Floats:
@@ -48,7 +51,8 @@ def moved(points: Floats, shapes: Shapes, target: Layer) -> Floats:
 def on_planes(shapes: Shapes, source: LayerPart, kind: str) -> dict[int, Floats]:
     """Return the strokes on the chosen planes, in the pixels of ``source.data``.
 
-    Each goes by its place in the layer, counted from 1 as in napari's own conversion to labels.
+    Each key is the shape's position in the layer, counted from 1 as in napari's own conversion to
+    labels.
     """
     if not isinstance(shapes, Shapes):
         raise TypeError(f"near must be a napari Shapes layer, not {type(shapes).__name__}.")

@@ -1,4 +1,4 @@
-"""Image and Labels layers saved with their calibration."""
+"""Saves Image and Labels layers with their calibration."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,10 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 
 class NotSavedError(OSError):
-    """napari would swallow a ValueError, and blame the plugin."""
+    """The reason why a layer was not saved.
+
+    It is an OSError because napari would swallow a ValueError, and blame the plugin.
+    """
 
 
 @contextmanager

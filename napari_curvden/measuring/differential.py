@@ -1,4 +1,4 @@
-"""``differential_curvature``: maps from the image's derivatives."""
+"""``differential_curvature``: curvature maps from the image's derivatives."""
 
 import itertools
 import math
@@ -46,7 +46,7 @@ def differential_curvature(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Array:
-    """A curvature at every pixel of every channel, by finite differences.
+    """Compute the curvature at every pixel of every channel, by finite differences.
 
     Parameters
     ----------
@@ -63,6 +63,12 @@ def differential_curvature(
         For the surface: the height in pixels that the range of a channel's values stands for.
     image, objects, axes, channel_axis, spacing, mask, threads, progress
         As in :func:`level_lines`.
+
+    Returns
+    -------
+    array of float
+        A map in the image's shape, without any alpha channel. Curvatures are in 1 / the unit of
+        ``spacing``, and Gauss curvatures in the square of that. A Dask array gives a lazy map.
 
     Examples
     --------
@@ -91,7 +97,11 @@ def differential_curvature(
 
 
 def automatic_blur(image: Array, layout: Layout) -> float:
-    """From the window with the most contrast, among some in the middle volume's channels."""
+    """Choose the blur for the curvature of level surfaces, in pixels.
+
+    A few windows are sampled from each channel of the middle volume, and the blur is chosen on the
+    one with the most contrast.
+    """
     blocks = layout.blocks(layout.without_alpha(image), True, True)
     volume = blocks[tuple(size // 2 for size in blocks.shape[:-4])]
     starts = (
@@ -128,7 +138,7 @@ class _Mapping:
 
     @property
     def tiling(self) -> tuple[list[int], list[int]]:
-        """The largest sides, and the overlap."""
+        """The largest size of a tile along each spatial axis, and the overlap between tiles."""
         overlap = [math.ceil(4 * self.blur / step) + 2 for step in in_pixels(self.sizes)]
         return [max(128 if len(overlap) == 3 else 1024, 4 * extra) for extra in overlap], overlap
 

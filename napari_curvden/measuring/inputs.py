@@ -1,4 +1,4 @@
-"""Images, labels and strokes as users have them, made into what the fit takes."""
+"""Converts the user's images, labels and strokes into the arrays that the fit takes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _DARK_BORDER = 0.7  # of the way from the darkest to the brightest: a border abo
 
 
 def as_stack(array: Any, name: str = "image") -> Array:
-    """What lies on disk stays there."""
+    """Check an array and return it as an image. A chunked array on disk is not loaded."""
     on_disk = hasattr(array, "chunks") and not isinstance(array, np.ndarray)
     try:
         return values.as_image(values.as_lazy(array) if on_disk else array)
@@ -32,12 +32,12 @@ def as_stack(array: Any, name: str = "image") -> Array:
 
 
 def plain_axes(shape: tuple[int, ...], spacing: Spacing) -> str:
-    """Labels and strokes are never RGB."""
+    """Return the default axes of labels or strokes, whose last axis is never taken for RGB."""
     return ("ZYX" if np.size(np.asarray(spacing)) == 3 else "YX").rjust(len(shape), "Q")
 
 
 def block(array: Array, layout: Layout, joint: bool, index: Index) -> Array:
-    """One plane's channels, in memory."""
+    """Load the channels of one plane into memory."""
     return np.asarray(layout.blocks(layout.without_alpha(array), joint)[index])
 
 
@@ -61,7 +61,11 @@ def _some_planes(
 
 
 def channel_weights(image: Array, layout: Layout, joint: bool, mask: Bools | None) -> Floats:
-    """The mixture of the channels that varies most, so that objects of any hue show."""
+    """Return the weights that mix the joint channels into one grey image.
+
+    They are the first principal component of the colours, so that objects of any hue show. If that
+    is mostly brightness, the weights are equal.
+    """
     count = layout.blocks(layout.without_alpha(image), joint).shape[-3]
     if count == 1:
         return np.ones(1)
@@ -77,7 +81,10 @@ def channel_weights(image: Array, layout: Layout, joint: bool, mask: Bools | Non
 
 
 def polarity(image: Array, layout: Layout, joint: bool, mask: Bools | None, weights: Floats) -> int:
-    """-1 if the objects are plainly darker than their background, or else 1. One for all planes."""
+    """Return -1 if the objects are clearly darker than their background, and otherwise 1.
+
+    A few planes vote, and the answer holds for the whole stack.
+    """
     votes = 0.0
     for channels, missing in _some_planes(image, layout, joint, mask):
         plane = picture.prepared(channels, weights, with_padding(channels, weights, missing))[0]
@@ -87,13 +94,13 @@ def polarity(image: Array, layout: Layout, joint: bool, mask: Bools | None, weig
 
 
 def with_padding(channels: Array, weights: Floats, missing: Bools | None) -> Bools | None:
-    """The ``missing`` pixels, and those of any padding."""
+    """Return the mask of ``missing`` pixels, with any padding of the image added to it."""
     padding = padding_of(channels[np.abs(weights).argmax()])
     return missing if padding is None else padding if missing is None else padding | missing
 
 
 def _has_dark_bodies(plane: Floats) -> bool:
-    """The background is what most of the border shows."""
+    """Return whether the objects are dark, taking the border's median as the background."""
     small = view.blurred(grids.halved(plane), 1.0)
     border = sampling.median(np.concatenate([small[1], small[-2], small[:, 1], small[:, -2]]))
     small = np.where(np.isnan(small), sampling.median(small.ravel()), small)
@@ -102,9 +109,10 @@ def _has_dark_bodies(plane: Floats) -> bool:
 
 
 def is_a_mask(labels: Array, of_fibres: bool = False) -> bool:
-    """Whether the whole stack only says where objects are. ImageJ saves a mask as 0 and 255.
+    """Return whether a stack is a binary mask, and not an image of numbered labels.
 
-    Fibres are seldom numbered, so for them 0 and 1 are a mask too.
+    ImageJ saves a mask as 0 and 255. Fibres are seldom numbered, so for them 0 and 1 are a mask
+    too.
     """
     if labels.dtype == bool or not (of_fibres or labels.dtype == np.uint8):
         return bool(labels.dtype == bool)
@@ -116,7 +124,10 @@ def is_a_mask(labels: Array, of_fibres: bool = False) -> bool:
 def labels_of(
     labels: Array, is_mask: bool, missing: Bools | None, image: Floats | None
 ) -> tuple[Floats, Ints]:
-    """Compact labels with NaN where they end, and the label that each stands for."""
+    """Return the labels renumbered compactly, and the original label of each new number.
+
+    Missing pixels are NaN. Each connected component of a mask gets its own label.
+    """
     unknown = np.zeros(labels.shape, bool) if missing is None else missing.copy()
     if labels.dtype.kind == "f":
         unknown |= ~np.isfinite(labels)
@@ -155,7 +166,7 @@ def as_strokes(near: Any) -> list[Floats]:
 
 
 def extent(strokes: Sequence[Floats], axes: str | None) -> tuple[int, ...]:
-    """The shape of an image that holds them."""
+    """Return the shape of the smallest image that holds all the strokes."""
     if len({stroke.shape[1] for stroke in strokes}) > 1:
         raise ValueError("With no image, all strokes must have the same number of coordinates.")
     ends = np.max([stroke.max(axis=0) for stroke in strokes] or [[0] * len(axes or "YX")], axis=0)
@@ -163,7 +174,7 @@ def extent(strokes: Sequence[Floats], axes: str | None) -> tuple[int, ...]:
 
 
 def by_plane(strokes: Sequence[Floats], layout: Layout, joint: bool) -> dict[Index, list[Stroke]]:
-    """A stroke's label is its place in the list, from 1."""
+    """Group the strokes by plane. A stroke's label is its position in the list, counted from 1."""
     outer, found = layout.outer_axes(joint), defaultdict(list)
     axes, sizes = sorted((*outer, *layout.plane)), [layout.shape[axis] for axis in outer]
     for label, points in enumerate(strokes, 1):

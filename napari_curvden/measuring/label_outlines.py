@@ -44,17 +44,18 @@ def label_outlines(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> LevelLines:
-    """Smooth sub-pixel outlines of labelled objects, on each plane.
+    """Fit smooth sub-pixel outlines to labelled objects, on each plane.
 
-    :func:`outlines` gives the same lines, with errors.
+    :func:`outlines` gives the same lines, with standard errors.
 
     Parameters
     ----------
     labels : array of int or bool
-        Zero is the background. In a mask, each piece is an object.
+        Zero is the background. In a mask, each connected piece is an object with its own number.
     scale : float, optional
-        By default, each line is fitted to its mask, and encloses the mask's area. With a scale it
-        is shortened like a level line, and shrinks. A small object is shortened less, not lost.
+        By default, each outline is fitted to its label, and encloses the label's area. With a
+        scale, that fitted outline is then shortened like a level line, and shrinks. A small object
+        is shortened less, so that it does not vanish.
     flow, axes, spacing, threads, progress
         As in :func:`level_lines`.
 
@@ -79,7 +80,7 @@ def label_outlines(
 def as_level_lines(
     found: Outlines, scale: float | None, flow: str, threads: int | None
 ) -> LevelLines:
-    """With a ``scale``, the lines are shortened."""
+    """Convert fitted outlines to ``LevelLines``, and shorten them if a ``scale`` is given."""
     setup, by_plane = setup_of(found), defaultdict[tuple[int, ...], list[Fitted]](list)
     scale, flow = SCALE.check(scale), FLOW.check(flow)
     reach = _CORNER_SCALE if scale is None else scale
@@ -102,7 +103,11 @@ def as_level_lines(
 
 
 def _sized(line: Fitted) -> Points:
-    """The rim of a label that is too small to fit cuts its corners off. Give it its area back."""
+    """Return a line's points, rescaled to its label's area if the fit failed.
+
+    The traced boundary of a label that is too small to fit cuts off its corners, and so encloses
+    too little.
+    """
     if not (line.fault and np.isfinite(line.area)):
         return line.points
     centre, share = line.points.mean(), line.area / polyline.signed_area(line.points)

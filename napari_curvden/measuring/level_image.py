@@ -26,7 +26,10 @@ from napari_curvden.measuring.tables import Index
 
 
 def counted_levels(image: Array, layout: Layout, levels: Any, joint: bool) -> list[Floats]:
-    """For each channel, the values that a count of levels means on all its planes."""
+    """Turn a count of levels into values for each channel, which all its planes share.
+
+    The list is empty if ``levels`` is not a count, or if several channels share their lines.
+    """
     several = joint and layout.channel_count > 1
     if several or not isinstance(levels, int):
         return []
@@ -69,7 +72,7 @@ class LevelImage(PlaneStack):
         return values.float_type(self.image)
 
     def of_part(self, part: Array) -> "LevelImage":
-        """The same levels and options, on a chunk of the image."""
+        """Return a copy that applies the same levels and options to one chunk of the image."""
         return replace(self, image=part, layout=replace(self.layout, shape=part.shape))
 
     @property
@@ -77,7 +80,7 @@ class LevelImage(PlaneStack):
         return self.layout.blocks(self.layout.without_alpha(self.image), self.joint)
 
     def read(self, index: Index) -> tuple[Floats, Bools | None, LineOptions]:
-        """A plane's channels, its missing pixels, and how to draw lines on it."""
+        """Return a plane's channels, its missing pixels, and the options for its lines."""
         block, missing = values.read(self._blocks[index], np.dtype(float))
         options = self.options
         if self.shared_levels:
@@ -86,7 +89,7 @@ class LevelImage(PlaneStack):
         return block, None if missing is None else np.asarray(missing.any(axis=0)), options
 
     def images(self, paint: Painter, zoom: float, work: Work) -> Array:
-        """Alpha passes through."""
+        """Paint every plane at this zoom. An alpha channel is only resized."""
         out, shape = self._allocate(list(self.image.shape), zoom)
         if self.layout.has_alpha:
             out[...] = _enlarged(self.image, self.layout.plane, shape)
@@ -101,7 +104,7 @@ class LevelImage(PlaneStack):
 
 
 def _enlarged(array: Array, plane: tuple[int, int], shape: Shape) -> Array:
-    """Each new pixel takes the value of the old one that holds its centre."""
+    """Resize the axes of the plane to ``shape``, by nearest-neighbour interpolation."""
     for axis, size in zip(plane, shape, strict=True):
         nearest = (np.arange(size) + 0.5) * (array.shape[axis] / size)
         array = array.take(nearest.astype(np.int64), axis)

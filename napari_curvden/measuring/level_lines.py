@@ -72,6 +72,11 @@ def level_lines(
     axes, channel_axis, mask, threads, progress
         As in :func:`denoise`.
 
+    Returns
+    -------
+    LevelLines
+        A sequence of :class:`Line`, with methods that make tables, maps and images of them.
+
     References
     ----------
     Ciomaga, Monasse and Morel, "Level lines shortening yields an image curvature microscope".
@@ -121,21 +126,29 @@ def curvature_map(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Array:
-    """The mean curvature of the smoothed level lines in each pixel.
+    """Map the mean curvature of the smoothed level lines that cross each pixel.
 
-    The same as ``level_lines(...).curvature_map(zoom, dense)``, in less memory for grey images.
-    Joint channels give one map, without a channel axis. A Dask array gives a lazy map.
+    This equals ``level_lines(...).curvature_map(zoom, dense)``, but needs less memory for grey
+    images.
 
     Parameters
     ----------
+    image, levels, scale, flow, grid, objects, channels
+        As in :func:`level_lines`.
     zoom : float
-        The map has this many times the rows and columns, and covers the same ground.
+        The map has this many times the image's rows and columns, and covers the same field of view.
     dense : bool
         Fill in between the lines by diffusion. Otherwise those pixels are NaN.
     edges_only : bool
         Keep only the edges that stand above the noise. The rest is NaN.
-    image, levels, scale, flow, grid, objects, channels, axes, channel_axis, spacing, mask
-        As in :func:`level_lines`, like ``threads`` and ``progress``.
+    axes, channel_axis, spacing, mask, threads, progress
+        As in :func:`level_lines`.
+
+    Returns
+    -------
+    array of float
+        Curvatures in 1 / the unit of ``spacing``. Joint channels give one map, without a channel
+        axis. A Dask array gives a lazy map.
 
     Examples
     --------

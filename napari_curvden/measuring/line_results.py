@@ -31,10 +31,10 @@ LIMITS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Line:
-    """One of the :class:`LevelLines`."""
+    """One smoothed line, as an item of :class:`LevelLines`."""
 
     _lines: PlaneLines
-    _first: int  # the number of the sheet's first line
+    _first: int  # the number of the first line on its plane
     _place: int
     _sign: float
     plane: Index
@@ -42,28 +42,31 @@ class Line:
 
     @property
     def vertices(self) -> Floats:
-        """(row, column) in pixels. A closed line does not repeat its first vertex."""
+        """The (row, column) of each vertex, in pixels. A closed line does not repeat its first."""
         curves = self._lines.curves
         return np.column_stack([curves.rows[self._span], curves.cols[self._span]])
 
     @property
     def curvature(self) -> Floats:
-        """At each vertex, in 1 / the unit of ``spacing``."""
+        """The signed curvature at each vertex, in 1 / the unit of ``spacing``."""
         return self._sign * self._lines.curvature[self._span]
 
     @property
     def level(self) -> float:
-        """For a pseudo-level line, the mean of the channels along it."""
+        """The image's value along the line, or the label of the object that it outlines.
+
+        For a pseudo-level line, it is the mean of the channels along the line.
+        """
         return float(self._lines.levels[self._place])
 
     @property
     def closed(self) -> bool:
-        """False if it ends at the image's border or at missing pixels."""
+        """Whether the line is a loop. An open one ends at the border or at missing pixels."""
         return not self._lines.curves.ends[self._place, 0]
 
     @property
     def parent(self) -> int | None:
-        """The number of the line that most closely encloses this one."""
+        """The number of the line that most closely encloses this one, or None if none does."""
         parent = int(self._lines.parents[self._place])
         return None if parent < 0 else self._first + parent
 
@@ -77,7 +80,10 @@ class Line:
 
 
 class LevelLines(Sequence[Line]):
-    """Smoothed lines, plane by plane. Made by ``level_lines`` and ``label_outlines``."""
+    """A sequence of smoothed lines, ordered by plane.
+
+    :func:`level_lines` and :func:`label_outlines` return it.
+    """
 
     def __init__(
         self, planes: PlaneStack, by_plane: Mapping[Index, PlaneLines], threads: int
@@ -109,7 +115,14 @@ class LevelLines(Sequence[Line]):
         return f"<LevelLines: {len(self)} lines {where}>"
 
     def table(self) -> pd.DataFrame:
-        """A row for each line. The manual describes the columns."""
+        """Make a table with a row for each line.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each line's level, length, area, contrast and curvature. The manual describes the
+            columns.
+        """
         sign = self._planes.sign
         least, most = ("least", "most") if sign > 0 else ("most", "least")
         sizes = np.diff(self._firsts)
@@ -131,7 +144,14 @@ class LevelLines(Sequence[Line]):
         )
 
     def vertex_table(self) -> pd.DataFrame:
-        """A row for each vertex. ``row`` and ``column`` are in pixels, the rest in ``spacing``."""
+        """Make a table with a row for each vertex.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``row`` and ``column`` are in pixels. ``arc_length`` is in the unit of ``spacing``, and
+            ``curvature`` in its inverse.
+        """
         sizes = self._gather(lambda lines: np.diff(lines.curves.offsets))
         return pd.DataFrame(
             {
@@ -155,9 +175,26 @@ class LevelLines(Sequence[Line]):
         max_level: float | None = None,
         closed: bool | None = None,
     ) -> "LevelLines":
-        """The lines that meet all these limits, in the units of the table, numbered anew.
+        """Keep the lines that meet all the given limits, which are in the units of the table.
 
-        With ``outlines``, one line is kept for each edge that stands out from the noise.
+        Parameters
+        ----------
+        outlines : bool
+            Keep only one line for each edge that stands out from the noise.
+        min_length, min_area : float, optional
+            The least length and enclosed area. An open line has no area, so ``min_area`` leaves it
+            out.
+        min_contrast : float, optional
+            The least mean gradient magnitude along a line.
+        min_level, max_level : float, optional
+            The lowest and the highest level, or label.
+        closed : bool, optional
+            True keeps only closed lines, and False only open ones.
+
+        Returns
+        -------
+        LevelLines
+            A new result, whose lines are numbered from 0 again.
         """
         given = (min_length, min_area, min_contrast, min_level, max_level)
         limits = [limit.check(value) for limit, value in zip(LIMITS, given, strict=True)]
@@ -183,9 +220,18 @@ class LevelLines(Sequence[Line]):
         )
 
     def corners(self, min_angle: float = LEAST_CORNER.default) -> pd.DataFrame:
-        """A row for each vertex where a line turns sharply, by at least ``min_angle`` degrees.
+        """Find the vertices at which a line turns sharply.
 
-        The columns are those of ``vertex_table``, and ``angle``: the turn, signed like curvature.
+        Parameters
+        ----------
+        min_angle : float
+            How many degrees more a line must turn at a corner than it does beside it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each corner, with the columns of :meth:`vertex_table` and ``angle``, which is
+            the turn in degrees, signed like the curvature.
         """
         least, reach = (
             math.radians(LEAST_CORNER.check(min_angle)),
@@ -203,7 +249,18 @@ class LevelLines(Sequence[Line]):
         )
 
     def inflections(self, min_angle: float = 20) -> pd.DataFrame:
-        """The same for each change of sign, between bends of at least ``min_angle`` degrees."""
+        """Find the vertices at which a line's curvature changes sign.
+
+        Parameters
+        ----------
+        min_angle : float
+            How many degrees the line must turn on each side of an inflection.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each inflection, with the columns of :meth:`vertex_table`.
+        """
         least = math.radians(LEAST_CORNER.check(min_angle))
         return self._vertices(
             [landmarks.inflections(self._square(line), line.closed, least) for line in self]
@@ -222,9 +279,20 @@ class LevelLines(Sequence[Line]):
         return self.vertex_table().iloc[rows].reset_index(drop=True)
 
     def to_image(self, zoom: float = 1) -> Array:
-        """The image that has these level lines, with ``zoom`` times the rows and columns.
+        """Reconstruct the image from its smoothed level lines.
 
-        ``select`` does not change it.
+        All the traced lines are used, including those that :meth:`select` left out. The outlines of
+        labels make no image, and raise a ValueError.
+
+        Parameters
+        ----------
+        zoom : float
+            The result has this many times the image's rows and columns.
+
+        Returns
+        -------
+        array of float
+            The smoothed image, with the axes and the units of the original.
         """
         if not isinstance(self._planes, LevelImage):
             raise ValueError("These are outlines of objects. Only level lines make an image.")
@@ -237,7 +305,21 @@ class LevelLines(Sequence[Line]):
         return self._planes.images(paint, ZOOM.check(zoom), Work.start(self._threads))
 
     def curvature_map(self, zoom: float = 1, dense: bool = False) -> Array:
-        """The mean curvature in each pixel. NaN where no line passes, unless ``dense``."""
+        """Make an image of the curvature along the lines.
+
+        Parameters
+        ----------
+        zoom : float
+            The map has this many times the image's rows and columns.
+        dense : bool
+            Fill in between the lines by diffusion. Otherwise those pixels are NaN.
+
+        Returns
+        -------
+        array of float
+            The mean curvature of the lines in each pixel. Joint channels give one map, without a
+            channel axis.
+        """
         first = self._by_plane[self._indices[0]]
         nothing = first.only(np.zeros(first.curves.size, bool))
         maps = self._planes.maps(

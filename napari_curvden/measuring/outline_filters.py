@@ -1,4 +1,4 @@
-"""The usual ways to leave objects out, for the widget and the command."""
+"""The filters by size, border and trust that the widget and the command offer."""
 
 import math
 
@@ -22,7 +22,7 @@ def filtered(
     whole_only: bool = False,
     trusted_only: bool = False,
 ) -> Outlines:
-    """An object that the border cuts is judged by the part of it that shows."""
+    """Return the objects that pass the filters. A cut object's size is that of its visible part."""
     if min_size is None and max_size is None and not (whole_only or trusted_only):
         return found
     setup, objects = setup_of(found), objects_of(found)

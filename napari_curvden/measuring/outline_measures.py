@@ -1,4 +1,4 @@
-"""An object's row in the table."""
+"""Computes an outlined object's row in the table."""
 
 import math
 from collections.abc import Sequence
@@ -49,7 +49,11 @@ def _outer(lines: Sequence[Fitted]) -> list[Fitted]:
 
 
 def _main(lines: Sequence[Fitted]) -> list[Fitted]:
-    """A crumb that is too small for a curvature does not take the rest of the object's away."""
+    """Return the lines without the fragments that are too small to have a curvature.
+
+    Such a fragment would make the whole object's curvature NaN. If there is nothing else, all the
+    lines are returned.
+    """
     return [line for line in lines if line.fault is not Fault.TOO_SMALL or line.is_rough] or list(
         lines
     )
@@ -61,12 +65,15 @@ def is_cut(lines: Sequence[Fitted]) -> bool:
 
 
 def is_trusted(lines: Sequence[Fitted]) -> bool:
-    """Whether these are one whole object, and its numbers hold within their errors."""
+    """Return whether the lines are one whole object, whose measures hold within their errors."""
     return all(line.has_errors and not line.doubt for line in _main(_outer(lines)))
 
 
 def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -> dict[str, Any]:
-    """Holes count in the area. Everything else is of the outer lines."""
+    """Return an object's measures and their standard errors, by column name.
+
+    Holes are subtracted from the area. Every other measure comes from the outer lines alone.
+    """
     pieces = _outer(lines)
     outer = _main(pieces)
     shares = np.concatenate([polyline.shares(line.points, line.closed) for line in outer])

@@ -33,28 +33,28 @@ _ADVICE = "Check the kind and the diameter, or start from labels."
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outline:
-    """One of the :class:`Outlines`."""
+    """One fitted outline, as an item of :class:`Outlines`."""
 
     label: int
     """The label of the object that this outline belongs to."""
     plane: Index
-    """Its index along each axis of the image other than its plane and joint channels."""
+    """The outline's index along each axis of the image other than its plane and joint channels."""
     vertices: Floats
-    """(row, column) in pixels. A closed line does not repeat its first vertex."""
+    """The (row, column) of each vertex, in pixels. A closed line does not repeat its first."""
     curvature: Floats
-    """At each vertex, in 1 / the unit of ``spacing``. NaN if it could not be measured."""
+    """The curvature at each vertex, in 1 / the unit of ``spacing``, or NaN if it is unknown."""
     curvature_error: Floats
     """The standard error of each curvature. NaN where none can be given."""
     closed: bool
-    """False for a filament, and for an object that the border or missing pixels cut."""
+    """Whether it is a loop. A filament with ends is not, nor is an outline that is cut off."""
     hole: bool
     """Whether it runs around a hole in its object."""
     bridged: Bools
-    """The vertices at which no edge shows. They follow from the rest of the line."""
+    """True for each vertex at which no edge shows, and which follows from the rest of the line."""
     touching: Bools
-    """The vertices at which another object touches this one, with no edge between them."""
+    """True for each vertex at which another object touches this one, with no edge between them."""
     note: str
-    """Why it has no errors, or only those of a rough outline; or else empty."""
+    """Why the outline has no errors, or only those of a rough outline. Otherwise it is empty."""
 
     def __repr__(self) -> str:
         kind = "hole" if self.hole else "closed" if self.closed else "open"
@@ -130,7 +130,7 @@ def paint(objects: Sequence[OutlinedObject], out: Array) -> None:
 
 
 class Outlines(MeasuredObjects[OutlinedObject, Outline]):
-    """Fitted outlines. Made by ``outlines``.
+    """A sequence of fitted outlines, as :func:`outlines` returns it.
 
     Each object's longest outline comes first, in the order of the table's rows. Holes, and the
     further pieces of objects that have several, follow after all of those.
@@ -158,7 +158,7 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
 
     @cached_property
     def note(self) -> str:
-        """Why the result as a whole is doubtful, or else empty."""
+        """A warning if the result as a whole is doubtful, and otherwise an empty string."""
         if self._setup.unexplained > _MOST_UNEXPLAINED:
             return f"Much of the image's structure is in no trusted object. {_ADVICE}"
         lines = [each.lines[0] for each in self._objects if self._setup.kind != FILAMENT]

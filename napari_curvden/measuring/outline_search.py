@@ -1,4 +1,4 @@
-"""The sign and the size of the objects, chosen once for a whole stack."""
+"""Chooses the objects' polarity (bright or dark) and size, once for a whole stack."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _ISLAND = 0.6  # of a picture. Less, with nothing in it, is an object that was c
 
 
 class Search(NamedTuple):
-    """For one channel."""
+    """The finder's settings for one channel, and whether padding is treated as missing."""
 
     choice: Choice
     hides_padding: bool
@@ -32,7 +32,11 @@ def searches(
     width: float | None,
     work: Work,
 ) -> dict[int, Search]:
-    """``read`` gives a plane, with or without its padding. A ``sign`` of 0 is to be chosen."""
+    """Try the finder on a few planes of each channel, and return its settings by channel.
+
+    ``read`` returns a plane, with its padding hidden or not. If ``sign`` is 0, one sign is chosen
+    for all the channels.
+    """
     planes = defaultdict(list)
     for index in layout.outer_indices(joint):
         planes[layout.channel_of(index, joint)].append(index)

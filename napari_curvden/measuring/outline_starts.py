@@ -1,4 +1,4 @@
-"""The ways to one plane's outlines: from the finder, from seeds, from a level or from labels."""
+"""Fits one plane's outlines, starting from the finder, from seeds, from a level or from labels."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -40,9 +40,10 @@ def of_finder(
     options: FitOptions,
     work: Work,
 ) -> tuple[list[Fitted], float]:
-    """The lines, and the share of the picture's structure that the trusted ones leave unexplained.
+    """Find the objects of a plane, and fit their outlines.
 
-    ``image`` is changed. ``seeds`` are numbered from 1.
+    Return the lines, and the share of the image's structure that the trusted ones leave
+    unexplained. ``image`` is changed in place. ``seeds`` are numbered from 1.
     """
     image *= chosen.sign
     seen, kind, share = (
@@ -124,7 +125,10 @@ def _judged(line: Fitted, verdict: Verdict) -> Fitted:
 
 
 def of_level(beyond: Bools, image: Floats, options: FitOptions, work: Work) -> list[Fitted]:
-    """Filled objects are outlined at the level. Walls and fibres are fitted to their crests."""
+    """Outline the objects of a thresholded plane, whose foreground is ``beyond``.
+
+    Filled objects are outlined at the threshold. Membranes and fibres are fitted to their crests.
+    """
     missing = picture.large_gaps(np.isnan(image))
     beyond = ~_without_specks(~_without_specks(beyond))
     if options.kind == FILAMENT:
@@ -151,7 +155,11 @@ def _without_specks(mask: Bools) -> Bools:
 def of_fibre_labels(
     labels: Floats, is_mask: bool, image: Floats | None, options: FitOptions, work: Work
 ) -> list[Fitted]:
-    """The fibres of a mask get a number each. Those of a label are its pieces."""
+    """Fit centre lines to labelled fibres.
+
+    Each fibre of a mask gets its own number. The fibres within one label are the pieces of one
+    object.
+    """
     labels = labels.astype(np.float32)
     whole, roughs = np.nan_to_num(labels).astype(np.int32), list[Rough]()
     for label, box in enumerate(ndimage.find_objects(whole), 1):

@@ -155,7 +155,7 @@ def outlines(
 
 
 def _check_start(**given: Any) -> None:
-    """Refuses arguments that contradict each other."""
+    """Raise an error if there is nothing to measure, or if the arguments contradict each other."""
     named = [name for name, value in given.items() if value is not None]
     starts = [name for name in named if name in ("labels", "near", "seeds", "level")]
     if not {"image", "labels", "near"} & set(named):
@@ -245,7 +245,10 @@ class OutlineRequest:
         return OutlineRequest(layout, joint, *start, level, searches, width, sensitivity)
 
     def measured(self, work: Work) -> Outlines:
-        """As many planes at a time as there are threads, so that a stack need not fit in memory."""
+        """Measure every plane, and return the outlines.
+
+        At most one plane per thread is loaded at a time, so a stack need not fit in memory.
+        """
         layout, kind, sign = self.layout, self.options.kind, self.options.sign
         indices = layout.outer_indices(self.joint) if self.strokes is None else sorted(self.strokes)
         searches: dict[int, Search] = {}
@@ -297,7 +300,7 @@ class OutlineRequest:
     def _measure(
         self, searches: Mapping[int, Search], index: Index, work: Work
     ) -> tuple[list[Fitted], float]:
-        """A plane's lines, and the share of its structure that they leave unexplained."""
+        """Return a plane's lines, and the share of its structure that they leave unexplained."""
         if not self.searches:
             return self._measure_given(index, work), 0.0
         chosen, hides_padding = searches[self.layout.channel_of(index, self.joint)]

@@ -19,12 +19,12 @@ from napari_curvden.core.work import Work
 
 
 class PlaneLines:
-    """Curvature here is always positive on convex bright objects."""
+    """The lines of one plane, with a curvature that is positive on convex bright objects."""
 
     def __init__(
         self, curves: Curves, levels: Array, options: LineOptions, fitted: Floats | None = None
     ) -> None:
-        """``fitted`` replaces the curvature of the vertices, but where it is NaN."""
+        """Measure the curvature. Where ``fitted`` is given and not NaN, it is used instead."""
         self.curves, self.levels = curves, levels
         self._whole, self._options, self._pixel_size = curves, options, options.pixel_size
         self._origins: Ints = np.arange(curves.size)  # each line's place in ``_whole``
@@ -42,7 +42,7 @@ class PlaneLines:
         return other
 
     def outlines(self) -> Bools:
-        """Those that run along an edge."""
+        """Return a mask of the lines that run along an edge. The outlines of labels all do."""
         return np.ones(self.curves.size, bool)
 
     def _whole_parents(self) -> Ints:
@@ -53,7 +53,11 @@ class PlaneLines:
 
     @cached_property
     def parents(self) -> Ints:
-        """Where a hole has cut the parent, its first piece; where none is left, its parent."""
+        """The number of the line that most closely encloses each line, or -1.
+
+        If missing pixels have cut the parent, its first piece is named. If no piece of it is left,
+        the nearest remaining ancestor is.
+        """
         parent = self._whole_parents()
         piece = np.full(len(parent) + 1, -1)
         piece[self._origins[::-1]] = np.arange(len(self._origins))[::-1]
@@ -88,7 +92,7 @@ class PlaneLines:
 
 
 class TracedLines(PlaneLines):
-    """The level lines of a plane's channels, which can paint it again."""
+    """The level lines traced from a plane, from which the plane can be reconstructed."""
 
     def __init__(
         self, block: Floats, missing: Bools | None, options: LineOptions, work: Work

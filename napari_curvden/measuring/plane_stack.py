@@ -33,7 +33,10 @@ class MapOptions:
 
 @dataclass(frozen=True)
 class PlaneStack:
-    """Each plane has an index along the other axes. Outlines of labels need no more than this."""
+    """The layout of a stack's planes, each of which has an index along the other axes.
+
+    It holds no pixels, because the outlines of labels need none. ``LevelImage`` adds them.
+    """
 
     layout: Layout
     options: LineOptions
@@ -50,12 +53,12 @@ class PlaneStack:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """Of its pictures."""
+        """The data type of the maps and images that are made from the lines."""
         return np.dtype(np.float32)
 
     @property
     def map_channels(self) -> int:
-        """How many channels a map has, before a joint one's axis is dropped."""
+        """The number of channels in a map, before the axis of joint channels is dropped."""
         return 1 if self.joint else self.layout.channel_count
 
     def maps(self, sparse: Painter, wanted: MapOptions, work: Work) -> Array:
@@ -83,7 +86,7 @@ class PlaneStack:
         return np.zeros(shape, bool)
 
     def _edges(self, index: Index, shape: Shape) -> Bools:
-        """Where an edge stands above the noise."""
+        """Return a mask of the pixels at which an edge stands above the noise."""
         return np.ones(shape, bool)
 
     def _allocate(self, sizes: list[int], zoom: float) -> tuple[Array, Shape]:

@@ -1,4 +1,4 @@
-"""Objects that were measured in a part of an image, put in their place in the whole."""
+"""Moves objects that were measured in a part of an image into the whole image's coordinates."""
 
 import math
 from dataclasses import replace
@@ -16,7 +16,10 @@ from napari_curvden.measuring.tables import Index
 
 
 def in_whole(found: Found, whole: Layout, corner: Floats, step: Floats) -> Found:
-    """An index into the part, times ``step`` and plus ``corner``, is one into the whole."""
+    """Return a result in the coordinates of the whole image.
+
+    An index into the part, times ``step`` and plus ``corner``, is an index into the whole.
+    """
     setup = replace(setup_of(found), layout=whole)
     inner, outer = list(setup.inner_axes), list(setup.outer_axes)
 
@@ -28,7 +31,7 @@ def in_whole(found: Found, whole: Layout, corner: Floats, step: Floats) -> Found
 
 
 def moved(each: Any, setup: Setup, index: Index, corner: Floats, step: Floats) -> Any:
-    """Return an object on another grid, where each vertex is its own times step, plus corner."""
+    """Return an object on another grid, on which each vertex is ``vertex * step + corner``."""
     if not isinstance(each, OutlinedObject):
         surface = replace(each.surface, index=index, vertices=each.surface.vertices * step + corner)
         return replace(each, index=index, setup=setup, surface=surface)

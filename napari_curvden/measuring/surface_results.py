@@ -43,7 +43,7 @@ _UNSEEN = 0.1  # of the area
 
 
 class Flag(StrEnum):
-    """What a user should know of a surface."""
+    """The warnings that can appear in a surface's note."""
 
     TOO_SMALL = "too small or thin for a curvature"
     CUT = "cut by the border"
@@ -58,28 +58,32 @@ _UNTRUSTED = {Flag.TOO_SMALL, Flag.RAGGED, Flag.TOO_FINE, Flag.UNRESOLVED}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface:
-    """One of the :class:`Surfaces`. Curvatures are given at each vertex, in ``spacing``'s unit."""
+    """One fitted triangle mesh, as an item of :class:`Surfaces`.
+
+    Curvatures are given at each vertex, in 1 / the unit of ``spacing``, and Gauss curvature in the
+    square of that.
+    """
 
     label: int
     """The label of the object that this surface belongs to."""
     index: Index
-    """Its index along each axis of the image other than its volume and joint channels."""
+    """The surface's index along each axis of the image other than its volume and joint channels."""
     vertices: Floats
-    """(z, y, x) in voxels."""
+    """The (z, y, x) of each vertex, in voxels."""
     faces: Ints
-    """The three vertices of each triangle."""
+    """The indices of the three vertices of each triangle."""
     mean_curvature: Floats
-    """+1/r on a ball. NaN if it could not be measured."""
+    """The mean of the two principal curvatures: +1/r on a ball, or NaN if it is unknown."""
     mean_curvature_error: Floats
     """The standard error of each mean curvature."""
     gauss_curvature: Floats
-    """1/r² on a ball, and negative on a saddle."""
+    """The product of the two principal curvatures: 1/r² on a ball, and negative on a saddle."""
     closed: bool
-    """False if the border or missing voxels cut it."""
+    """Whether the mesh is closed. It is open if the border or missing voxels cut the object."""
     bridged: Bools
-    """The vertices at which no edge shows. They follow the rough shape."""
+    """True for each vertex at which no edge shows, and which follows the rough shape instead."""
     note: str
-    """What you should know before you use it, or else empty."""
+    """Any warnings about the surface, separated by semicolons. Otherwise it is empty."""
 
     @property
     def max_principal_curvature(self) -> Floats:
@@ -152,7 +156,7 @@ class SurfaceObject(MeasuredObject):
 
 
 def of_solid(solid: Solid, label: int, index: Index, corner: Ints, setup: Setup) -> SurfaceObject:
-    """Describe a solid that was fitted in a box with this ``corner``."""
+    """Convert a solid, fitted in a box with this ``corner``, to an object with its warnings."""
     mesh, fitted, steps = solid.mesh, solid.surface, np.array(in_pixels(tuple(setup.spacing)))
     areas, closed = mesh.areas(fitted.points), not mesh.rim.any()
     radius = 3 * abs(mesh.volume(fitted.points)) / (areas.sum() + 1e-30)
@@ -191,7 +195,7 @@ def paint(objects: Sequence[SurfaceObject], out: Array) -> None:
 
 
 class Surfaces(MeasuredObjects[SurfaceObject, Surface]):
-    """Fitted surfaces, in the order of the table's rows. Made by ``surfaces``."""
+    """A sequence of fitted surfaces in the table's order, as :func:`surfaces` returns it."""
 
     _NOUN, _COLUMNS = "surface", _COLUMNS
 

@@ -150,7 +150,7 @@ class _SurfaceRequest:
             yield from self._of_volume(index, work.part(1 / len(indices)))
 
     def _block(self, array: Array, index: Index) -> Any:
-        """As (channel, Z, Y, X)."""
+        """Return one volume of an array, with the axes (channel, Z, Y, X)."""
         layout, axes = self.setup.layout, self.setup.layout.axes
         block = layout.blocks(layout.without_alpha(array), self.setup.joint, True)[index]
         return block.swapaxes(2, 3) if axes.index("X") < axes.index("Y") else block
@@ -185,7 +185,7 @@ class _SurfaceRequest:
 def _compact(
     labels: Array, is_mask: bool, missing: Bools | None
 ) -> tuple[Array, Array, Bools | None]:
-    """Small whole numbers, the label that each stands for, and where they are missing."""
+    """Return compact integer labels, the original label of each, and the missing voxels."""
     compact, names = inputs.labels_of(labels, is_mask, missing, None)
     unknown: Bools = np.isnan(compact)
     return (

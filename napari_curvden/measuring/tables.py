@@ -18,9 +18,10 @@ def naming_columns(
     repeats: Ints | None = None,
     **others: ArrayLike,
 ) -> pd.DataFrame:
-    """Each thing's number under ``noun``, its index along each of the axes, and the ``others``.
+    """Return the columns that identify each line or surface in a table.
 
-    In a table of vertices, each thing has as many rows as ``repeats`` says.
+    They are its number, in the column ``noun``, its index along each outer axis, and the
+    ``others``. In a table of vertices, ``repeats`` gives the number of rows for each.
     """
     places = np.asarray(indices, np.int64)
     places = places.reshape(len(places), len(outer_axes))

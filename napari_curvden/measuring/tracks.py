@@ -1,4 +1,4 @@
-"""Objects in a time-lapse: which continues which, and the kymographs of outlines."""
+"""Links the objects of a time-lapse into tracks, and makes kymographs of their outlines."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -20,10 +20,10 @@ _LONGEST_GAP = 3  # frames in which an object may be missing
 
 
 def numbers(objects: Sequence[tuple[Index, int, Footprint]], time: int, is_numbered: bool) -> Ints:
-    """Return the track of each index, label and footprint, from 1.
+    """Return the track number, from 1, of each object, given as (index, label, footprint).
 
-    ``time`` is the place of the frame in an index. If the labels are the user's own, and seem to
-    be tracks, they are followed.
+    ``time`` is the position of the frame in an index. If the labels are the user's own, and seem to
+    identify objects from frame to frame, the tracks follow them.
     """
     series: dict[Index, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, (index, _, _) in enumerate(objects):
@@ -43,7 +43,11 @@ def numbers(objects: Sequence[tuple[Index, int, Footprint]], time: int, is_numbe
 
 
 def numbered_like(tracks: Ints, before: Ints) -> Ints:
-    """Give each track the number that most of its objects had ``before``, where 0 is none."""
+    """Renumber the tracks so that each keeps the number that most of its objects had ``before``.
+
+    In ``before``, 0 marks an object that had no track. A track gets a new number if it has no old
+    one, or if another track has taken it.
+    """
     names, taken = dict[int, int](), {0}
     for (track, old), _ in Counter(
         zip(tracks.tolist(), before.tolist(), strict=True)
@@ -57,7 +61,7 @@ def numbered_like(tracks: Ints, before: Ints) -> Ints:
 
 
 def _links(frames: Mapping[int, list[int]], footprints: Sequence[Footprint]) -> dict[int, int]:
-    """For each row that continues an earlier one, that one."""
+    """Map the row of each object that continues an earlier one to that earlier object's row."""
     links: dict[int, int] = {}
     lost: dict[int, list[int]] = {}  # for each frame, the objects that went and left nothing
     for frame in sorted(frames):
@@ -72,7 +76,11 @@ def _links(frames: Mapping[int, list[int]], footprints: Sequence[Footprint]) -> 
 
 
 def _are_tracks(frames: Mapping[int, list[int]], labels: list[int], links: dict[int, int]) -> bool:
-    """Labels that were counted up anew in each frame agree with the overlaps often, by chance."""
+    """Return whether the labels agree well enough with the links by overlap to be tracks.
+
+    Labels that were numbered from 1 in each frame often agree by chance, so they must agree nearly
+    always.
+    """
     agreeing = sum(labels[new] == labels[old] for new, old in links.items())
     is_counted = all(max(labels[row] for row in rows) == len(rows) for rows in frames.values())
     return agreeing >= (0.95 if is_counted else 0.5) * len(links)
@@ -92,7 +100,10 @@ def _path(line: Fitted) -> Contour:
 def kymograph(
     by_frame: Mapping[int, Fitted], measure: str, pixel: float, steps: Pair, interval: float
 ) -> Floats:
-    """Of one track's outlines. Those that are open where most are closed, or closed, give NaN."""
+    """Return the kymograph of one track's outlines, with a row for each frame.
+
+    A row is NaN if its outline is open while most are closed, or closed while most are open.
+    """
     lines = {frame - min(by_frame): line for frame, line in by_frame.items()}
     closed = np.mean([line.closed for line in lines.values()]) >= 0.5
     frames = [frame for frame, line in lines.items() if line.closed == closed]

@@ -1,4 +1,4 @@
-"""Several methods on the part in view, with their times."""
+"""Runs several denoising methods on the part in view, and lists their times."""
 
 import time
 from functools import partial

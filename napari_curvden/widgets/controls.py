@@ -31,7 +31,7 @@ def _numbers(text: str, name: str) -> list[float]:
 
 
 class LevelsControl(Container):
-    """Every level, a count of them, or their values."""
+    """A control that chooses every level, a count of levels, or their values."""
 
     def __init__(self) -> None:
         self.kind = ComboBox(choices=("every", "count", "values"))
@@ -70,7 +70,7 @@ class LevelsControl(Container):
 
 
 class OptionalNumber(LineEdit):
-    """Left empty, the value is chosen from the image."""
+    """A field for a number. If it is left empty, the value is automatic or there is no limit."""
 
     def __init__(self, parameter: Number) -> None:
         super().__init__()

@@ -31,7 +31,7 @@ def _compute(members: list[Image], **settings: Any) -> list[Layer]:
 def _compute_part(
     known: dict[object, NoiseModel], members: list[Image], **settings: Any
 ) -> list[Layer]:
-    """With the whole layer's noise, so that a preview does not change as it moves."""
+    """Denoise a part with the whole layer's noise model, so that panning does not change it."""
     if settings.get("noise") is None and not settings.get("remove_outliers"):
         whole = Region(settings["axes"], resolution=settings.get("resolution"), lazy=True)
         key = (*(id(member.data) for member in members), whole)

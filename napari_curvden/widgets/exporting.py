@@ -14,7 +14,10 @@ Save = Callable[[Path, bool], object]  # It gets the path, and whether it may be
 
 
 def ask_and_save(runner: Runner, suggested: str, prepare: Callable[[], Save]) -> None:
-    """``prepare`` is called in the main thread when the save has its turn, after any edit."""
+    """Ask for a file name, and queue the save behind any running job.
+
+    ``prepare`` is called in the main thread when the save has its turn, and so after any edit.
+    """
     ending = Path(suggested).suffix
     name, _ = QFileDialog.getSaveFileName(runner, "Export", suggested, f"*{ending}")
     asked = Path(name).suffix.lower() == ending  # Otherwise the dialog asked about another file.

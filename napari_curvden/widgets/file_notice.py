@@ -1,4 +1,4 @@
-"""What a widget says of its layer's file: what was guessed, and a calibration that goes unused."""
+"""A notice of what was guessed about a layer's file, and of any calibration that goes unused."""
 
 import warnings
 

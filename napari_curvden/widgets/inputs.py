@@ -64,7 +64,7 @@ class Inputs:
         return [chosen] if isinstance(chosen, Layer) else list(chosen or ())
 
     def other_layer(self, label: str, kind: Any, tooltip: str) -> ComboBox:
-        """A choice of a further layer of this type or these types, or of none."""
+        """Return a drop-down list that chooses a further layer of the given types, or none."""
 
         def choices(_: object = None) -> list[tuple[str, Layer | None]]:
             return [("none", None), *((each.name, each) for each in self._layers((kind,)))]
@@ -74,7 +74,7 @@ class Inputs:
         return self._others[-1]
 
     def region(self, one_plane: bool = False) -> dict[str, Any]:
-        """The arguments for the chosen axes and planes."""
+        """Return the region arguments for the chosen axes, planes and resolution."""
         if not self.members():
             raise ValueError("Open an image first: there is no layer to work on.")
         layer, dims = self.members()[0], self._viewer.dims
@@ -101,12 +101,15 @@ class Inputs:
         return region | {"plane": point[list(outer)].tolist()}
 
     def whole(self) -> dict[str, Any]:
-        """The same for all planes."""
+        """Switch the choice of planes to the whole stack, and return the region arguments."""
         self.extent.value = WHOLE_STACK
         return self.region()
 
     def in_view(self) -> dict[str, Any]:
-        """The same for the visible part of the current plane, or its middle if that is large."""
+        """Return the region arguments for the visible part of the current plane.
+
+        If that part is large, only its middle is taken.
+        """
         region, layer = self.region(one_plane=True), self.members()[0]
         if self._viewer.dims.ndisplay != 2:
             raise ValueError("A preview needs the 2-D view.")
@@ -146,7 +149,10 @@ class Inputs:
             choice.reset_choices()
 
     def _follow_selection(self, event: object = None) -> None:
-        """napari selects each new result, but a second run should start from the same source."""
+        """Choose the layers that are selected in the viewer, unless that is a single result.
+
+        napari selects each new result, but a second run should start from the same source.
+        """
         chosen = [
             each for each in self._layers(self._kinds) if each in self._viewer.layers.selection
         ]
@@ -161,7 +167,7 @@ class Inputs:
         return [axis - (dims.ndim - layer.ndim) for axis in dims.displayed]
 
     def _slider_name(self) -> str:
-        """The letter of the last axis that is not in the plane, if there is one."""
+        """Return the letter of the last axis that is not in the plane, or an empty string."""
         return self.axes.value.strip().upper().replace("Y", "").replace("X", "")[-1:]
 
     def _name_slider(self, name: str) -> None:

@@ -15,7 +15,10 @@ class _Cancelled(Exception):
 
 @dataclass
 class Job:
-    """The main thread polls it. It holds no Qt object, so it may outlive its widget."""
+    """A task that runs in a worker thread, and that the main thread polls.
+
+    It holds no Qt object, so it may outlive its widget.
+    """
 
     task: Callable[[Progress], Any]
     done: float = 0.0

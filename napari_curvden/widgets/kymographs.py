@@ -1,4 +1,4 @@
-"""A track's kymographs, which lead to their frame and place, and can be saved."""
+"""Shows and saves a track's kymographs. A click on one goes to that frame and place."""
 
 from functools import partial
 from pathlib import Path
@@ -26,7 +26,7 @@ _ONE_FRAME = "For kymographs, set planes to the whole stack in Measure objects."
 
 
 class KymographPlot(QWidget):
-    """Time runs down, and the place along the outline to the right."""
+    """A plot of one kymograph. Time runs down, and position along the outline to the right."""
 
     clicked = Signal(int, int)
 
@@ -103,7 +103,7 @@ class KymographView(QWidget):
         self.track.valueChanged.connect(self._show_track)
 
     def show_layer(self, shapes: Shapes | None, track: int | None = None) -> None:
-        """Show the longest track, unless one that exists is named."""
+        """Show the kymographs of this ``track`` of a layer, or else of its longest track."""
         self._shapes, result = None, tracked(shapes)
         has_frames = result is not None and count_frames(result.found) > 1
         self.setVisible(result is not None)

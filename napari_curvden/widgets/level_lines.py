@@ -30,7 +30,10 @@ def _compute(members: list[Layer], **settings: Any) -> list[Layer]:
 
 
 def hide_if_slow(shapes: Shapes) -> None:
-    """The Vectors layer shows the same lines, and costs little in the 3-D view."""
+    """Hide a Shapes layer if it has enough vertices to slow the 3-D view.
+
+    The Vectors layer shows the same lines, and costs little there.
+    """
     shapes.visible = bool(sum(map(len, shapes.data)) < _SLOW_IN_3D)
 
 

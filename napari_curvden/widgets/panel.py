@@ -56,7 +56,7 @@ class Scrolling(QScrollArea):
         return button
 
     def leave(self) -> None:
-        """The user has closed the widget."""
+        """Clean up when the user closes the widget. Subclasses override this."""
 
     def event(self, event: QEvent) -> bool:
         orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
@@ -120,7 +120,7 @@ class Panel(Scrolling):
         return self.inputs.region()
 
     def describe(self, results: Sequence[Layer]) -> str:
-        """What to say of a finished run."""
+        """Return the status message for a finished run."""
         return "Done."
 
     def preview_with(self) -> Compute:

@@ -22,7 +22,7 @@ def text_colour(theme: str) -> QColor:
 
 
 class Plot(QWidget):
-    """A curve, or the bars of a histogram."""
+    """A plot of a curve, or of the bars of a histogram."""
 
     pointed = Signal(int)  # the point nearest the mouse, or -1 when it leaves
 
@@ -43,7 +43,10 @@ class Plot(QWidget):
         y_label: str = "",
         errors: Floats | None = None,
     ) -> None:
-        """``errors`` gives a band, of two of them to each side. A curve with NaN is not shown."""
+        """Plot ``ys`` against ``xs``, with a band of two ``errors`` to each side.
+
+        A curve that contains NaN is not shown.
+        """
         xs, ys = (xs, ys) if np.isfinite(ys).all() else (xs[:0], ys[:0])
         self.errors = np.zeros(len(ys)) if errors is None else np.nan_to_num(errors[: len(ys)])
         self.xs, self.ys, self._labels, self._marked = xs, ys, (x_label, y_label), -1

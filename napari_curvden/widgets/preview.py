@@ -24,7 +24,11 @@ def is_preview(layer: Layer) -> bool:
 
 
 class Preview(QObject):
-    """Asks at each tick what is wanted, which covers controls, pans and slices alike."""
+    """Keeps a preview layer up to date.
+
+    It polls for the wanted result on a timer, which catches changes to the controls, the view and
+    the sliders alike.
+    """
 
     def __init__(
         self,

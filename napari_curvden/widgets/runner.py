@@ -45,7 +45,7 @@ class Runner(QWidget):
         grid.addWidget(self.warming, 4, 0, 1, 2)
 
     def warm_up(self, job: str) -> None:
-        """Starts to compile one of ``warming.JOBS``, and says so for as long as that takes."""
+        """Start to compile one of ``warming.JOBS``, and show a notice until that is done."""
         thread, timer = warming.in_background(job), QTimer(self, interval=200)
 
         def follow() -> None:
@@ -62,9 +62,10 @@ class Runner(QWidget):
         return self._running is not None
 
     def start(self, task: Task, deliver: Deliver, failed: Failed = lambda: None) -> None:
-        """``deliver`` gets the task's result in the main thread, and returns what to say.
+        """Run ``task`` in a worker thread, unless a job is running already.
 
-        If the task raises an error or is cancelled, ``failed`` is called in its place.
+        ``deliver`` gets the task's result in the main thread, and returns the status message. If
+        the task raises an error or is cancelled, ``failed`` is called instead.
         """
         if self.busy:
             return
