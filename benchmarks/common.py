@@ -18,11 +18,10 @@ from drawn import psnr  # noqa: E402
 def parse(description, parts, needs_data=True):
     """Returns the data folder and the parts to run."""
     parser = argparse.ArgumentParser(description=description)
-    if needs_data:
-        parser.add_argument("data", type=Path, help="the folder of test images")
+    parser.add_argument("data", type=Path, nargs=None if needs_data else "?", help="test images")
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     options = parser.parse_args()
-    return getattr(options, "data", None), [parts[name] for name in options.only]
+    return options.data, [parts[name] for name in options.only]
 
 
 def images(folder):

@@ -1,4 +1,4 @@
-"""The default denoiser on noise as instruments leave it, on faint noise, and on films.
+"""The default denoiser on noise as instruments leave it, on faint noise, and on time-lapses.
 
 The cases and their scorers lie in ``cases``. No parameter is given.
 """
@@ -118,7 +118,7 @@ def pure(data):
         row(name, left.std() / sigma, np.abs(left).max() / sigma)
 
 
-def films(data):
+def time_lapses(data):
     row("Pixels a frame", "Frame by frame", "Across time", "Gain", "Cost")
     for speed in (0, 0.5, 2):
         scores, seconds = [], []
@@ -162,7 +162,7 @@ def transients(data):
 
 
 if __name__ == "__main__":
-    every = (kinds, other_kinds, harm, pure, films, transients)
+    every = (kinds, other_kinds, harm, pure, time_lapses, transients)
     folder, parts = parse(__doc__, {part.__name__: part for part in every})
     for part in parts:
         part(folder)

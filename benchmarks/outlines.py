@@ -78,6 +78,8 @@ def noise(data):
 
 def repeats(data):
     """Four frames of the same nuclei: the scatter of each vertex's curvature, over its error."""
+    if data is None:
+        return
     frames = [cd.outlines(imread(p)) for p in sorted(data.glob("microscopy/noisy/*l_BPAE_B_*"))]
     ratios, lengths = [], []
     for first in frames[0]:
@@ -145,6 +147,6 @@ cd.outlines(field[:200, :200], kind=KIND)
 
 if __name__ == "__main__":
     every = (accuracy, round_objects, noise, repeats, speed, memory)
-    folder, parts = parse(__doc__, {part.__name__: part for part in every})
+    folder, parts = parse(__doc__, {part.__name__: part for part in every}, needs_data=False)
     for part in parts:
         part(folder)

@@ -1,18 +1,13 @@
-"""The first result in a new process, with an empty cache and with a warm one.
-
-It is set beside the first release, which it takes from this clone's history.
-"""
+"""The first result in a new process, with an empty cache and with a warm one."""
 
 import os
 import subprocess
 import sys
 import tempfile
 from functools import partial
-from pathlib import Path
 
 from common import ROOT, parse, race, row
 
-_RELEASED = "5f9e607"
 _IMAGE = """
 import numpy as np, napari_curvden as cd
 discs = np.tile(np.hypot(*np.mgrid[-32:32, -32:32]) < 20, (4, 4))
@@ -33,15 +28,9 @@ def _first_call(function, folder):
 
 
 def cold():
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", _RELEASED], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
-        calls = [("denoise", Path(released)), ("denoise", ROOT), ("outlines", ROOT)]
-        rounds = [[_first_call(*call) for call in calls] for _ in range(5)]
-    least = list(map(min, zip(*rounds, strict=True)))
-    row("Empty cache", "Seconds", "Over the released denoise")
-    for name, seconds in zip(("released denoise", "denoise", "outlines"), least, strict=True):
-        row(name, seconds, seconds / least[0])
+    row("Empty cache", "Seconds")
+    for name in ("denoise", "outlines"):
+        row(name, min(_first_call(name, ROOT) for _ in range(2)))
 
 
 def warm():

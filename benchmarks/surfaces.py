@@ -97,7 +97,7 @@ def speed(data):
     )
 
 
-def films(data):
+def time_lapses(data):
     row("Photons", "Error of speed %", "The band's greatest distance from a line, px")
     for photons in (200, 50):
         found, time = cd.outlines(bodies.bumpy_film(photons=photons), axes="TYX"), np.arange(60)
@@ -117,7 +117,7 @@ def films(data):
 
 
 if __name__ == "__main__":
-    every = (solids, ripples, maps, speed, films)
-    folder, parts = parse(__doc__, {part.__name__: part for part in every})
+    every = (solids, ripples, maps, speed, time_lapses)
+    folder, parts = parse(__doc__, {part.__name__: part for part in every}, needs_data=False)
     for part in parts:
         part(folder)

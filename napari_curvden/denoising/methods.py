@@ -66,7 +66,7 @@ REMOVE_OUTLIERS = Switch(
     "that are plainly not light.",
 )
 ACROSS_TIME = Switch(
-    "across_time", False, "Let the frames of a time-lapse lend to each other, where they are alike."
+    "across_time", False, "Use the neighbouring frames of a time-lapse, where they are alike."
 )
 _SCALE = replace(SCALE, default=None)
 _ITERATIONS = Number("iterations", None, "More is smoother.", 0, 1e6, whole=True)
@@ -77,12 +77,12 @@ _HEIGHT = Number(
 _CONTRAST = Number(
     "contrast", 0.5, "The gradient that halves the smoothing.", 1e-3, 1e3, "noise/px"
 )
-_BLUR = Number("blur", 1.0, "Of the image in which edges are looked for.", 0, 50, "px")
+_BLUR = Number("blur", 1.0, "How much the image is blurred to find its edges.", 0, 50, "px")
 _DRIFT = replace(_STEP, help="How far values travel in an iteration.", unit="px")
 _SEED = Seed("rng", 0, "The seed of the random directions.", 0, 2**31 - 1, whole=True)
 _ALPHA = Number("alpha", None, "The weight of smoothness against the data.", 0, 1e4)
 _BETA = Number("beta", 0.4, "Gradients below this count as flat.", 1e-3, 1e3, "noise/px")
-_SWEEPS = replace(_ITERATIONS, default=30, help="Of the solver.")
+_SWEEPS = replace(_ITERATIONS, default=30, help="How many sweeps the solver makes.")
 _DAMPING = replace(_STEP, help="The solver's damping. An unstable one is refused.")
 
 

@@ -43,7 +43,7 @@ class Changes:
 
     @staticmethod
     def of(shapes: Sequence[Array], attributes: Mapping[str, Any]) -> "Changes":
-        """From a layer's data and attributes, as napari gives them to a writer."""
+        """Compare a layer's data and attributes, as a writer gets them, with its result."""
         result = result_of(attributes)
         assert result is not None
         if not outlines_of(attributes):
@@ -79,7 +79,7 @@ class Changes:
         return is_same and results.added_of(now.found).equals(results.added_of(self.found))
 
     def refitting(self, images: Sequence[Image], progress: Progress | None = None) -> Refitting:
-        """With the options that the result was made with."""
+        """Return what fits an edit, with the options that the result was made with."""
         options = self.result.record["parameters"]
         levels = [pyramid(image) for image in images]
         arrays = [own[min(options.get("resolution") or 0, len(own) - 1)] for own in levels]

@@ -90,7 +90,7 @@ class OutlineDrawing:
     legend: Legend
 
     def of_edited(self, found: Outlines, intact: Iterable[Path]) -> "OutlineDrawing":
-        """The paths that are still in the layer and in ``found`` come first."""
+        """Return the drawing of ``found``. It begins with the ``intact`` paths that remain."""
         alive = set(objects_of(found))
         paths = [path for path in intact if path.owner in alive]
         drawn = {path[:2] for path in paths}
@@ -100,7 +100,7 @@ class OutlineDrawing:
         return replace(self, paths=paths, legend=Legend.of(paths) if is_few else self.legend)
 
     def features(self, found: Outlines) -> pd.DataFrame:
-        """A hole, or a further piece, has its object's row."""
+        """Return a row for each path. A hole, or a further piece, has its object's row."""
         numbers = {part: number for number, part in enumerate(parts_of(found))}
         lines = np.array([numbers[path[:2]] for path in self.paths], np.int64)
         table = found.table().iloc[rows_of(found)[lines]].reset_index(drop=True)
@@ -149,7 +149,7 @@ def shapes_of(result: Result[Outlines]) -> tuple[list[Floats], dict[str, Any]]:
 
 
 def vectors_of(result: Result[Outlines]) -> tuple[Floats, dict[str, Any]]:
-    """Return the same for a Vectors layer. What cannot be trusted is grey."""
+    """Return the data and the arguments of a Vectors layer. What is not trusted is grey."""
     drawing: OutlineDrawing = result.drawing
     count, paths = len(drawing.mapping.axes), drawing.paths
     curvature = np.concatenate([[], *(path.shades for path in paths)])

@@ -39,7 +39,7 @@ class Source:
 
     @property
     def current_names(self) -> list[str]:
-        """The layers may have been renamed since."""
+        """The names that the layers have now, since they may have been renamed."""
         images = [link() for link in self.links] or [None] * len(self.names)
         pairs = zip(images, self.names, strict=True)
         return [name if image is None else image.name for image, name in pairs]
@@ -72,7 +72,7 @@ class Result(Generic[Found]):
 
     @property
     def metadata(self) -> dict[str, Any]:
-        """The layer's. Programs read the objects under ``outlines`` or ``surfaces``."""
+        """The layer's metadata, with the objects under ``outlines`` or ``surfaces``."""
         is_edited = bool(self.earlier) and objects_of(self.earlier[0]) != objects_of(self.found)
         record: Record = {**self.record, "edited": True} if is_edited else self.record
         name = "outlines" if isinstance(self.found, Outlines) else "surfaces"

@@ -123,6 +123,8 @@ def level_lines(
         lines = measuring.level_lines(source.data, levels, channels=source.channels, **given)
     elif levels is not None:
         raise ValueError(f"{source.name} has objects, not levels. Leave levels out.")
+    elif unused := {"grid", "objects", "mask", "channel_axis"} & set(given):
+        raise TypeError(f"{min(unused)} applies to an image, and {source.name} is none.")
     elif isinstance(source.layer, Labels):
         lines = label_outlines(source.data, **given)
     else:

@@ -31,7 +31,7 @@ class Patch:
     def around(
         found: MeasuredObjects[Any, Any], images: Sequence[Array], index: Index, points: Floats
     ) -> "Patch":
-        """``images`` are the joint channels, or one image with or without colours, or none."""
+        """Cut out the patch around some points. ``images`` holds the joint channels, if any."""
         whole, bounds = setup_of(found), np.array([points.min(axis=0), points.max(axis=0)])
         inner, outer = list(whole.inner_axes), list(whole.outer_axes)
         count = len(inner) + len(outer)
@@ -59,7 +59,7 @@ class Patch:
 
     @property
     def weights(self) -> Floats:
-        """Of the channels. Older files do not hold them, so they are chosen again."""
+        """The weight of each channel. Older files lack them, so they are chosen again."""
         assert self.channels is not None
         layout = describe(self.channels.shape, "C" + self.setup.layout.axes, None, None)
         known = np.array(self.whole.weights)

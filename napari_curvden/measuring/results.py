@@ -44,17 +44,17 @@ class Setup:
 
     @property
     def inner_axes(self) -> tuple[int, ...]:
-        """The axes of its vertices."""
+        """The axes along which an object's vertices have coordinates."""
         return tuple(map(self.layout.axes.index, "ZYX")) if self.is_volume else self.layout.plane
 
     @property
     def spacing(self) -> Floats:
-        """Along the inner axes."""
+        """The sides of a pixel or a voxel, along the inner axes."""
         return np.take(self.layout.spacing, self.inner_axes)
 
     @property
     def shape(self) -> Ints:
-        """Along the inner axes."""
+        """The size of a plane or a volume, along the inner axes."""
         return np.take(self.layout.shape, self.inner_axes)
 
     @cached_property

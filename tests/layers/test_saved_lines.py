@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from napari.layers import Shapes
+from napari.layers import Shapes, Surface
 
 from napari_curvden.layers.saved_lines import reader
 
@@ -31,3 +31,16 @@ def test_a_truncated_file_is_named(tmp_path):
     path.write_bytes(SAVED.read_bytes()[:900])
     with pytest.raises(ValueError, match=r"cut\.curvlines is damaged"):
         reader(str(path))(str(path))
+
+
+def test_surfaces_of_version_3_open_whole():
+    path = str(SAVED.with_name("version-3-surfaces.curvlines"))
+    ((data, attributes, _),) = reader(path)(path)
+    surface = Surface(data, **attributes)
+    table = surface.metadata["surfaces"].table()
+    assert (surface.name, surface.scale.tolist()) == ("Kerne ü surfaces", [5, 2, 1, 1])
+    assert table[["label", "track", "phase"]].fillna("").values.tolist() == [
+        [7, 1, "G1"],
+        [7, 1, ""],
+    ]
+    assert table.volume.tolist() == pytest.approx([166.689] * 2, abs=1e-3)

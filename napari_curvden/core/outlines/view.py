@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_curvden.core.outlines import sampling
-from napari_curvden.core.types import Array, Bools, Floats, Pair
+from napari_curvden.core.types import Array, Floats, Pair
 
 BLOCK = 16  # px: the side of the squares in which the noise is measured
 _STRIP = 1 << 20  # pixels at a time, which keeps the memory small
@@ -19,9 +18,7 @@ _MOST_UNEVEN = 3.0  # times the quiet blocks' slopes; more is taken for image st
 class View(NamedTuple):
     smooth: Floats  # NaN in large missing patches
     noise: Floats  # for each block, the noise of a component of ``smooth``'s gradient
-    zoom: int  # the image's pixels to one of these, along each side
     block: int
-    noisy: Bools  # the blocks from which the noise is estimated; none in a noise-free image
 
 
 def blurred(image: Floats, sigma: float | Pair) -> Floats:
@@ -71,7 +68,7 @@ def view_of(image: Floats, zoom: int, value_step: float) -> View:
     noise = np.maximum(noise, np.median(noise) * 0.7)
     # Uneven illumination is not an edge, however steep it is relative to the noise.
     noise = np.hypot(noise, ndimage.percentile_filter(tilt, 20, 5 * BLOCK // block | 1) / 2)
-    return View(smooth, noise.astype(np.float32), zoom, block, live)
+    return View(smooth, noise.astype(np.float32), block)
 
 
 def _relief(image: Floats, smooth: Floats, block: int) -> Floats:
@@ -92,11 +89,6 @@ def block_means(values: Floats, block: int = BLOCK) -> Floats:
     sums = np.add.reduceat(np.add.reduceat(np.fmax(values, 0) + np.fmin(values, 0), cols, 1), rows)
     sizes = np.outer(np.diff(rows, append=len(values)), np.diff(cols, append=values.shape[1]))
     return np.asarray(sums / sizes)
-
-
-def noise_in(noise: Floats, box: tuple[slice, ...]) -> float:
-    blocks = noise[tuple(slice(side.start // BLOCK, side.stop // BLOCK + 1) for side in box)]
-    return float(sampling.median(blocks.ravel()))
 
 
 def enlarged(blocks: Array, side: int, shape: tuple[int, ...]) -> Array:
