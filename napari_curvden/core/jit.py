@@ -5,9 +5,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils, event
-from numba.extending import intrinsic
+from numba.core import event
 
 from napari_curvden.version import __version__
 
@@ -50,21 +48,6 @@ def subroutine(function: Function) -> Function:
 def _part(function: Function, forceinline: bool) -> Function:
     options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline}
     return cast(Function, numba.jit(**options)(function))
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Prefetch an element of a contiguous array by its flat index. Any index is safe."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        start = context.make_array(array)(context, builder, arguments[0]).data
-        place = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
-        reading, keep, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
-        kind = ir.FunctionType(ir.VoidType(), [place.type, *[cgutils.int32_t] * 3])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
-        builder.call(function, [place, reading, keep, data])
-
-    return numba.void(array, index), emit
 
 
 class _CompileWatch(event.Listener):
