@@ -105,6 +105,7 @@ def _plain_line(index: Index, line: Fitted, setup: Setup) -> dict[str, Any]:
         "rough": bool(line.is_rough),
         "doubt": line.doubt.name.lower(),
         "confidence": _with_nulls(np.array(line.confidence)),
+        "width": _with_nulls(np.array(line.width)),
         "vertices": polyline.as_vertices(line.points, setup.steps).tolist(),
         **{name: _with_nulls(getattr(line, name)) for name in _NUMBERS},
         **{name: np.flatnonzero(getattr(line, name)).tolist() for name in _MARKS},
@@ -137,6 +138,7 @@ def _line(saved: dict[str, Any], setup: Setup) -> tuple[Index, Fitted]:
         is_rough=bool(saved.get("rough", False)),
         confidence=float(np.array(saved.get("confidence"), float)),
         doubt=Doubt[saved.get("doubt", "none").upper()],
+        width=float(np.array(saved.get("width"), float)),
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_curvden.core.curves import polyline
-from napari_curvden.core.outlines.outline import Fault, Fitted, is_hole
+from napari_curvden.core.outlines import bends, shape
+from napari_curvden.core.outlines.outline import FILAMENT, Fault, Fitted, is_hole
 
 # The power of length in the unit of each measure that has an error.
 _MEASURES = {
@@ -19,8 +20,11 @@ _MEASURES = {
     "max_curvature": -1,
     "bending_energy": -1,
 }
-POWERS = _MEASURES | {"mean_abs_curvature": -1, "blur": 1}
-COLUMNS: dict[str, Any] = {
+_OF_BODIES = {"solidity": 0, "major_axis": 1, "minor_axis": 1, "feret_diameter": 1}
+_OF_BODIES |= {"bulges": 0, "dents": 0}
+_OF_FIBRES = {"width": 1, "tortuosity": 0}
+POWERS = _MEASURES | {"mean_abs_curvature": -1, "blur": 1} | _OF_BODIES | _OF_FIBRES
+_COLUMNS: dict[str, Any] = {
     "closed": bool,
     **{name + ending: float for name in _MEASURES for ending in ("", "_error")},
     "mean_abs_curvature": float,
@@ -38,6 +42,11 @@ COLUMNS: dict[str, Any] = {
 CUT, TOUCHES, BRIDGED = "cut by the border", "touches another object", "edge partly unseen"
 ROUGH = "the rough outline was measured"
 _WORTH_A_NOTE = 0.05  # of the length, for a stretch that is bridged
+
+
+def columns(kind: str) -> dict[str, Any]:
+    """Return the table's columns for a kind of object, with their types."""
+    return _COLUMNS | dict.fromkeys(_OF_FIBRES if kind == FILAMENT else _OF_BODIES, float)
 
 
 def note_of(line: Fitted) -> str:
@@ -138,3 +147,28 @@ def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -
         "confidence": min(line.confidence for line in outer),
         "trusted": is_trusted(lines),
     }
+
+
+def with_bends(lines: Sequence[Fitted]) -> list[Fitted]:
+    """Return the outer lines, if they all have the errors that tell a bend from noise."""
+    outer = _main(_outer(lines))
+    return outer if all(np.isfinite(line.curvature_error).all() for line in outer) else []
+
+
+def of_shape(lines: Sequence[Fitted], kind: str, pixel: float) -> dict[str, float]:
+    """Return the measures that only bodies have, or only fibres. Those that lack are NaN."""
+    first, row = lines[0], dict.fromkeys(_OF_FIBRES if kind == FILAMENT else _OF_BODIES, math.nan)
+    if kind == FILAMENT:
+        chord, row["width"] = abs(first.points[-1] - first.points[0]), first.width * pixel
+        if len(lines) == 1 and not first.closed and chord > 0:
+            row["tortuosity"] = polyline.length(first.points, False) / chord
+        return row
+    if found := list(map(bends.extremes, with_bends(lines))):
+        row["bulges"], row["dents"] = (sum(map(len, own)) for own in zip(*found, strict=True))
+    rings = [line.points for line in lines if np.isfinite(line.area)]
+    area = sum(map(polyline.signed_area, rings))
+    if area > 0 and not is_cut(lines) and all(np.isfinite(x.area) for x in _main(_outer(lines))):
+        convex, across = shape.hull(np.concatenate(rings))
+        row["solidity"], row["feret_diameter"] = min(area / convex, 1.0), across * pixel
+        row["major_axis"], row["minor_axis"] = (size * pixel for size in shape.axes(rings))
+    return row

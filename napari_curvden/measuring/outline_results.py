@@ -14,7 +14,7 @@ from napari_curvden.arrays.parameters import ZOOM
 from napari_curvden.core.curves import painting, polyline
 from napari_curvden.core.curves.batch import from_vertices
 from napari_curvden.core.curves.raster import Raster
-from napari_curvden.core.outlines import linking
+from napari_curvden.core.outlines import bends, linking
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.measuring import outline_measures, tracks
@@ -68,7 +68,8 @@ class OutlinedObject(MeasuredObject):
 
     @cached_property
     def measures(self) -> dict[str, Any]:
-        return outline_measures.of_object(self.lines, self.setup.pixel, self.setup.steps)
+        row = outline_measures.of_object(self.lines, self.setup.pixel, self.setup.steps)
+        return row | outline_measures.of_shape(self.lines, self.setup.kind, self.setup.pixel)
 
     @cached_property
     def is_cut(self) -> bool:
@@ -136,7 +137,11 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
     further pieces of objects that have several, follow after all of those.
     """
 
-    _NOUN, _COLUMNS = "line", outline_measures.COLUMNS
+    _NOUN = "line"
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        return outline_measures.columns(self._setup.kind)
 
     @cached_property
     def _parts(self) -> list[tuple[int, int]]:
@@ -191,6 +196,26 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
             bridged=gather(lambda line: line.bridged, bool),
             touching=gather(lambda line: line.touching, bool),
         )
+
+    def bend_table(self) -> pd.DataFrame:
+        """Make a table with a row for each bulge and each dent that the table of objects counts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of ``vertex_table`` at the sharpest vertex of each; its ``kind``; and its
+            ``depth``, which is how far it stands out from the outline on its two sides.
+        """
+        found, start, pixel = [], 0, self._setup.pixel
+        for each, part in parts_of(self):
+            line, counted = each.lines[part], outline_measures.with_bends(each.lines)
+            if self._setup.kind != FILAMENT and any(line is other for other in counted):
+                for kind, own in zip(("bulge", "dent"), bends.extremes(line), strict=True):
+                    found += [(start + at, kind, pixel * bends.depth(line, at)) for at in own]
+            start += len(line.points)
+        rows = pd.DataFrame(sorted(found), columns=["vertex", "kind", "depth"])
+        table = self.vertex_table().iloc[rows["vertex"].astype(int)].reset_index(drop=True)
+        return table.assign(kind=rows["kind"].astype(str), depth=rows["depth"].astype(float))
 
     def curvature_map(self, zoom: float = 1) -> Array:
         """Make an image of the curvature along the outlines.

@@ -121,7 +121,6 @@ class MeasuredObjects(Sequence[Item], Generic[Object, Item]):
     """The objects are in the order of their indices, and then of their labels."""
 
     _NOUN: ClassVar[str]  # the column that numbers the items
-    _COLUMNS: ClassVar[Mapping[str, Any]]  # the measures, with their types
 
     def __init__(
         self,
@@ -137,6 +136,11 @@ class MeasuredObjects(Sequence[Item], Generic[Object, Item]):
         self._added = added.iloc[order].reset_index(drop=True)
         if tracks is not None:
             self._tracks = tracks[order]
+
+    @property
+    @abstractmethod
+    def _columns(self) -> dict[str, Any]:
+        """The measures in the table, with their types."""
 
     @abstractmethod
     def _item(self, number: int) -> Item: ...
@@ -241,11 +245,11 @@ class MeasuredObjects(Sequence[Item], Generic[Object, Item]):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        rows = list(map(itemgetter(*self._COLUMNS), (each.measures for each in self._objects)))
+        rows = list(map(itemgetter(*self._columns), (each.measures for each in self._objects)))
         columns = zip(*rows, strict=True) if rows else itertools.repeat(())
         measures = {
             name: pd.Series(column, dtype=str) if kind is str else np.array(column, kind)
-            for (name, kind), column in zip(self._COLUMNS.items(), columns, strict=False)
+            for (name, kind), column in zip(self._columns.items(), columns, strict=False)
         }
         names = self._names(np.ones(len(rows), int))
         return pd.concat([names, pd.DataFrame(measures), self._added], axis=1)

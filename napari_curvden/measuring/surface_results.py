@@ -197,7 +197,11 @@ def paint(objects: Sequence[SurfaceObject], out: Array) -> None:
 class Surfaces(MeasuredObjects[SurfaceObject, Surface]):
     """A sequence of fitted surfaces in the table's order, as :func:`surfaces` returns it."""
 
-    _NOUN, _COLUMNS = "surface", _COLUMNS
+    _NOUN = "surface"
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        return _COLUMNS
 
     def _item(self, number: int) -> Surface:
         return self._objects[number].surface

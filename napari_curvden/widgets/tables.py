@@ -26,6 +26,12 @@ _FIRST = ("label", "track", "volume", "area", "mean_curvature", "circularity", "
 _TIPS = {
     "circularity": "1 for a circle, and less for any other shape.",
     "sphericity": "1 for a ball, and less for any other shape.",
+    "solidity": "Its area over that of its convex hull.",
+    "feret_diameter": "The greatest distance across it.",
+    "bulges": "How many convex peaks of curvature stand above their errors.",
+    "dents": "How many concave stretches stand above their errors.",
+    "width": "The full width at half maximum of its cross-section, with the blur.",
+    "tortuosity": "Its length over the distance between its ends.",
     "track": "The same for one object in every frame.",
     "bending_energy": "The square of the curvature, summed over the outline or the surface.",
     "touching": "The share of the outline at which another object touches, and no edge shows.",
@@ -46,12 +52,13 @@ class _Rows(QAbstractTableModel):
 
     def show(self, table: pd.DataFrame, unit: str) -> None:
         self.beginResetModel()
-        hidden = {*_FIRST, "line", "surface", *(f"{name}_error" for name in table)}
+        hidden = {"line", "surface", *(f"{name}_error" for name in table)}
         hidden |= set(surface_results.OLD_NAMES if "surface" in table else ())
-        rest = [name for name in table if name not in hidden]
+        hidden |= {"area", "circularity", "holes", "touching"} if "tortuosity" in table else set()
+        names = dict.fromkeys(name for name in (*_FIRST, *table) if name in table)
         self.table, self.names, self._unit = (
             table,
-            [*(n for n in _FIRST if n in table), *map(str, rest)],
+            [str(name) for name in names if name not in hidden],
             unit,
         )
         self._cells = {name: column.to_numpy() for name, column in table.items()}

@@ -62,6 +62,7 @@ class Fitted(NamedTuple):
     is_rough: bool = False  # the fit failed, so the rough curve was measured instead
     confidence: float = 1.0  # that it is one whole object; NaN if that was never judged
     doubt: Doubt = Doubt.NONE
+    width: float = np.nan  # of a fibre, at half its height
 
     @property
     def has_errors(self) -> bool:
@@ -77,6 +78,7 @@ class Fitted(NamedTuple):
             covariance=self.covariance * np.outer(powers, powers),
             area=self.area * zoom**2,
             blur=self.blur * zoom,
+            width=self.width * zoom,
         )
 
 

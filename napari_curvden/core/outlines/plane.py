@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_curvden.core.curves import painting, polyline
-from napari_curvden.core.outlines import drawn, ends, obstacles, profiles, snapping, tracing
+from napari_curvden.core.outlines import drawn, ends, obstacles, profiles, shape, snapping, tracing
 from napari_curvden.core.outlines.fit import Scene, fit, smoothed
 from napari_curvden.core.outlines.outline import (
     FILAMENT,
@@ -175,15 +175,20 @@ def _marked(
     options: FitOptions,
     is_whole: bool,
 ) -> list[Fitted]:
-    """Set ``cut`` on each boundary that is left open, and each fibre that leaves the image."""
+    """Set ``cut`` on each line that leaves the image or is left open, and each fibre's width."""
 
     def is_cut(line: Fitted, rough: Rough) -> bool:
         if line.closed or rough.closed or not is_whole:
             return not line.closed and rough.closed
         return options.kind != FILAMENT or ends.is_cut(line, pixels, options.steps)
 
+    def width(line: Fitted, rough: Rough) -> float:
+        if options.kind != FILAMENT or (line.fault and not line.is_rough):
+            return line.width
+        return shape.width(line, line.blur if line.blur > 0 else rough.blur, pixels, options.steps)
+
     pairs = zip(lines, roughs, strict=True)
-    return [line._replace(cut=is_cut(line, rough)) for line, rough in pairs]
+    return [pair[0]._replace(cut=is_cut(*pair), width=width(*pair)) for pair in pairs]
 
 
 def _reversed(rough: Rough) -> Rough:
