@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import pandas as pd
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import KINDS, Doubt, Fault, Fitted
+from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.types import Array
 from napari_curvden.measuring import results
-from napari_curvden.measuring.outline_results import Outlines, as_objects, parts_of
+from napari_curvden.measuring.intensities import SUMMARIES, Intensity
+from napari_curvden.measuring.outline_results import OutlinedObject, Outlines, as_objects, parts_of
 from napari_curvden.measuring.results import Setup
 from napari_curvden.measuring.surface_results import Flag, Surface, SurfaceObject, Surfaces
 from napari_curvden.measuring.tables import Index
@@ -48,13 +51,18 @@ def as_plain(found: Outlines | Surfaces) -> dict[str, Any]:
         "diameters": _with_nulls(np.array(setup.diameters, float)),
         "unexplained": setup.unexplained,
         "weights": setup.weights,
+        "channels": setup.channels,
         "tracks": results.tracks_of(found).tolist() if results.has_time(found) else None,
         "added": {name: list(map(_cell, own)) for name, own in results.added_of(found).items()},
     }
     if isinstance(found, Surfaces):
         return plain | {"surfaces": list(map(_plain_surface, results.objects_of(found)))}
     lines = [_plain_line(each.index, each.lines[part], setup) for each, part in parts_of(found)]
-    return plain | {"outlines": lines}
+    measured = [
+        {name: _plain_intensity(each.intensity(name)) for name in setup.channels}
+        for each in results.objects_of(found)
+    ]
+    return plain | {"outlines": lines, "intensities": measured if setup.channels else None}
 
 
 def from_plain(saved: dict[str, Any]) -> Outlines | Surfaces:
@@ -71,11 +79,15 @@ def from_plain(saved: dict[str, Any]) -> Outlines | Surfaces:
         float(saved.get("unexplained", 0)),
         tuple(map(float, saved.get("weights", []))),
         "surfaces" in saved,
+        {str(name): Band(*map(float, band)) for name, band in saved.get("channels", {}).items()},
     )
     objects: list[Any] = [_surface(each, setup) for each in saved.get("surfaces", [])]
     lines = [] if setup.is_volume else [_line(each, setup) for each in saved["outlines"]]
     for index, own in itertools.groupby(sorted(lines, key=lambda x: x[0]), lambda x: x[0]):
         objects += as_objects(index, [line for _, line in own], setup)
+    if setup.channels:
+        pairs = zip(objects, saved["intensities"], strict=True)
+        objects = [_with_intensities(*pair) for pair in pairs]
     added = pd.DataFrame(saved.get("added", {}), range(len(objects)))
     tracks = saved.get("tracks") and np.array(saved["tracks"], np.int64).reshape(len(objects))
     make = Surfaces if setup.is_volume else Outlines
@@ -140,6 +152,24 @@ def _line(saved: dict[str, Any], setup: Setup) -> tuple[Index, Fitted]:
         doubt=Doubt[saved.get("doubt", "none").upper()],
         width=float(np.array(saved.get("width"), float)),
     )
+
+
+def _plain_intensity(intensity: Intensity) -> dict[str, Any]:
+    corrected, raw = (_with_nulls(np.concatenate(each)) for each in intensity[:2])
+    summaries = zip(SUMMARIES, _with_nulls(np.array(intensity.summaries)), strict=True)
+    return {"corrected": corrected, "raw": raw, **dict(summaries)}
+
+
+def _with_intensities(each: OutlinedObject, saved: dict[str, Any]) -> OutlinedObject:
+    *ends, count = np.cumsum([len(line.points) for line in each.lines])
+
+    def intensity(own: dict[str, Any]) -> Intensity:
+        values = np.array([own["corrected"], own["raw"]], float).reshape(2, count)
+        summaries = np.array([own[name] for name in SUMMARIES], float).tolist()
+        corrected, raw = (tuple(np.split(part, ends)) for part in values)
+        return Intensity(corrected, raw, tuple(summaries))
+
+    return replace(each, intensities={name: intensity(saved[name]) for name in each.setup.channels})
 
 
 def _plain_surface(each: SurfaceObject) -> dict[str, Any]:

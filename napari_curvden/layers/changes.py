@@ -10,7 +10,7 @@ import pandas as pd
 from napari.layers import Image, Layer, Shapes
 
 from napari_curvden.arrays.parameters import start_work
-from napari_curvden.core.outlines.outline import FILAMENT
+from napari_curvden.core.outlines.outline import FILAMENT, is_hole
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
 from napari_curvden.layers import strokes
@@ -72,28 +72,45 @@ class Changes:
     def __bool__(self) -> bool:
         return bool(self.deleted or self.strokes or self.found is not self.result.found)
 
+    @property
+    def reshapes(self) -> bool:
+        """Whether an object is left with other outlines than it had."""
+        lines = ((x, part, line) for x, _ in self.deleted for part, line in enumerate(x.lines))
+        return bool(self.strokes) or any(
+            (owner, part) not in self.deleted and not is_hole(line) for owner, part, line in lines
+        )
+
     def holds_for(self, layer: Layer) -> bool:
         """Whether the layer is still as it was in this snapshot."""
         now = Changes.of_layer(layer)
         is_same = now.result is self.result and now.keys == self.keys
         return is_same and results.added_of(now.found).equals(results.added_of(self.found))
 
-    def refitting(self, images: Sequence[Image], progress: Progress | None = None) -> Refitting:
+    def refitting(
+        self, images: Sequence[Image], channels: Mapping[str, Image], progress: Progress | None
+    ) -> Refitting:
         """Return what fits an edit, with the options that the result was made with."""
         options = self.result.record["parameters"]
-        levels = [pyramid(image) for image in images]
-        arrays = [own[min(options.get("resolution") or 0, len(own) - 1)] for own in levels]
+
+        def pixels(image: Image) -> Array:
+            return pyramid(image)[min(options.get("resolution") or 0, len(pyramid(image)) - 1)]
+
+        stains = {name: pixels(image) for name, image in channels.items()}
         smoothing = SMOOTHING.check(options.get("smoothing", SMOOTHING.default))
-        return Refitting(arrays, smoothing, start_work(None, progress))
+        return Refitting(list(map(pixels, images)), smoothing, start_work(None, progress), stains)
 
     def measured(self) -> Any:
         """Return the objects that are left. Raises ValueError if something must be fitted first."""
-        if self.strokes:
+        if self.strokes or (self.reshapes and results.setup_of(self.found).channels):
             raise ValueError(
                 "Some shapes were drawn or edited after measuring. Open Measure objects, which "
                 "measures them again."
             )
-        return self.refitting([]).redrawn(self.found, self.deleted, []) if self else self.found
+        return (
+            self.refitting([], {}, None).redrawn(self.found, self.deleted, [])
+            if self
+            else self.found
+        )
 
 
 def _measured_as(result: Result[Any], features: pd.DataFrame, shape: int) -> Part | None:

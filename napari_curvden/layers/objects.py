@@ -12,7 +12,7 @@ from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
 from napari_curvden.layers import outline_drawing, records, strokes
 from napari_curvden.layers.calibrating import warn_of_unused
-from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, lies_on
+from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, is_rgb, lies_on
 from napari_curvden.layers.places import placement_of
 from napari_curvden.layers.records import Record
 from napari_curvden.layers.results import Source
@@ -37,6 +37,9 @@ def outlines(
     level: float | None = None,
     smoothing: float = measuring.SMOOTHING.default,
     objects: str | None = None,
+    intensities: Image | Sequence[Image] = (),
+    width: float | None = None,
+    offset: float = 0,
     min_size: float | None = None,
     max_size: float | None = None,
     whole_only: bool = False,
@@ -60,6 +63,10 @@ def outlines(
         Rough strokes to fit to the image.
     kind, diameter, sensitivity, level, smoothing, objects, threads, progress
         As in :func:`napari_curvden.outlines`.
+    intensities : Image or list of Image
+        Layers that lie on this one, whose intensities to measure. Each names its columns.
+    width, offset : float
+        The band along the outline, as in :meth:`napari_curvden.Outlines.with_intensities`.
     min_size, max_size : float, optional
         Leave objects out by their area, or filaments by their length.
     whole_only, trusted_only : bool
@@ -80,7 +87,13 @@ def outlines(
     given = zip(FILTERS, (min_size, max_size, whole_only, trusted_only), strict=True)
     filters = {each.name: each.check(value) for each, value in given if value != each.default}
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy=True), KINDS)
-    record = source.record("outlines", labels=labels, near=near, seeds=seeds, **options | filters)
+    stains = [intensities] if isinstance(intensities, Layer) else list(intensities)
+    band: dict[str, Any] = (
+        {"intensities": stains, "width": width, "offset": offset} if stains else {}
+    )
+    starts = {"labels": labels, "near": near, "seeds": seeds}
+    record = source.record("outlines", **starts | options | band | filters)
+    channels = {stain.name: _pixels_on(stain, source, "intensities", Image) for stain in stains}
     warn_of_unused(source.layer)
     if (labels, near, seeds) != (None, None, None) and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
@@ -90,8 +103,15 @@ def outlines(
     if near is not None or isinstance(source.layer, Shapes):
         drawn = strokes.on_planes(source.layer if near is None else near, source, kind)
         options["near"] = list(drawn.values())
-    found = measure(source, threads=threads, progress=progress, **options)
-    return as_shapes(source, filtered(found, **filters), record)
+
+    def measured(**given: Any) -> Outlines:
+        found = filtered(measuring.outlines(**given), **filters)
+        return found.with_intensities(channels, width, offset) if channels else found
+
+    if stains and isinstance(source.layer, Shapes):
+        raise ValueError(f"To measure intensities, choose an image, and start from {source.name}.")
+    found = measure(source, measured, threads=threads, progress=progress, **options)
+    return as_shapes(source, found, record, stains)
 
 
 def measure(source: LayerPart, measuring: Any = measuring.outlines, **options: Any) -> Any:
@@ -117,8 +137,12 @@ def fitted_to(source: LayerPart, record: Record) -> Source:
     return Source.of([x for x in source.members if isinstance(x, Image) and not is_a_level])
 
 
-def as_shapes(source: LayerPart, found: Outlines, record: Record) -> Shapes:
-    result = outline_drawing.drawn(found, record, fitted_to(source, record), source.unit_name)
+def as_shapes(
+    source: LayerPart, found: Outlines, record: Record, stains: Sequence[Image] = ()
+) -> Shapes:
+    result = outline_drawing.drawn(
+        found, record, fitted_to(source, record), Source.of(stains), source.unit_name
+    )
     paths, arguments = outline_drawing.shapes_of(result)
     share = f" ({len(paths):,} of {len(found):,})" if len(paths) < len(found) else ""
     name = f"{source.name} outlines{share}"
@@ -132,9 +156,18 @@ def as_labels(layer: Layer, found: MeasuredObjects[Any, Any]) -> Labels:
 
 
 def labels_on(labels: Labels, source: LayerPart, name: str = "labels") -> Array:
-    if not isinstance(labels, Labels):
-        raise TypeError(f"{name} must be a napari Labels layer, not {type(labels).__name__}.")
-    if not lies_on(labels, source.layer):
-        raise ValueError(f"{labels.name} must have the shape and the place of {source.name}.")
-    region = replace(source.region, axes=source.layout.axes[: labels.ndim])
-    return LayerPart(labels, region, (Labels,)).data
+    return _pixels_on(labels, source, name, Labels)
+
+
+def _pixels_on(layer: Layer, source: LayerPart, name: str, kind: type[Layer]) -> Array:
+    """Return the same part of another layer, which must lie on the source."""
+    if not isinstance(layer, kind):
+        raise TypeError(
+            f"{name} must be a napari {kind.__name__} layer, not {type(layer).__name__}."
+        )
+    if is_rgb(layer):
+        raise ValueError(f"{layer.name} is RGB. Split it into its channels first.")
+    if not lies_on(layer, source.layer):
+        raise ValueError(f"{layer.name} must have the shape and the place of {source.name}.")
+    region = replace(source.region, axes=source.layout.axes[: layer.ndim])
+    return LayerPart(layer, region, (kind,)).data

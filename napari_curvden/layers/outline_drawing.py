@@ -114,7 +114,9 @@ class OutlineDrawing:
         return self.legend.colours(features["mean_curvature"].to_numpy(float))
 
 
-def drawn(found: Outlines, record: Record, source: Source, unit: str) -> Result[Outlines]:
+def drawn(
+    found: Outlines, record: Record, source: Source, stains: Source, unit: str
+) -> Result[Outlines]:
     """Choose the outlines to draw, if they are too many, and their colours."""
     setup, objects = setup_of(found), objects_of(found)
     count, layout = len(setup.outer_axes) + 2, setup.layout
@@ -128,7 +130,7 @@ def drawn(found: Outlines, record: Record, source: Source, unit: str) -> Result[
     drawing = OutlineDrawing(mapping, [], hidden, Legend.of([])).of_edited(found, [])
     width = float(np.clip(max(layout.plane_shape) / 1200, 0.25, 0.6))
     record = {"edge_width": width, **record, "frame": asdict(mapping), "link": object()}
-    return Result(found, record, source, drawing)
+    return Result(found, record, source, drawing, stains=stains)
 
 
 def shapes_of(result: Result[Outlines]) -> tuple[list[Floats], dict[str, Any]]:

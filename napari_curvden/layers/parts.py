@@ -255,15 +255,19 @@ class LayerPart:
             if value is not None or name not in (*region, *_RARE)
         }
         parameters["axes"] = self.layout.axes[: self.layer.ndim]
-        others = {name: value for name, value in parameters.items() if isinstance(value, Layer)}
+        others = {name: [value] for name, value in parameters.items() if isinstance(value, Layer)}
+        names: dict[str, Any] = {name: layer.name for name, (layer,) in others.items()}
+        if "intensities" in parameters:
+            others["intensities"] = parameters["intensities"]
+            names["intensities"] = [layer.name for layer in others["intensities"]]
         return {
             "function": function,
-            "parameters": parameters | {name: layer.name for name, layer in others.items()},
+            "parameters": parameters | names,
             "source": self.name,
             "version": __version__,
             "world": world_of(self.layer),
             "layers": {
                 "source": [weakref.ref(member) for member in self.members],
-                **{name: [weakref.ref(layer)] for name, layer in others.items()},
+                **{name: list(map(weakref.ref, own)) for name, own in others.items()},
             },
         }

@@ -84,7 +84,7 @@ def command(result: Layer) -> str:
     source = LayerPart(sources[0], Region(given["axes"]), (Layer,))
     partial = (
         given.get("resolution")
-        or {"box", "guide", "labels", "near", "seeds"} & set(given)
+        or {"box", "guide", "labels", "near", "seeds", "intensities"} & set(given)
         or given.get("plane")
     )
     chosen = given.get("outlines", "levels" not in given) and record["function"] == "level_lines"

@@ -4,8 +4,8 @@ It never changes. An edit makes a new one, which the layer's ``metadata`` event 
 """
 
 import weakref
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self
 
 import numpy as np
@@ -44,6 +44,21 @@ class Source:
         pairs = zip(images, self.names, strict=True)
         return [name if image is None else image.name for image, name in pairs]
 
+    def among(
+        self, layer: Layer, open_layers: Iterable[Layer], fit: Callable[[list[Image]], bool]
+    ) -> list[Image]:
+        """Find these images among the open layers: the same ones, or else by their names."""
+        images = [each for each in open_layers if isinstance(each, Image)]
+        named = {image.name: image for image in images}
+        for found in ([link() for link in self.links], [*map(named.get, self.current_names)]):
+            is_open = len(found) == len(self.names) and all(each in images for each in found)
+            if is_open and (not found or fit(found)):
+                return found
+        raise MissingImageError(
+            f"To measure this edit, open {' and '.join(self.current_names)}, which {layer.name} "
+            "was measured on."
+        )
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[Found]):
@@ -53,6 +68,9 @@ class Result(Generic[Found]):
     drawing: Any  # what the layer shows of the outlines; None for surfaces
     earlier: tuple[Found, ...] = ()
     later: tuple[Found, ...] = ()  # what was undone, the most recent last
+    stains: Source = field(
+        default_factory=Source
+    )  # the layers whose intensities were measured, in the same order
 
     def edited(self, found: Found) -> Self:
         if found is self.found:
@@ -79,18 +97,17 @@ class Result(Generic[Found]):
         return records.with_record(record) | {_RESULT: self, name: self.found}
 
     def images(self, layer: Layer, open_layers: Iterable[Layer]) -> list[Image]:
-        """Find the source of ``layer`` among the open layers: the same ones, or else by name."""
-        images = [each for each in open_layers if isinstance(each, Image)]
-        linked = [link() for link in self.source.links]
-        named = {image.name: image for image in images}
-        for found in (linked, [*map(named.get, self.source.current_names)]):
-            is_open = len(found) == len(self.source.names) and all(x in images for x in found)
-            if is_open and (not found or self.fits(layer, found)):
-                return found
-        raise MissingImageError(
-            f"To measure this edit, open {' and '.join(self.source.current_names)}, which "
-            f"{layer.name} was measured on."
-        )
+        """Find the source of ``layer`` among the open layers."""
+        return self.source.among(layer, open_layers, lambda found: self.fits(layer, found))
+
+    def channels(self, layer: Layer, open_layers: Iterable[Layer]) -> dict[str, Image]:
+        """Find the layer of each channel whose intensity was measured."""
+        setup = setup_of(self.found)
+
+        def fit(found: Sequence[Image]) -> bool:
+            return all(not x.rgb and lies_on(layer, x, setup.layout.shape) for x in found)
+
+        return dict(zip(setup.channels, self.stains.among(layer, open_layers, fit), strict=True))
 
     def fits(self, layer: Layer, images: Sequence[Image]) -> bool:
         """Whether these have the shape, the place and the channels of the source."""

@@ -35,8 +35,11 @@ def write_lines(path: Path, drawing: Drawing, attributes: Mapping[str, Any]) -> 
     _write(path, _LINES_VERSION, attributes, body)
 
 
-def write_objects(path: Path, found: Any, source: Source, attributes: Mapping[str, Any]) -> None:
-    body = {"fitted_to": source.current_names} | saved_objects.as_plain(found)
+def write_objects(
+    path: Path, found: Any, result: Result[Any], attributes: Mapping[str, Any]
+) -> None:
+    body = {"fitted_to": result.source.current_names, "measured_in": result.stains.current_names}
+    body |= saved_objects.as_plain(found)
     _write(path, _OBJECTS_VERSION, attributes, body)
 
 
@@ -130,7 +133,10 @@ def _open_objects(document: dict[str, Any]) -> list[Any]:
     if not isinstance(found, Outlines):
         data, arguments = solids.mesh_of(Result(found, record, source, None))
         return [(data, _placed(document, data[0].shape[1]) | arguments, "surface")]
-    result = outline_drawing.drawn(found, record, source, document["frame"]["unit"])
+    stains = Source(tuple(map(str, document.get("measured_in", ()))))
+    if len(stains.names) != len(setup_of(found).channels):
+        raise ValueError("it does not name a layer for each channel")
+    result = outline_drawing.drawn(found, record, source, stains, document["frame"]["unit"])
     layers = outline_drawing.shapes_of(result), outline_drawing.vectors_of(result)
     return _with_colours(document, result.record, *layers)
 

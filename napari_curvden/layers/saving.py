@@ -73,7 +73,7 @@ def save(path: Path, data: Any, attributes: Attributes, vertices: bool, overwrit
         if result is None:
             _write_lines(draft, data, attributes, vertices)
         elif path.suffix.lower() == ENDING:
-            saved_lines.write_objects(draft, found, result.source, attributes)
+            saved_lines.write_objects(draft, found, result, attributes)
         elif own is outline_files:
             made = {"command": "outlines", "source": record["source"], "version": record["version"]}
             outline_files.write(draft, found, _calibration(attributes), made, vertices)

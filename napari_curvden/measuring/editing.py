@@ -1,8 +1,8 @@
 """Corrections by hand: outlines drawn again, and objects split or merged. Each is fitted anew."""
 
 import itertools
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +18,17 @@ from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Floats, Ints, Points
 from napari_curvden.core.work import Work
 from napari_curvden.measuring import inputs, outline_results, surface_results
-from napari_curvden.measuring.outline_results import OutlinedObject, Outlines, as_objects
+from napari_curvden.measuring.outline_results import OutlinedObject, Outlines, as_objects, stained
 from napari_curvden.measuring.patches import Patch, overlapping
-from napari_curvden.measuring.results import Found, exchanged, objects_of, setup_of
+from napari_curvden.measuring.results import (
+    Found,
+    added_of,
+    exchanged,
+    has_time,
+    objects_of,
+    setup_of,
+    tracks_of,
+)
 from napari_curvden.measuring.tables import Index
 
 Part = tuple[OutlinedObject, int]  # an object, and the place of one of its lines
@@ -41,6 +49,7 @@ class Refitting:
     images: Sequence[Array]  # see ``Patch.around``
     smoothing: float
     work: Work
+    channels: Mapping[str, Array] = field(default_factory=dict)  # whose intensities are measured
 
     def redrawn(
         self, found: Outlines, deleted: Collection[Part], strokes: Sequence[Stroke]
@@ -99,6 +108,23 @@ class Refitting:
         join = self._joined_fibres if patch.setup.kind == FILAMENT else self._joined_bodies
         whole = _labelled(patch.in_whole(join(patch, objects)), largest.label)
         return exchanged(found, set(objects), {whole: largest})
+
+    def with_intensities(self, found: Found, before: Found) -> Found:
+        """Measure the objects that were not in the result ``before``, in each of its channels."""
+        setup, old, objects = setup_of(found), set(objects_of(before)), objects_of(found).copy()
+        for row, each in enumerate(objects):
+            for name, band in () if each in old else setup.channels.items():
+                patch = Patch.around(found, [self.channels[name]], each.index, each.bounds)
+                assert patch.channels is not None
+                others = [patch.within(x, 0) for x in patch.nearby if x is not each]
+                planes = {name: patch.channels[0]}
+                (local,) = stained([patch.within(objects[row], 1)], others, planes, band)
+                objects[row] = replace(each, intensities=local.intensities)
+        if objects == objects_of(found):
+            return found
+        return type(found)(
+            objects, setup, added_of(found), tracks_of(found) if has_time(found) else None
+        )
 
     def _patch(self, found: Any, objects: Sequence[Any]) -> Patch:
         bounds = np.vstack([each.bounds for each in objects])

@@ -2,13 +2,14 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_curvden.arrays.parameters import ZOOM
 from napari_curvden.core.curves import painting, polyline
@@ -16,12 +17,15 @@ from napari_curvden.core.curves.batch import from_vertices
 from napari_curvden.core.curves.raster import Raster
 from napari_curvden.core.outlines import bends, linking
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
+from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.types import Array, Bools, Floats, Ints
-from napari_curvden.measuring import outline_measures, tracks
+from napari_curvden.measuring import intensities, outline_measures, tracks
+from napari_curvden.measuring.intensities import Intensity
 from napari_curvden.measuring.results import (
     MeasuredObject,
     MeasuredObjects,
     Setup,
+    has_time,
     objects_of_track,
 )
 from napari_curvden.measuring.tables import Index
@@ -65,11 +69,22 @@ class Outline:
 @dataclass(frozen=True, eq=False)
 class OutlinedObject(MeasuredObject):
     lines: tuple[Fitted, ...]  # the longest comes first, and the holes last
+    intensities: Mapping[str, Intensity] = field(default_factory=dict)  # for each channel's name
 
     @cached_property
     def measures(self) -> dict[str, Any]:
         row = outline_measures.of_object(self.lines, self.setup.pixel, self.setup.steps)
-        return row | outline_measures.of_shape(self.lines, self.setup.kind, self.setup.pixel)
+        row |= outline_measures.of_shape(self.lines, self.setup.kind, self.setup.pixel)
+        for name in self.setup.channels:
+            row |= zip(intensities.columns(name), self.intensity(name).summaries, strict=True)
+        return row
+
+    def intensity(self, name: str) -> Intensity:
+        """An object that an edit has made has NaN, until it is measured in this channel too."""
+        if name in self.intensities:
+            return self.intensities[name]
+        blanks = tuple(np.full(len(line.points), np.nan) for line in self.lines)
+        return Intensity(blanks, blanks, (np.nan,) * len(intensities.SUMMARIES))
 
     @cached_property
     def is_cut(self) -> bool:
@@ -130,6 +145,25 @@ def paint(objects: Sequence[OutlinedObject], out: Array) -> None:
         painting.paint(paths, out)
 
 
+def stained(
+    objects: Sequence[OutlinedObject],
+    neighbours: Sequence[OutlinedObject],
+    planes: Mapping[str, Array],
+    band: Band,
+) -> list[OutlinedObject]:
+    """Return objects of one plane with their intensities. Neighbours may own some pixels."""
+    setup, labels = objects[0].setup, np.zeros(objects[0].setup.shape, np.int32)
+    paint([replace(x, label=at) for at, x in enumerate((*objects, *neighbours), 1)], labels)
+    labels[labels > len(objects)] = 0
+    found = intensities.in_plane(
+        [x.lines for x in objects], labels, [*planes.values()], setup, band
+    )
+    return [
+        replace(each, intensities={**each.intensities, **dict(zip(planes, own, strict=True))})
+        for each, own in zip(objects, found, strict=True)
+    ]
+
+
 class Outlines(MeasuredObjects[OutlinedObject, Outline]):
     """A sequence of fitted outlines, as :func:`outlines` returns it.
 
@@ -141,7 +175,8 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
 
     @property
     def _columns(self) -> dict[str, Any]:
-        return outline_measures.columns(self._setup.kind)
+        measured = (column for name in self._setup.channels for column in intensities.columns(name))
+        return outline_measures.columns(self._setup.kind) | dict.fromkeys(measured, float)
 
     @cached_property
     def _parts(self) -> list[tuple[int, int]]:
@@ -185,6 +220,13 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
         def gather(column: Callable[[Outline], Any], kind: type = float) -> Array:
             return np.concatenate([np.empty(0, kind), *map(column, lines)])
 
+        channels = {
+            column: np.concatenate(
+                [[], *(x.intensity(name)[which][at] for x, at in parts_of(self))]
+            )
+            for name in self._setup.channels
+            for which, column in enumerate((name, f"{name}_raw"))
+        }
         return self._names(np.array([len(line.vertices) for line in lines], int)).assign(
             row=gather(lambda line: line.vertices[:, 0]),
             column=gather(lambda line: line.vertices[:, 1]),
@@ -195,7 +237,49 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
             curvature_error=gather(lambda line: line.curvature_error),
             bridged=gather(lambda line: line.bridged, bool),
             touching=gather(lambda line: line.touching, bool),
+            **channels,
         )
+
+    def with_intensities(
+        self, channels: Mapping[str, ArrayLike], width: float | None = None, offset: float = 0
+    ) -> "Outlines":
+        """Measure the intensity of some channels inside each object, and along its outline.
+
+        Parameters
+        ----------
+        channels : dict of array
+            A name for each channel, and its image. That has the shape of ``to_labels()``.
+        width : float, optional
+            The width of the band along the outline, in the unit of ``spacing``. By default 3 px.
+        offset : float
+            How far outside the outline the middle of the band lies. Inside is negative.
+
+        Returns
+        -------
+        Outlines
+            A new result. For a channel ``actin``, its table has ``actin_mean``, ``actin_max``,
+            ``actin_rim``, ``actin_correlation`` and ``actin_correlation_error``. Its table of
+            vertices has ``actin``, which is corrected for the shape, and ``actin_raw``.
+        """
+        images = intensities.checked(channels, self._setup)
+        band = intensities.band_of(width, offset, self._setup)
+        setup = replace(
+            self._setup, channels={**self._setup.channels, **dict.fromkeys(images, band)}
+        )
+        blank, objects = Outlines([], replace(setup, channels={})), []
+        taken = [
+            *blank.table(),
+            *blank.vertex_table(),
+            *self._added,
+            *tracks.MEASURE.choices,
+            "kind",
+            "depth",
+        ]
+        intensities.check_names(list(setup.channels), taken)
+        for index, group in itertools.groupby(self._objects, lambda each: each.index):
+            planes = {name: np.asarray(image[index]) for name, image in images.items()}
+            objects += stained([replace(each, setup=setup) for each in group], [], planes, band)
+        return Outlines(objects, setup, self._added, self._tracks if has_time(self) else None)
 
     def bend_table(self) -> pd.DataFrame:
         """Make a table with a row for each bulge and each dent that the table of objects counts.
@@ -252,8 +336,8 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
         ----------
         track : int
             A value of the table's column ``track``.
-        measure : {"curvature", "speed", "row", "column"}
-            What to give for each point. The speed is outward.
+        measure : {"curvature", "speed", "row", "column"}, or a channel's name
+            What to give for each point. The speed is outward, and an intensity is corrected.
         interval : float
             The time from one frame to the next, for the speed.
 
@@ -263,9 +347,17 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
             A row for each frame of the track, and a column for each point. A frame that the track
             skips has NaN.
         """
-        measure, interval = tracks.MEASURE.check(measure), tracks.INTERVAL.check(interval)
-        lines = {frame: each.lines[0] for frame, each in objects_of_track(self, track).items()}
-        return tracks.kymograph(lines, measure, self._setup.pixel, self._setup.steps, interval)
+        setup, objects = self._setup, objects_of_track(self, track)
+        choice = replace(tracks.MEASURE, choices=(*tracks.MEASURE.choices, *setup.channels))
+        measure, interval = choice.check(measure), tracks.INTERVAL.check(interval)
+
+        def values(each: OutlinedObject) -> Floats:
+            if measure in setup.channels:
+                return each.intensity(measure).corrected[0]
+            return np.where(each.lines[0].has_errors, each.lines[0].curvature / setup.pixel, np.nan)
+
+        lines = {frame: (each.lines[0], values(each)) for frame, each in objects.items()}
+        return tracks.kymograph(lines, measure, setup.pixel, setup.steps, interval)
 
 
 def parts_of(found: Outlines) -> list[tuple[OutlinedObject, int]]:

@@ -41,4 +41,4 @@ def moved(each: Any, setup: Setup, index: Index, corner: Floats, step: Floats) -
         line = line.scaled(math.sqrt(math.prod(step)))
         return line._replace(points=polyline.as_points(vertices, setup.steps))
 
-    return OutlinedObject(index, each.label, setup, tuple(map(scaled, each.lines)))
+    return replace(each, index=index, setup=setup, lines=tuple(map(scaled, each.lines)))

@@ -4,7 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
@@ -17,6 +17,7 @@ from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Layout
 from napari_curvden.core.outlines.linking import Footprint
 from napari_curvden.core.outlines.outline import FILLED
+from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Floats, Ints, Pair
 from napari_curvden.measuring import tracks
@@ -36,6 +37,8 @@ class Setup:
     unexplained: float = 0.0  # the share of the image's structure that is in no trusted object
     weights: tuple[float, ...] = ()  # of the joint channels, in the image that was fitted
     is_volume: bool = False
+    # For each channel whose intensity was measured: its band, in the unit of the spacing.
+    channels: Mapping[str, Band] = field(default_factory=dict)
 
     @property
     def outer_axes(self) -> tuple[int, ...]:

@@ -93,29 +93,34 @@ def _links_by_label(frames: Mapping[int, list[int]], labels: list[int]) -> dict[
     return links
 
 
-def _path(line: Fitted) -> Contour:
-    return Contour(line.points, line.closed, np.where(line.has_errors, line.curvature, np.nan))
-
-
 def kymograph(
-    by_frame: Mapping[int, Fitted], measure: str, pixel: float, steps: Pair, interval: float
+    by_frame: Mapping[int, tuple[Fitted, Floats]],
+    measure: str,
+    pixel: float,
+    steps: Pair,
+    interval: float,
 ) -> Floats:
     """Return the kymograph of one track's outlines, with a row for each frame.
 
+    Each outline comes with the curvature or the intensity at its vertices.
     A row is NaN if its outline is open while most are closed, or closed while most are open.
     """
-    lines = {frame - min(by_frame): line for frame, line in by_frame.items()}
+    first, reversal = min(by_frame), -1 if measure == "curvature" else 1
+    lines = {frame - first: line for frame, (line, _) in by_frame.items()}
     closed = np.mean([line.closed for line in lines.values()]) >= 0.5
     frames = [frame for frame, line in lines.items() if line.closed == closed]
     length = np.median([polyline.length(lines[t].points, lines[t].closed) for t in frames])
     count = int(np.clip(round(length), _FEWEST_PLACES, _MOST_PLACES))
-    paths = linking.followed([_path(lines[t]) for t in frames], count)
+    contours = [
+        Contour(lines[t].points, bool(closed), by_frame[first + t][1], reversal) for t in frames
+    ]
+    paths = linking.followed(contours, count)
     points, out = (
         np.array([path.points for path in paths]),
         np.full((max(lines) + 1, count), np.nan),
     )
-    if measure == "curvature":
-        out[frames] = [path.curvature / pixel for path in paths]
+    if measure not in ("speed", "row", "column"):
+        out[frames] = [path.values for path in paths]
     elif measure != "speed":
         out[frames] = points.real / steps[0] if measure == "row" else points.imag / steps[1]
     elif len(frames) > 1:

@@ -1,10 +1,12 @@
 """A control for each kind of parameter."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEdit, SpinBox, Widget
+from qtpy.QtWidgets import QMenu, QPushButton
 
 from napari_curvden.arrays.parameters import Choice, Levels, Number, Parameter, Switch
 
@@ -12,6 +14,8 @@ from napari_curvden.arrays.parameters import Choice, Levels, Number, Parameter, 
 _LABELS = {
     "scale": "smooth by",
     "across_time": "use the neighbouring frames",
+    "width": "band width",
+    "offset": "band offset",
     "dense": "fill in between the lines",
     "remove_outliers": "remove hot pixels",
     "whole_only": "leave out those at the border",
@@ -69,6 +73,36 @@ class LevelsControl(Container):
             self.kind.value, self.values.value = "values", ", ".join(map(str, levels))
 
 
+class Ticks(QPushButton):
+    """A button whose menu has a tick for each of some layers."""
+
+    def __init__(self, label: str, tooltip: str, choices: Callable[[], list[Any]]) -> None:
+        super().__init__(toolTip=tooltip, minimumWidth=100)
+        self._label, self._choices = label, choices
+        self.ticked: list[Any] = []
+        self.setMenu(QMenu(self))
+        self.reset_choices()
+
+    def reset_choices(self) -> None:
+        layers = self._choices()
+        self.ticked = [layer for layer in layers if layer in self.ticked]
+        self.menu().clear()
+        for layer in layers:
+            action = self.menu().addAction(layer.name.replace("&", "&&"))
+            action.setCheckable(True)
+            action.setChecked(layer in self.ticked)
+            action.toggled.connect(partial(self._tick, layer))
+        self._count()
+
+    def _tick(self, layer: Any, on: bool) -> None:
+        self.ticked = [x for x in self._choices() if (on if x is layer else x in self.ticked)]
+        self._count()
+
+    def _count(self) -> None:
+        count = len(self.ticked)
+        self.setText(f"{self._label} {count or 'no'} layer{'s' if count > 1 else ''}")
+
+
 class OptionalNumber(LineEdit):
     """A field for a number. If it is left empty, the value is automatic or there is no limit."""
 
@@ -116,7 +150,7 @@ def _control(parameter: Parameter) -> Widget:
         return SpinBox(value=parameter.default, **limits)
     step = 0.5 if parameter.default >= 2 else 0.1
     spin = FloatSpinBox(step=step, value=max(parameter.low, 0), **limits)
-    spin.native.setDecimals(2 if parameter.low == 0 or parameter.low >= 0.01 else 3)
+    spin.native.setDecimals(2 if parameter.low <= 0 or parameter.low >= 0.01 else 3)
     spin.min, spin.value = parameter.low, parameter.default
     return spin
 

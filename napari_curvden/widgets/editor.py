@@ -146,8 +146,9 @@ class Editor(QObject):
         cuts = [x for x in changes.strokes if layer in _SPLITTING and x.replaces is None]
         strokes = [x for x in changes.strokes if not any(x is cut for cut in cuts)]
         try:
-            wanted = changes.strokes or needs_image
-            images = changes.result.images(layer, self._viewer.layers) if wanted else []
+            result, every = changes.result, self._viewer.layers
+            images = result.images(layer, every) if changes.strokes or needs_image else []
+            channels = result.channels(layer, every) if changes.reshapes or needs_image else {}
         except MissingImageError as error:
             self.runner.say(str(error))
             self.lacks_image.emit(True)
@@ -155,12 +156,13 @@ class Editor(QObject):
         self.lacks_image.emit(False)
 
         def task(progress: Progress) -> Any:
-            refitting, found = changes.refitting(images, progress), changes.found
+            refitting, found = changes.refitting(images, channels, progress), changes.found
             if changes.deleted or strokes:
                 found = refitting.redrawn(found, changes.deleted, strokes)
             for cut in cuts:
                 found = refitting.split(found, cut.points)
-            return found if command is None else command(refitting, found)
+            found = found if command is None else command(refitting, found)
+            return refitting.with_intensities(found, changes.found) if channels else found
 
         def is_current() -> bool:
             _MEASURING.discard(layer)

@@ -12,6 +12,7 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import fits
 from napari_curvden.layers.parts import guess_axes, pyramid
 from napari_curvden.layers.records import is_a_result
+from napari_curvden.widgets.controls import Ticks
 from napari_curvden.widgets.file_notice import FileNotice
 from napari_curvden.widgets.preview import is_preview
 
@@ -41,7 +42,7 @@ class Inputs:
             choices=self._resolutions, label="resolution", tooltip="Of a multiscale layer."
         )
         self.notice = FileNotice()
-        self._others: list[ComboBox] = []
+        self._others: list[Any] = []
         self.stack = ComboBox(choices=list(_STACKS.items()), label="stack of")
         self.stack.tooltip = "What the slider moves through. With depth, the work is done in 3-D."
         self.main = Container(widgets=[self.layer, self.stack, self.extent])
@@ -72,6 +73,12 @@ class Inputs:
         self._others.append(ComboBox(choices=choices, label=label, tooltip=tooltip))
         self._others[-1].native.setMinimumWidth(100)
         return self._others[-1]
+
+    def further_images(self, label: str, tooltip: str) -> Ticks:
+        """Make a list in which any of the Image layers can be ticked."""
+        ticks = Ticks(label, tooltip, lambda: [x for x in self._layers((Image,)) if not x.rgb])
+        self._others.append(ticks)
+        return ticks
 
     def region(self, one_plane: bool = False) -> dict[str, Any]:
         """Return the region arguments for the chosen axes, planes and resolution."""

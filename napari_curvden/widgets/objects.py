@@ -15,6 +15,7 @@ from napari_curvden.layers import objects
 from napari_curvden.layers.parts import LayerPart, Region
 from napari_curvden.layers.results import MissingImageError, Result, outlines_of, result_of
 from napari_curvden.layers.solids import with_depth
+from napari_curvden.measuring.intensities import OFFSET, WIDTH
 from napari_curvden.measuring.outline_filters import FILTERS
 from napari_curvden.measuring.outlines import KIND, OBJECTS, SEARCH, SMOOTHING
 from napari_curvden.measuring.results import objects_of, setup_of
@@ -33,7 +34,7 @@ _IN = Choice(
     "An outline in each plane, or a surface around each object of the volume.",
     ("outlines_in_planes", "surfaces_in_3-D"),
 )
-_IN_PLANES = (*SEARCH, SMOOTHING, OBJECTS, *FILTERS)
+_IN_PLANES = (*SEARCH, SMOOTHING, OBJECTS, *FILTERS, WIDTH, OFFSET)
 _NOTHING = (
     "No object was found. Check the kind, or give a diameter or a higher sensitivity under More "
     "options, or draw around one."
@@ -81,6 +82,10 @@ class MeasureWidget(Panel):
         )
         self.measure = control_for(_IN)
         self.inputs.main.extend([self.measure, self.start_from, self.seeds])
+        self.intensities = self.inputs.further_images(
+            "Measure the intensity of", "Inside each object, and along its outline."
+        )
+        self.column.insertWidget(self.column.indexOf(self.main.native) + 1, self.intensities)
         self.editor, self.view = Editor(self.viewer, self.runner), ResultView(self.viewer)
         self.edits, row = ResultTools(self.viewer, self.view, self.editor), QHBoxLayout()
         self.draw = self.button(
@@ -112,9 +117,13 @@ class MeasureWidget(Panel):
         start = self.start_from.value if self._image() else None
         if self._is_in_depth and isinstance(start, Shapes):
             raise ValueError("A surface can start from labels, but not from strokes.")
-        named = {} if start is None else {"labels" if isinstance(start, Labels) else "near": start}
+        named: dict[str, Any] = (
+            {} if start is None else {"labels" if isinstance(start, Labels) else "near": start}
+        )
         if self.seeds.value is not None and self._image() and not self._is_in_depth:
             named["seeds"] = self.seeds.value
+        if self.intensities.ticked and not self._is_in_depth:
+            named["intensities"] = self.intensities.ticked
         return super().settings() | named
 
     def region(self) -> dict[str, Any]:
@@ -158,7 +167,7 @@ class MeasureWidget(Panel):
         self.more.show_only((SMOOTHING, OBJECTS) if deep else _IN_PLANES)
         self._offer_start()
         self.live.setChecked(False)
-        for part in (self.live, self.draw):
+        for part in (self.live, self.draw, self.intensities):
             part.setVisible(not deep)
         self.inputs.extent.enabled = not deep
 

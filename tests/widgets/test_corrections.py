@@ -179,3 +179,24 @@ def test_surfaces_are_merged_deleted_saved_and_opened(viewer, dock, idle):
     widget.edits.undo.click()
     pd.testing.assert_frame_equal(table_of(again), table_of(surface))
     np.testing.assert_array_equal(again.vertices, surface.vertices)
+
+
+def test_intensities_follow_edits_and_files(model, press, idle):
+    viewer, widget = model
+    viewer.add_image(RINGS, name="actin")
+    widget.inputs.layer.value = viewer.add_image(IMAGE)
+    widget.intensities.menu().actions()[0].trigger()
+    press(widget)
+    shapes = widget.view.layer
+    exec(layers.python_call(shapes), scope := {"viewer": viewer})
+    pd.testing.assert_frame_equal(table_of(scope["result"]), before := table_of(shapes))
+    shapes = reopened(viewer, shapes)
+    pd.testing.assert_frame_equal(table_of(shapes), before)
+    widget.edits.split.click()
+    shapes.add_paths([[(10, 70), (60, 70)]])
+    idle(widget)
+    found = shapes.metadata["outlines"]
+    assert len(found) == 4
+    expected = found.with_intensities({"actin": RINGS})
+    pd.testing.assert_frame_equal(found.table(), expected.table(), atol=1e-3)
+    pd.testing.assert_frame_equal(found.vertex_table(), expected.vertex_table(), atol=1e-2)

@@ -19,7 +19,8 @@ _LINE_WIDTH = 4.0  # px: a filament overlaps as if it were this wide
 class Contour(NamedTuple):
     points: Points
     closed: bool
-    curvature: Floats
+    values: Floats  # at the points
+    reversal: int  # what they are multiplied by if the contour is run backwards
 
 
 class Footprint(NamedTuple):
@@ -86,13 +87,13 @@ def matched(before: Sequence[Footprint], after: Sequence[Footprint], frames: int
 
 def _even(path: Contour, count: int, start: float = 0.0) -> Contour:
     """Resample the contour at ``count`` even steps, beginning ``start`` steps along a ring."""
-    points, curvature = (np.append(each, each[: path.closed]) for each in path[::2])
+    points, values = (np.append(each, each[: path.closed]) for each in path[::2])
     reached = polyline.arc_lengths(points)
     wanted = np.linspace(0, reached[-1], count, not path.closed)
     if path.closed:
         wanted = (wanted + start * reached[-1] / count) % (reached[-1] or 1)
-    even: Any = [np.interp(wanted, reached, each) for each in (points, curvature)]
-    return Contour(even[0], path.closed, even[1])
+    even: Any = [np.interp(wanted, reached, each) for each in (points, values)]
+    return path._replace(points=even[0], values=even[1])
 
 
 def _after(last: Contour, path: Contour) -> Contour:
@@ -100,7 +101,7 @@ def _after(last: Contour, path: Contour) -> Contour:
     count = len(last.points)
     even = _even(path, count)
     if not path.closed:
-        back = Contour(even.points[::-1], False, -even.curvature[::-1])
+        back = even._replace(points=even.points[::-1], values=path.reversal * even.values[::-1])
         return min(even, back, key=lambda each: np.var(each.points - last.points))
     old, new = (fft.fft(each.points - each.points.mean()) for each in (last, even))
     likeness = fft.ifft(old.conj() * new).real
