@@ -114,7 +114,7 @@ def metadata(picture: Picture, record: str) -> dict[str, Any]:
     windows = [end for each in channels for end in each.window or ()]
     if len(windows) == 2 * len(channels):
         given |= {"min": windows[0], "max": windows[1]}
-        given |= {"Ranges": windows} if len(channels) > 1 else {}
+        given |= {"Ranges": tuple(windows)} if len(channels) > 1 else {}
     return given
 
 
