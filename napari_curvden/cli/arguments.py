@@ -8,7 +8,7 @@ from typing import Any
 from napari_curvden.arrays import parameters as p
 from napari_curvden.denoising.methods import METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.io import files, outline_files, surface_files
-from napari_curvden.measuring import differential, outlines, surfaces
+from napari_curvden.measuring import differential, intensities, outlines, surfaces
 from napari_curvden.measuring.outline_filters import FILTERS
 from napari_curvden.version import __version__
 
@@ -38,6 +38,8 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
             outlines.OBJECTS,
             outlines.CHANNELS,
             *FILTERS,
+            intensities.WIDTH,
+            intensities.OFFSET,
         ),
         "surfaces": (surfaces.LEVEL, outlines.SMOOTHING, outlines.OBJECTS, outlines.CHANNELS),
     }.items()
@@ -75,7 +77,12 @@ def parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add = command.add_argument
         add("inputs", nargs="+", type=Path, metavar="INPUT", help="image files, or folders of them")
-        add("-o", "--output", required=True, help="a file for one input, or else a folder")
+        add(
+            "-o",
+            "--output",
+            required=True,
+            help="a folder, a file for one input, or one .csv table of all objects",
+        )
         add("--overwrite", action="store_true", help="replace results that exist; never an input")
         add("--axes", help="a letter for each axis, such as ZYX, if the file does not say")
         add("--spacing", type=numbers, help="such as 2,0.3,0.3: one for each spatial axis")
@@ -100,7 +107,11 @@ def parser() -> argparse.ArgumentParser:
                 help="a segmentation, or a folder of them named like the inputs",
             )
             start("--masks", action="store_true", help="the inputs are segmentations, not images")
+            add("--channel", help="the one to find objects in, by its name or its number from 0")
             if name == "outlines":
+                add(
+                    "--intensity", action="append", metavar="CHANNEL", help="one to measure in them"
+                )
                 start("--seeds", type=Path, help="like --labels, but each marks an object to find")
         else:
             add(

@@ -29,6 +29,13 @@ def names_a_file(output: str) -> bool:
     return ends_like_one and not output.endswith(("/", os.sep))
 
 
+def is_one_table(inputs: Sequence[Path], output: str, command: str) -> bool:
+    """Return whether the objects of several inputs, or of a folder, go into one CSV file."""
+    is_several = len(inputs) > 1 or any(map(files.is_folder, inputs))
+    is_a_table = names_a_file(output) and output.lower().endswith(".csv")
+    return is_several and is_a_table and command in ("outlines", "surfaces")
+
+
 def conversions(
     inputs: Sequence[Path], output: str, command: str, ending: str | None
 ) -> tuple[list[Conversion], list[Path]]:
@@ -51,7 +58,7 @@ def conversions(
         ]
     if names_a_file(output):
         allowed = ENDINGS.get(command, files.WRITABLE)
-        if len(found) > 1:
+        if len(found) > 1 and not is_one_table(inputs, output, command):
             raise ValueError(f"{len(found)} inputs need a folder as output, not the file {output}.")
         if not target.name.lower().endswith(allowed):
             raise ValueError(f"The output must end in {', '.join(allowed)}, or be a folder.")

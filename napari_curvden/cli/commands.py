@@ -28,6 +28,7 @@ from napari_curvden.measuring.differential import (
     automatic_blur,
     differential_curvature,
 )
+from napari_curvden.measuring.intensities import OFFSET, WIDTH
 from napari_curvden.measuring.level_image import counted_levels
 from napari_curvden.measuring.level_lines import curvature_map, level_lines
 from napari_curvden.measuring.outline_filters import FILTERS, filtered
@@ -180,18 +181,60 @@ def lines(
             tables.append(file, tables.with_indices(table, picture.axes), header=done == 0)
 
 
+def chosen_channel(picture: Picture, options: Namespace) -> tuple[Picture, dict[str, str]]:
+    """Return the part of an image that ``--channel`` asks for, and the column that names it."""
+    if options.channel is None:
+        return picture, {}
+    name, chosen = _channel(picture, options.channel)
+    return chosen, {"channel": name}
+
+
+def stains(picture: Picture, options: Namespace) -> dict[str, Array]:
+    """Return the channels that ``--intensity`` asks for, under the names of their columns."""
+    if options.intensity and options.channel is None and picture.length("C") > 1:
+        raise ValueError("it has several channels. Say by --channel which one to outline")
+    return {
+        f"channel_{given}" if given.isdecimal() else given: _channel(picture, given)[1].data
+        for given in options.intensity or ()
+    }
+
+
+def _channel(picture: Picture, given: str) -> tuple[str, Picture]:
+    """Find a channel by its name, or else by its number. Return its name, and its image."""
+    axis = "S" if "C" not in picture.axes else "C"
+    names, count = (
+        picture.channel_names if axis == "C" or "S" not in picture.axes else (),
+        picture.length(axis),
+    )
+    number = names.index(given) if given in names else int(given) if given.isdecimal() else count
+    if number >= count:
+        known = f"0 to {count - 1}" if count > 1 else "only 0"
+        raise ValueError(
+            f"it has no channel {given}, but {', '.join([*filter(None, names), known])}"
+        )
+    name = names[number] if names and names[number] else str(number)
+    if axis not in picture.axes:
+        return name, picture
+    data = picture.data[(slice(None),) * picture.axes.index(axis) + (number,)]
+    geometry = replace(picture.geometry, axes=picture.axes.replace(axis, ""))
+    return name, Picture(data, geometry, extras=picture.extras)
+
+
 def outlines(
     picture: Picture,
     labels: Path | None,
+    stains: dict[str, Array],
     options: Namespace,
     parameters: dict[str, Any],
     progress: Progress,
 ) -> Outlines:
     start = _start(picture, labels, options)
     filters = {each.name: parameters[each.name] for each in FILTERS if each.name in parameters}
-    own = {name: value for name, value in parameters.items() if name not in filters}
+    band = {x.name: parameters[x.name] for x in (WIDTH, OFFSET) if x.name in parameters}
+    own = {name: value for name, value in parameters.items() if name not in filters | band}
     found = measuring.outlines(**start, **own, **_geometry(picture, options, progress))
     found = filtered(found, **filters)
+    found = found.with_intensities(stains, **band) if stains else found
     doubtful = int((~found.table()["trusted"]).sum())
     if doubtful or not len(found):
         note = f"{doubtful} of its objects cannot be trusted; the table's notes say why"

@@ -21,7 +21,7 @@ from tqdm import tqdm
 from napari_curvden.arrays import units
 from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.arrays.parameters import THREADS
-from napari_curvden.cli import arguments, batch, commands
+from napari_curvden.cli import arguments, batch, commands, gathering
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
 from napari_curvden.denoising.methods import METHOD, METHODS
@@ -47,6 +47,8 @@ def main(words: Sequence[str] | None = None) -> int:
             todo, passed_over = batch.conversions(
                 options.inputs, options.output, options.command, ending
             )
+            gathers = batch.is_one_table(options.inputs, options.output, options.command)
+            todo = gathering.parts(todo, options) if gathers else todo
             client = stack.enter_context(_scheduler(options))
         except (ValueError, TypeError, OSError) as error:
             _say(files.one_line(error))
@@ -64,8 +66,16 @@ def main(words: Sequence[str] | None = None) -> int:
             sources -= {marks.resolve()} if marks.is_dir() else set()
         try:
             ends = Counter(
-                _attempt(conversion, sources, options, parameters, client) for conversion in todo
+                _SKIPPED
+                if gathers and each.target.exists() and not options.overwrite
+                else _attempt(each, sources, options, parameters, client)
+                for each in todo
             )
+            if gathers:
+                notes, left_out = gathering.gather(todo, Path(options.output), not ends[_FAILED])
+                _say(*notes)
+                ends.update({_FAILED: left_out, _DONE: -min(left_out, ends[_DONE])})
+                ends[_SKIPPED] = len(todo) - ends[_FAILED] - ends[_DONE]
         except KeyboardInterrupt:
             _say("Stopped. The same command goes on from here.")
             return 130
@@ -86,8 +96,9 @@ def _summary(ends: Counter[str], passed_over: list[Path]) -> str:
     )
 
 
-def _say(message: str) -> None:
-    tqdm.write(f"curvden: {message}", sys.stderr)
+def _say(*messages: str) -> None:
+    for message in messages:
+        tqdm.write(f"curvden: {message}", sys.stderr)
 
 
 def _check(options: Namespace, parameters: dict[str, Any]) -> None:
@@ -203,14 +214,20 @@ def _process(
         if options.command == "lines":
             commands.lines(picture, options, parameters, name, draft, progress)
             return
-        marks = _marks(options)
+        marks, whole = _marks(options), picture
+        if options.command in ("outlines", "surfaces"):
+            picture, channel = commands.chosen_channel(whole, options)
         labels = marks and batch.labels_for(conversion, marks)
         if options.command == "surfaces":
             solids, where = commands.surfaces(picture, labels, options, parameters, progress)
-            surface_files.write(draft, solids, where, name, options.vertices)
+            surface_files.write(
+                draft, solids.with_columns(**channel), where, name, options.vertices
+            )
             return
         if options.command == "outlines":
-            found = commands.outlines(picture, labels, options, parameters, progress)
+            stains = commands.stains(whole, options)
+            found = commands.outlines(picture, labels, stains, options, parameters, progress)
+            found = found.with_columns(**channel)
             made = {"command": "outlines", "source": name, "version": __version__, **parameters}
             commands.tell(*outline_files.write(draft, found, picture, made, options.vertices))
             return

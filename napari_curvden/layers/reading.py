@@ -165,7 +165,13 @@ def _layers(
             usual = _COLOURS[number % len(_COLOURS)] if len(channels) > 1 else "gray"
             display |= {"colormap": _colormap(channel) or usual, "contrast_limits": channel.window}
         metadata = records.with_file(
-            {**opened, "world": world, "notes": notes, "channel": channel.name}
+            {
+                **opened,
+                "world": world,
+                "notes": notes,
+                "channel": channel.name,
+                "number": number if is_split and "C" in picture.axes else None,
+            }
         )
         yield own if len(own) > 1 else own[0], display | placed | {"metadata": metadata}
 

@@ -45,6 +45,7 @@ class Opened(TypedDict, total=False):
     series: Any
     axes: str
     channel: str
+    number: int | None  # of the channel, if the file's channels became a layer each
     value_unit: str
     extras: dict[str, Any]
     world: World

@@ -84,7 +84,7 @@ def command(result: Layer) -> str:
     source = LayerPart(sources[0], Region(given["axes"]), (Layer,))
     partial = (
         given.get("resolution")
-        or {"box", "guide", "labels", "near", "seeds", "intensities"} & set(given)
+        or {"box", "guide", "labels", "near", "seeds"} & set(given)
         or given.get("plane")
     )
     chosen = given.get("outlines", "levels" not in given) and record["function"] == "level_lines"
@@ -99,6 +99,8 @@ def command(result: Layer) -> str:
     words = ["curvden", name, *_about_the_file(source, name, not {"kind", "method"} & set(given))]
     if name in ("outlines", "surfaces") and isinstance(sources[0], Labels):
         words.append("--masks")
+    if name in ("outlines", "surfaces"):
+        words += _channels(result, sources[0], len(given.pop("intensities", ())))
     for key, value in given.items():
         value, flag = _plain(key, value), "--" + key.replace("_", "-")
         if key == "noise" and np.ndim(value) > 1:
@@ -110,6 +112,17 @@ def command(result: Layer) -> str:
         text = ",".join(repr(float(v)) for v in value) if isinstance(value, list) else str(value)
         words.append(flag if value is True else f"{flag}={text}")
     return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
+
+
+def _channels(result: Layer, source: Layer, count: int) -> list[str]:
+    """Return the flags for the outlined channel, and for the ``count`` that were measured."""
+    opened, stains = file_of(source), list(map(file_of, sources_of(result, "intensities")))
+    images = {(each.get("paths"), each.get("series")) for each in (opened, *stains)}
+    is_one_channel = opened.get("number") is not None or "C" not in opened.get("axes", "C")
+    if count and not (len(stains) == count and len(images) == 1 and is_one_channel):
+        raise ValueError("A command measures only the channels of one file. Copy the Python call.")
+    words = [] if opened.get("number") is None else [f"--channel={opened['number']}"]
+    return [*words, *(f"--intensity={each['number'] or 0}" for each in stains)]
 
 
 def _about_the_file(source: LayerPart, name: str, draws_lines: bool) -> list[str]:

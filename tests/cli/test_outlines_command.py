@@ -1,3 +1,5 @@
+import os
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import roifile
 import tifffile
 from objects import discs, photons
 
+from napari_curvden import layers
 from napari_curvden.cli import main
 
 LIGHT = discs((60, 90), [30 + 25j, 28 + 65j], 14)
@@ -70,3 +73,40 @@ def test_the_search_can_be_guided_and_objects_left_out():
     assert labels("--seeds=seeds.tif", "--whole-only", "--trusted-only") == [3]
     assert labels("--level=120", "--min-size=160") == []
     assert main(["outlines", "a.tif", "--seeds=seeds.tif", "-o", "seeds.tif", "--overwrite"]) == 1
+
+
+def save_channels(name, names=("DAPI", "GFP"), unit="um"):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    metadata = {"axes": "CYX", "Channel": {"Name": list(names)}}
+    metadata |= {f"PhysicalSize{axis}": 0.5 for axis in "XY" if unit}
+    tifffile.imwrite(name, np.stack([IMAGE, 7 * MASK]).astype("u2"), ome=True, metadata=metadata)
+
+
+def test_an_experiment_is_one_table_which_a_second_run_completes(capsys):
+    words = "outlines all -o all.csv --channel DAPI --intensity GFP".split()  # noqa: SIM905
+    save_channels("all/=control/a.ome.tif")
+    save_channels("all/treated/b.ome.tif", ("DAPI", "RFP"))
+    save_channels("all/treated/c.ome.tif", unit=None)
+    assert main(words) == 1
+    said = capsys.readouterr().err
+    assert "b.ome.tif: it has no channel GFP, but DAPI, RFP, 0 to 1" in said
+    assert "c.ome.tif: its unit is pixel, but the table's is micrometer" in said
+    assert len(pd.read_csv("all.csv")) == 2
+    for name in "bc":
+        save_channels(f"all/treated/{name}.ome.tif")
+    assert main(words) == 0
+    assert "2 done, 1 done before" in capsys.readouterr().err
+    table = pd.read_csv("all.csv")
+    assert table.folder.tolist() == ["'=control"] * 2 + ["treated"] * 4
+    assert table.source.tolist() == [f"{name}.ome.tif" for name in "aabbcc"]
+    assert (set(table.channel), sorted(table.GFP_max)) == ({"DAPI"}, [21] * 3 + [56] * 3)
+    assert (main(words), sorted(os.listdir())) == (2, ["all", "all.csv", "raw"])
+
+
+def test_the_copied_command_measures_the_same_channels():
+    save_channels("a.ome.tif")
+    nuclei, protein = layers.read("a.ome.tif")
+    shapes = layers.outlines(nuclei, intensities=protein, width=2)
+    assert main(shlex.split(layers.command(shapes))[1:]) == 0
+    saved = pd.read_csv("a-outlines.csv")
+    assert saved.channel_1_rim.tolist() == pytest.approx(shapes.features["a GFP_rim"].tolist())
