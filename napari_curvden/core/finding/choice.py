@@ -93,8 +93,13 @@ def trials(
 
 
 def sign_of(tried: Sequence[Trial]) -> int:
+    """Return the sign that explains most in two neighbouring octaves.
+
+    True objects show in both, and the final zoom may lie nearer to either.
+    """
     merits = _merits(tried)
-    return max(merits, key=merits.__getitem__, default=(1, 0))[0]
+    pairs = {(s, zoom): own + merits.get((s, zoom / 2), 0) for (s, zoom), own in merits.items()}
+    return max(pairs, key=pairs.__getitem__, default=(1, 0))[0]
 
 
 def has_objects(tried: Sequence[Trial]) -> bool:
