@@ -206,7 +206,7 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
         if lengths @ [bool(line.doubt) for line in lines] > _MOST_DOUBTED * lengths.sum():
             return f"Many of the objects are doubtful. {_ADVICE}"
         if lengths @ [line.is_rough or line.bridged.mean() for line in lines] > lengths.sum() / 2:
-            return "Along most of the outlines no edge could be fitted, so their shapes are doubtful."
+            return "No edge shows along most of the outlines, so their shapes are doubtful."
         return ""
 
     def vertex_table(self) -> pd.DataFrame:
