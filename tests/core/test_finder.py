@@ -97,7 +97,9 @@ def near(truth, labels):
     return next(hits), len(found), next(hits), len(true)
 
 
-@pytest.mark.parametrize(("kind", "least"), [("filled", 0.6), ("membrane", 0.6), ("filament", 0.6)])
+@pytest.mark.parametrize(
+    ("kind", "least"), [("filled", 0.73), ("membrane", 0.94), ("filament", 0.85)]
+)
 def test_scenes_that_it_was_not_fitted_on(kind, least):
     scores = []
     for image, truth in zip(REFERENCE[f"{kind}_images"], REFERENCE[f"{kind}_truths"], strict=True):

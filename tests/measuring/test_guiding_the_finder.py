@@ -122,3 +122,16 @@ def test_select_takes_a_mask_over_the_rows():
 def test_bad_controls_name_their_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         cd.outlines(np.ones((9, 9)), **arguments)
+
+
+def test_a_result_whose_edges_do_not_show_says_so():
+    labels = discs(SHAPE, [60 + 40j, 80 + 120j], 20) > 0.5
+    assert not cd.outlines(photons(1.0 * labels), labels=labels).note
+    assert "No edge shows" in cd.outlines(photons(0.0 * labels), labels=labels).note
+
+
+def test_the_ridges_of_a_dense_pattern_have_the_sign_of_the_thinner_lines():
+    rows, cols = np.indices(SHAPE)
+    ridges = np.exp(-np.square((rows + 8 * np.sin(cols / 30)) % 12 - 6) / 4)
+    labels = cd.outlines(photons(1 - 0.8 * ridges), kind="filament").to_labels()
+    assert ridges[labels > 0].mean() > 0.8

@@ -162,3 +162,12 @@ def test_a_sliver_at_the_border_does_not_fill_the_picture():
     labels[20:30, -1:], labels[-2:, 10:30], labels[10:40, 10:40] = 1, 2, 3
     image = photons(ndimage.gaussian_filter(1.0 * (labels == 3), 1))
     assert np.count_nonzero(cd.outlines(image, labels=labels).to_labels()) < 1000
+
+
+@pytest.mark.parametrize("short", [0, 4, 9])
+def test_a_fibre_is_followed_to_its_end_from_labels_that_stop_short(short):
+    mask = np.zeros((60, 160), bool)
+    mask[29:32, 25 + short : 136 - short] = True
+    image = threads([30 + 1j * np.linspace(25, 135, 1500)], mask.shape)
+    (row,) = cd.outlines(image, labels=mask, kind="filament").table().itertuples()
+    assert (row.length, row.note) == (pytest.approx(110, abs=1), "")

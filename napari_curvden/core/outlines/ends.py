@@ -54,11 +54,15 @@ def is_cut(line: Fitted, pixels: Floats, steps: Pair) -> bool:
     reach = _AT_THE_BORDER + np.nan_to_num(line.blur)
     for end, before in (line.points[[0, 1]], line.points[[-1, -2]]):
         beyond = np.array([end + reach * np.exp(1j * np.angle(end - before))])
-        place = polyline.as_vertices(beyond, steps)[0] + 0.5
-        is_outside = (place < 0).any() or (place > pixels.shape).any()
-        if is_outside or np.isnan(sampling.sampled(pixels, beyond, steps)).any():
+        if not _is_within(beyond, pixels, steps):
             return True
     return False
+
+
+def _is_within(points: Points, pixels: Floats, steps: Pair) -> bool:
+    places = polyline.as_vertices(points, steps) + 0.5
+    is_outside = (places < 0).any() or (places > pixels.shape).any()
+    return not (is_outside or np.isnan(sampling.sampled(pixels, points, steps)).any())
 
 
 def _onward(line: Fitted, places: Floats) -> Points:
@@ -69,10 +73,12 @@ def _onward(line: Fitted, places: Floats) -> Points:
     return np.asarray(within + way * np.maximum(places, 0))
 
 
-def _fall(line: Fitted, image: Floats, steps: Pair, sign: int, blur: float) -> Pair | None:
+def _fall(
+    line: Fitted, image: Floats, steps: Pair, sign: int, blur: float, start: float = 0.0
+) -> Pair | None:
     """Return how far past the last end the ridge falls to half, and that distance's variance.
 
-    Return None if there is no clear fall.
+    The search is centred ``start`` past the end. Return None if there is no clear fall.
     """
     step, behind = (
         max(blur / 1.5, 1),
@@ -80,7 +86,8 @@ def _fall(line: Fitted, image: Floats, steps: Pair, sign: int, blur: float) -> P
     )
     places, across = np.arange(-behind, _AHEAD * blur, step), np.arange(0, _ASIDE * blur, step)
     across = np.append(-across[:0:-1], across)
-    strip = sampling.across(image, polyline.nodes_of(_onward(line, places), False), across, steps)
+    nodes = polyline.nodes_of(_onward(line, start + places), False)
+    strip = sampling.across(image, nodes, across, steps)
     if np.isnan(strip).any():
         return None
     bell = np.exp(-0.5 * (across / blur) ** 2)
@@ -93,13 +100,17 @@ def _fall(line: Fitted, image: Floats, steps: Pair, sign: int, blur: float) -> P
     height = overlaps[best] / sizes[best]
     left = crest - height * falls[best]
     scatter = math.sqrt(left @ left / (len(left) - 3)) + 1e-3 * abs(height)
-    if best[1] in (0, len(shifts) - 1) or height <= _CLEAR * scatter:
+    if best[1] == 0 or height <= _CLEAR * scatter:
         return None
+    if best[1] == len(shifts) - 1:  # The ridge runs on beyond the reach of this search.
+        has_room = _is_within(_onward(line, shifts[-1:] + places[-1]), image, steps)
+        return _fall(line, image, steps, sign, blur, shifts[-1]) if has_room and not start else None
     slope = height * np.gradient(falls[best], step)
     slope -= falls[best] * (slope @ falls[best]) / sizes[best]
     # Interpolation and texture correlate neighbouring residuals.
     alike = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-30), 0.3, 0.8)
-    return float(shifts[best[1]]), scatter**2 / (slope @ slope) * (1 + alike) / (1 - alike)
+    variance = scatter**2 / (slope @ slope) * (1 + alike) / (1 - alike)
+    return float(start + shifts[best[1]]), variance
 
 
 def _moved(line: Fitted, shift: float) -> Fitted:

@@ -62,8 +62,10 @@ def of_found(
 def _if_central(line: Fitted, rough: Rough) -> Fitted:
     """Mark a fit that has left the centre line, as for a ridge along the wall of a wide tube."""
     middle = KDTree(polyline.as_vertices(polyline.evenly(rough.points, rough.closed, 0.5), (1, 1)))
-    away = middle.query(polyline.as_vertices(line.points, (1, 1)))[0]
-    away = away[int(3 * rough.blur) : -int(3 * rough.blur) or None]  # the ends have been moved
+    # The ends have been moved, and may lie beyond those of the centre line.
+    inner = line.points[int(3 * rough.blur) : -int(3 * rough.blur) or None]
+    away, nearest = middle.query(polyline.as_vertices(inner, (1, 1)))
+    away = away[rough.closed | ((nearest > 0) & (nearest < middle.n - 1))]
     slack = max(0.8 * rough.grid, 0.4 * rough.blur, 1)
     is_central = np.mean(np.append(away, 0) > slack) < 0.2 and away.max(initial=0) < 3 * slack
     return line if line.fault or is_central else line._replace(fault=Fault.STRAYED)
