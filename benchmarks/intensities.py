@@ -1,7 +1,13 @@
 """Intensity against curvature, and the shape numbers, on drawn objects."""
 
+from collections import defaultdict
+
 import numpy as np
+import pandas as pd
 from common import parse, race, row
+
+# isort: split
+from bodies import lumpy_ball
 from objects import TURN, curvature, flower, labels, light, nuclei, oval, photons, vertices
 from scipy.spatial import KDTree
 
@@ -44,6 +50,29 @@ def stains():
             row(kind, name, raw, table.even_correlation.mean(), within, slope)
 
 
+def on_surfaces():
+    row("Planes apart", "Stain", "Raw correlation", "Corrected", "Within two errors %", "Slope %")
+    for step in (1, 3):
+        tables, slopes = defaultdict(list), defaultdict(list)
+        for seed in range(50):
+            lights, bends = lumpy_ball(seed, step)
+            found = cd.surfaces(photons(lights["filled"], seed=seed), spacing=(step, 1, 1))
+            found = found.select(found.table().area == found.table().area.max())
+            for name, stain in lights.items():
+                even, grows = (photons(stain * x, seed=seed + 99) for x in (1, 1 + 3 * bends))
+                stained = found.with_intensities({"even": even, "grows": grows})
+                along = stained.vertex_table()
+                raw = along.mean_curvature.corr(along.even_raw)
+                tables[name].append(stained.table().assign(raw=raw))
+                slope, level = np.polyfit(along.mean_curvature, along.grows - 20, 1)
+                slopes[name].append(100 * slope / level / 3)
+        for name, own in tables.items():
+            table = pd.concat(own)
+            within = 100 * (table.even_correlation.abs() < 2 * table.even_correlation_error).mean()
+            means = table[["raw", "even_correlation"]].mean()
+            row(step, name, *means, within, np.mean(slopes[name]))
+
+
 def bends():
     rng = np.random.default_rng(0)
     row("Shapes", "Photons", "With the right count of dents %", "Of bulges %")
@@ -67,5 +96,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    for part in parse(__doc__, {part.__name__: part for part in (stains, bends, speed)}, False)[1]:
+    every = (stains, on_surfaces, bends, speed)
+    for part in parse(__doc__, {part.__name__: part for part in every}, False)[1]:
         part()

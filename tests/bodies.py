@@ -38,6 +38,23 @@ def nuclei(side=256, count=50, seed=0):
     return rng.poisson(5 + 80 * light).astype(np.uint16), np.sort(volumes)
 
 
+def lumpy_ball(seed, step=1):
+    """Its blurred inside and rim, and the mean curvature of its surface nearest to each voxel."""
+    rng, offsets = np.random.default_rng(seed), places((66,) * 3) - 32.3
+    radii = np.linalg.norm(offsets, axis=-1)
+    waves = np.cos(offsets / radii[..., None] @ rng.normal(0, 1.8, (3, 6)) + rng.uniform(0, 7, 6))
+    depth = 17 * np.exp(0.09 * waves.sum(axis=-1)) - radii
+    slopes = np.array(np.gradient(depth))
+    size = np.linalg.norm(slopes, axis=0) + 1e-9
+    normals, depth = -slopes / size, depth / size * (radii > 6) + 6 * (radii <= 6)
+    mean = sum(np.gradient(normals[axis], axis=axis) for axis in range(3)) / 2
+    nearest = np.indices(depth.shape) + depth.clip(-8, 8) * normals
+    mean = ndimage.map_coordinates(mean, nearest, order=1).clip(-0.3, 0.3)
+    sharp = {"filled": special.ndtr(depth / 0.6), "membrane": 2.3 * np.exp(-(depth**2) / 0.72)}
+    blur = (1.2 * step**0.8, 1.2, 1.2)
+    return {k: ndimage.gaussian_filter(x, blur)[::step] for k, x in sharp.items()}, mean[::step]
+
+
 def bumpy_depth(rows, cols, time):
     """A cell that drifts while a bump goes round it, 0.05 radians a frame."""
     offsets = rows - 48 - 0.3 * time + 1j * (cols - 48 - 0.4 * time)

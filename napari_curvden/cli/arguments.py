@@ -41,7 +41,14 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
             intensities.WIDTH,
             intensities.OFFSET,
         ),
-        "surfaces": (surfaces.LEVEL, outlines.SMOOTHING, outlines.OBJECTS, outlines.CHANNELS),
+        "surfaces": (
+            surfaces.LEVEL,
+            outlines.SMOOTHING,
+            outlines.OBJECTS,
+            outlines.CHANNELS,
+            intensities.WIDTH,
+            intensities.OFFSET,
+        ),
     }.items()
 }
 _SUMMARIES = {
@@ -108,10 +115,8 @@ def parser() -> argparse.ArgumentParser:
             )
             start("--masks", action="store_true", help="the inputs are segmentations, not images")
             add("--channel", help="the one to find objects in, by its name or its number from 0")
+            add("--intensity", action="append", metavar="CHANNEL", help="one to measure in them")
             if name == "outlines":
-                add(
-                    "--intensity", action="append", metavar="CHANNEL", help="one to measure in them"
-                )
                 start("--seeds", type=Path, help="like --labels, but each marks an object to find")
         else:
             add(

@@ -246,6 +246,7 @@ def outlines(
 def surfaces(
     picture: Picture,
     labels: Path | None,
+    stains: dict[str, Array],
     options: Namespace,
     parameters: dict[str, Any],
     progress: Progress,
@@ -255,7 +256,10 @@ def surfaces(
         raise ValueError(
             f"its axes are {picture.axes}. If it is a volume, name its depth by --axes"
         )
-    found = measure_surfaces(**start, **parameters, **_geometry(picture, options, progress))
+    band = {x.name: parameters[x.name] for x in (WIDTH, OFFSET) if x.name in parameters}
+    own = {name: value for name, value in parameters.items() if name not in band}
+    found = measure_surfaces(**start, **own, **_geometry(picture, options, progress))
+    found = found.with_intensities(stains, **band) if stains else found
     noted = sum(bool(surface.note) for surface in found)
     tell(f"{noted} of its objects have a note in the table" * bool(noted))
     tell("no object was found" * (not found))

@@ -217,15 +217,17 @@ def _process(
         marks, whole = _marks(options), picture
         if options.command in ("outlines", "surfaces"):
             picture, channel = commands.chosen_channel(whole, options)
+            stains = commands.stains(whole, options)
         labels = marks and batch.labels_for(conversion, marks)
         if options.command == "surfaces":
-            solids, where = commands.surfaces(picture, labels, options, parameters, progress)
+            solids, where = commands.surfaces(
+                picture, labels, stains, options, parameters, progress
+            )
             surface_files.write(
                 draft, solids.with_columns(**channel), where, name, options.vertices
             )
             return
         if options.command == "outlines":
-            stains = commands.stains(whole, options)
             found = commands.outlines(picture, labels, stains, options, parameters, progress)
             found = found.with_columns(**channel)
             made = {"command": "outlines", "source": name, "version": __version__, **parameters}

@@ -14,9 +14,14 @@ from napari_curvden.core.outlines.outline import KINDS, Doubt, Fault, Fitted
 from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.types import Array
 from napari_curvden.measuring import results
-from napari_curvden.measuring.intensities import SUMMARIES, Intensity
-from napari_curvden.measuring.outline_results import OutlinedObject, Outlines, as_objects, parts_of
-from napari_curvden.measuring.results import Setup
+from napari_curvden.measuring.outline_results import Outlines, as_objects, parts_of
+from napari_curvden.measuring.results import (
+    SUMMARIES,
+    Intensity,
+    MeasuredObject,
+    MeasuredObjects,
+    Setup,
+)
 from napari_curvden.measuring.surface_results import Flag, Surface, SurfaceObject, Surfaces
 from napari_curvden.measuring.tables import Index
 
@@ -33,7 +38,7 @@ _PACKED = {
 }
 
 
-def as_plain(found: Outlines | Surfaces) -> dict[str, Any]:
+def as_plain(found: MeasuredObjects[Any, Any]) -> dict[str, Any]:
     setup, layout = results.setup_of(found), results.setup_of(found).layout
     spacing = [
         size for size, axis in zip(layout.spacing, layout.axes, strict=True) if axis in "ZYX"
@@ -55,14 +60,16 @@ def as_plain(found: Outlines | Surfaces) -> dict[str, Any]:
         "tracks": results.tracks_of(found).tolist() if results.has_time(found) else None,
         "added": {name: list(map(_cell, own)) for name, own in results.added_of(found).items()},
     }
-    if isinstance(found, Surfaces):
-        return plain | {"surfaces": list(map(_plain_surface, results.objects_of(found)))}
-    lines = [_plain_line(each.index, each.lines[part], setup) for each, part in parts_of(found)]
     measured = [
         {name: _plain_intensity(each.intensity(name)) for name in setup.channels}
         for each in results.objects_of(found)
     ]
-    return plain | {"outlines": lines, "intensities": measured if setup.channels else None}
+    plain["intensities"] = measured if setup.channels else None
+    if isinstance(found, Surfaces):
+        return plain | {"surfaces": list(map(_plain_surface, results.objects_of(found)))}
+    assert isinstance(found, Outlines)
+    lines = [_plain_line(each.index, each.lines[part], setup) for each, part in parts_of(found)]
+    return plain | {"outlines": lines}
 
 
 def from_plain(saved: dict[str, Any]) -> Outlines | Surfaces:
@@ -160,8 +167,8 @@ def _plain_intensity(intensity: Intensity) -> dict[str, Any]:
     return {"corrected": corrected, "raw": raw, **dict(summaries)}
 
 
-def _with_intensities(each: OutlinedObject, saved: dict[str, Any]) -> OutlinedObject:
-    *ends, count = np.cumsum([len(line.points) for line in each.lines])
+def _with_intensities(each: MeasuredObject, saved: dict[str, Any]) -> MeasuredObject:
+    *ends, count = np.cumsum(each.sizes)
 
     def intensity(own: dict[str, Any]) -> Intensity:
         values = np.array([own["corrected"], own["raw"]], float).reshape(2, count)

@@ -1,10 +1,12 @@
 """Export surfaces as tables, or as meshes with their curvatures."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from napari_curvden.arrays.geometry import Geometry
+from napari_curvden.core.types import Array
 from napari_curvden.io import tables
 from napari_curvden.measuring.surface_results import Surfaces
 
@@ -36,9 +38,10 @@ def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
     # Reversing the axes turns the faces inside out, and so does a mirrored grid.
     faces = faces[:, :: -1 if np.linalg.det(where.affine) > 0 else 1].astype(np.int32)
     # PLY has no 64-bit integers, which a label may need, so labels are left to the table.
-    values = {
-        str(name): column.to_numpy(np.float32 if "curvature" in str(name) else np.int32)
-        for name, column in table.items()
-        if name not in ("label", "x", "y", "z")
-    }
+    values: dict[str, Array] = {}
+    for name, column in table.drop(columns=["label", "x", "y", "z"]).items():
+        plain = re.sub(r"\W", "_", str(name), flags=re.ASCII)  # A name in a header is one word.
+        while plain in values:
+            plain += "_"
+        values[plain] = column.to_numpy(np.float32 if column.dtype.kind == "f" else np.int32)
     meshio.write(path, meshio.Mesh(points, [("triangle", faces)], values), path.suffix[1:].lower())

@@ -87,13 +87,9 @@ def outlines(
     given = zip(FILTERS, (min_size, max_size, whole_only, trusted_only), strict=True)
     filters = {each.name: each.check(value) for each, value in given if value != each.default}
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy=True), KINDS)
-    stains = [intensities] if isinstance(intensities, Layer) else list(intensities)
-    band: dict[str, Any] = (
-        {"intensities": stains, "width": width, "offset": offset} if stains else {}
-    )
+    stains, channels, band = stains_on(source, intensities, width, offset)
     starts = {"labels": labels, "near": near, "seeds": seeds}
     record = source.record("outlines", **starts | options | band | filters)
-    channels = {stain.name: _pixels_on(stain, source, "intensities", Image) for stain in stains}
     warn_of_unused(source.layer)
     if (labels, near, seeds) != (None, None, None) and not isinstance(source.layer, Image):
         raise ValueError(f"{source.name} is no image, so there is nothing to fit the outlines to.")
@@ -153,6 +149,19 @@ def as_labels(layer: Layer, found: MeasuredObjects[Any, Any]) -> Labels:
     name = f"{records.record_of(layer)['source']} objects"
     metadata = records.with_record({"world": records.world_of(layer)})
     return Labels(found.to_labels(), name=name, metadata=metadata, **placement_of(layer))
+
+
+def stains_on(
+    source: LayerPart, intensities: Image | Sequence[Image], width: float | None, offset: float
+) -> tuple[list[Image], dict[str, Array], dict[str, Any]]:
+    """Return the layers whose intensities to measure, their pixels, and what to record of them."""
+    stains = [intensities] if isinstance(intensities, Layer) else list(intensities)
+    pixels = [_pixels_on(stain, source, "intensities", Image) for stain in stains]
+    channels = {stain.name: own for stain, own in zip(stains, pixels, strict=True)}
+    if len(channels) < len(stains):
+        raise ValueError("Two of the layers whose intensities to measure have the same name.")
+    band = {"intensities": stains, "width": width, "offset": offset}
+    return stains, channels, band if stains else {}
 
 
 def labels_on(labels: Labels, source: LayerPart, name: str = "labels") -> Array:

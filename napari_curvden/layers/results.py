@@ -68,9 +68,7 @@ class Result(Generic[Found]):
     drawing: Any  # what the layer shows of the outlines; None for surfaces
     earlier: tuple[Found, ...] = ()
     later: tuple[Found, ...] = ()  # what was undone, the most recent last
-    stains: Source = field(
-        default_factory=Source
-    )  # the layers whose intensities were measured, in the same order
+    stains: Source = field(default_factory=Source)  # the layer of each channel that was measured
 
     def edited(self, found: Found) -> Self:
         if found is self.found:

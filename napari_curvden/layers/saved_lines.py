@@ -130,12 +130,12 @@ def _open_objects(document: dict[str, Any]) -> list[Any]:
     found, record = saved_objects.from_plain(document), document["made"]
     names = document["fitted_to"] if "fitted_to" in document else _fitted_to(found, record)
     source = Source(tuple(map(str, names)))
-    if not isinstance(found, Outlines):
-        data, arguments = solids.mesh_of(Result(found, record, source, None))
-        return [(data, _placed(document, data[0].shape[1]) | arguments, "surface")]
     stains = Source(tuple(map(str, document.get("measured_in", ()))))
     if len(stains.names) != len(setup_of(found).channels):
         raise ValueError("it does not name a layer for each channel")
+    if not isinstance(found, Outlines):
+        data, arguments = solids.mesh_of(Result(found, record, source, None, stains=stains))
+        return [(data, _placed(document, data[0].shape[1]) | arguments, "surface")]
     result = outline_drawing.drawn(found, record, source, stains, document["frame"]["unit"])
     layers = outline_drawing.shapes_of(result), outline_drawing.vectors_of(result)
     return _with_colours(document, result.record, *layers)

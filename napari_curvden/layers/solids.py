@@ -1,5 +1,6 @@
 """``layers.surfaces``: the objects of a volume, measured, as a Surface layer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +14,11 @@ from napari_curvden.core.work import Progress
 from napari_curvden.layers import records
 from napari_curvden.layers.calibrating import warn_of_unused
 from napari_curvden.layers.colours import usual_size
-from napari_curvden.layers.objects import fitted_to, labels_on, measure
+from napari_curvden.layers.objects import fitted_to, labels_on, measure, stains_on
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, guess_axes
 from napari_curvden.layers.places import placement_of
-from napari_curvden.layers.results import Result, in_layer
+from napari_curvden.layers.records import Record
+from napari_curvden.layers.results import Result, Source, in_layer
 from napari_curvden.measuring import surfaces as measuring
 from napari_curvden.measuring.results import setup_of
 from napari_curvden.measuring.surface_results import CURVATURES, Surfaces
@@ -39,6 +41,9 @@ def surfaces(
     smoothing: float = measuring.SMOOTHING.default,
     objects: str | None = None,
     curvature: str = CURVATURE.default,
+    intensities: Image | Sequence[Image] = (),
+    width: float | None = None,
+    offset: float = 0,
     axes: str | None = None,
     box: Box | None = None,
     resolution: int | None = None,
@@ -55,6 +60,8 @@ def surfaces(
         A segmentation to fit to the image.
     curvature : {"mean", "gauss", "max", "min"}
         Which curvature colours the meshes. The last two are the principal curvatures.
+    intensities, width, offset
+        As in :func:`outlines`.
     level, smoothing, objects, threads, progress
         As in :func:`napari_curvden.surfaces`.
     axes, box, resolution
@@ -72,14 +79,22 @@ def surfaces(
     if "Z" not in source.layout.axes:
         region = replace(region, axes=with_depth(axes or guess_axes(source.layer)))
         source = LayerPart(layer, region, (Image, Labels))
-    made = source.record("surfaces", curvature=CURVATURE.check(curvature), labels=labels, **options)
+    stains, channels, band = stains_on(source, intensities, width, offset)
+    shown = {"curvature": CURVATURE.check(curvature), "labels": labels}
+    made = source.record("surfaces", **shown | options | band)
     warn_of_unused(source.layer)
     if labels is not None:
         if not isinstance(source.layer, Image):
             raise ValueError(f"{source.name} is no image, so there is nothing to fit labels to.")
         options["labels"] = labels_on(labels, source)
-    found = measure(source, measuring.surfaces, threads=threads, progress=progress, **options)
-    result = Result(found, {**made, "unit": source.unit_name}, fitted_to(source, made), None)
+
+    def measured(**given: Any) -> Surfaces:
+        found = measuring.surfaces(**given)
+        return found.with_intensities(channels, width, offset) if channels else found
+
+    found = measure(source, measured, threads=threads, progress=progress, **options)
+    record: Record = {**made, "unit": source.unit_name}
+    result = Result(found, record, fitted_to(source, made), None, stains=Source.of(stains))
     data, arguments = mesh_of(result)
     is_thinned = len(data[0]) < sum(len(each.vertices) for each in found)
     name = f"{source.name} surfaces (thinned)" if is_thinned else f"{source.name} surfaces"

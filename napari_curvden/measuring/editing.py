@@ -18,7 +18,8 @@ from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Floats, Ints, Points
 from napari_curvden.core.work import Work
 from napari_curvden.measuring import inputs, outline_results, surface_results
-from napari_curvden.measuring.outline_results import OutlinedObject, Outlines, as_objects, stained
+from napari_curvden.measuring.intensities import stained
+from napari_curvden.measuring.outline_results import OutlinedObject, Outlines, as_objects
 from napari_curvden.measuring.patches import Patch, overlapping
 from napari_curvden.measuring.results import (
     Found,
@@ -118,7 +119,7 @@ class Refitting:
                 assert patch.channels is not None
                 others = [patch.within(x, 0) for x in patch.nearby if x is not each]
                 planes = {name: patch.channels[0]}
-                (local,) = stained([patch.within(objects[row], 1)], others, planes, band)
+                (local,) = stained(found, [patch.within(objects[row], 1)], others, planes, band)
                 objects[row] = replace(each, intensities=local.intensities)
         if objects == objects_of(found):
             return found

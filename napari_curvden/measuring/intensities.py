@@ -1,50 +1,88 @@
-"""The intensities of further channels: inside each object, and along its outline."""
+"""The intensities of further channels: inside each object, and along its boundary."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from napari_curvden.arrays.parameters import Number
-from napari_curvden.core.curves import polyline
-from napari_curvden.core.outlines import staining
-from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
+from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.types import Array, Floats, Ints
-from napari_curvden.measuring import inputs
-from napari_curvden.measuring.results import Setup
+from napari_curvden.measuring import inputs, results, tracks
+from napari_curvden.measuring.results import Found, Intensity, MeasuredObjects, Object, Setup
 
 WIDTH = Number("width", None, "Of the band along the outline in which intensity is read.", 1e-30)
 OFFSET = Number("offset", 0.0, "How far outside the outline the band's middle lies.", -1e6, 1e6)
-SUMMARIES = ("mean", "max", "rim", "correlation", "correlation_error")
 _USUAL_WIDTH, _FARTHEST = 3.0, 100.0  # px
+_RESERVED = (*tracks.MEASURE.choices, "kind", "depth")  # by kymographs and the table of bends
 
 
-class Intensity(NamedTuple):
-    """Of one channel, for one object."""
+def added(found: Found, channels: Any, width: float | None, offset: float) -> Found:
+    """Return the result with the intensities of these channels too."""
+    setup, columns = results.setup_of(found), results.added_of(found)
+    images, band = _checked(channels, setup), _band_of(width, offset, setup)
+    setup = replace(setup, channels={**setup.channels, **dict.fromkeys(images, band)})
+    blank, objects = type(found)([], replace(setup, channels={})), []
+    _check_names(list(setup.channels), [*blank.table(), *blank.vertex_table(), *columns])
+    for index, group in itertools.groupby(results.objects_of(found), lambda each: each.index):
+        blocks = {name: np.asarray(image[index]) for name, image in images.items()}
+        objects += stained(found, [replace(x, setup=setup) for x in group], [], blocks, band)
+    numbers = results.tracks_of(found) if results.has_time(found) else None
+    return type(found)(objects, setup, columns, numbers)
 
-    corrected: tuple[Floats, ...]  # at the vertices of each of its lines
-    raw: tuple[Floats, ...]
-    summaries: tuple[float, ...]  # in the order of ``SUMMARIES``
+
+def stained(
+    found: MeasuredObjects[Object, Any],
+    objects: Sequence[Object],
+    neighbours: Sequence[Object],
+    channels: Mapping[str, Array],
+    band: Band,
+) -> list[Object]:
+    """Measure objects of one plane or volume. Their neighbours may own some of their pixels."""
+    setup, labels = objects[0].setup, np.zeros(objects[0].setup.shape, np.int32)
+    numbered = [replace(each, label=at) for at, each in enumerate((*objects, *neighbours), 1)]
+    results.paint_like(found, numbered, labels)
+    labels[labels > len(objects)] = 0
+    inside = [_inside(labels, image, len(objects)) for image in channels.values()]
+    # Single precision would lose a faint stain on a large offset.
+    levels = [float(x.flat[x.size // 2]) for x in channels.values()]
+    levels = np.nan_to_num(levels, posinf=0, neginf=0).tolist()
+    images = [(x - at).astype(np.float32) for x, at in zip(channels.values(), levels, strict=True)]
+    band = Band(band.width / setup.pixel, band.offset / setup.pixel)
+
+    def whole(own: Intensity, level: float, inside: Floats) -> Intensity:
+        corrected, raw = (tuple(part + level for part in parts) for parts in own[:2])
+        rim, *related = own.summaries
+        return Intensity(corrected, raw, (*inside.tolist(), rim + level, *related))
+
+    def measured(each: Object, inside: Floats) -> Object:
+        own = zip(channels, map(whole, each.on_the_rim(images, band), levels, inside), strict=True)
+        return replace(each, intensities={**each.intensities, **dict(own)})
+
+    return list(map(measured, objects, np.reshape(inside, (-1, len(objects), 2)).swapaxes(0, 1)))
 
 
-def columns(name: str) -> list[str]:
-    return [f"{name}_{summary}" for summary in SUMMARIES]
+def mean_of_known(values: Floats, weights: Floats) -> float:
+    weights = weights * np.isfinite(values)
+    return float(weights @ np.nan_to_num(values) / weights.sum()) if weights.any() else math.nan
 
 
-def check_names(channels: Sequence[str], taken: Sequence[Any]) -> None:
+def _check_names(channels: Sequence[str], taken: Sequence[Any]) -> None:
     """Refuse a channel whose columns would have the names of others."""
-    seen = set(taken)
+    seen = {*taken, *_RESERVED}
     for name in channels:
-        own = {name, f"{name}_raw", *columns(name)}
+        own = {name, f"{name}_raw", *results.intensity_columns(name)}
         if own & seen:
             raise ValueError(f"The tables have a column {min(own & seen)} already. Rename {name}.")
         seen |= own
 
 
-def band_of(width: float | None, offset: float, setup: Setup) -> staining.Band:
+def _band_of(width: float | None, offset: float, setup: Setup) -> Band:
     width, offset = WIDTH.check(width), OFFSET.check(offset)
-    band = staining.Band(_USUAL_WIDTH * setup.pixel if width is None else width, offset)
+    band = Band(_USUAL_WIDTH * setup.pixel if width is None else width, offset)
     if band.width / 2 + abs(band.offset) > _FARTHEST * setup.pixel:
         raise ValueError(
             f"The band reaches over {_FARTHEST:g} px from the outline. Give width and offset in "
@@ -53,7 +91,7 @@ def band_of(width: float | None, offset: float, setup: Setup) -> staining.Band:
     return band
 
 
-def checked(channels: Any, setup: Setup) -> dict[str, Array]:
+def _checked(channels: Any, setup: Setup) -> dict[str, Array]:
     """Return each channel with its outer axes first. What lies on disk stays there."""
     if not isinstance(channels, Mapping) or not all(isinstance(x, str) and x for x in channels):
         raise TypeError('channels must give each image a name, as in {"actin": image}.')
@@ -70,32 +108,6 @@ def checked(channels: Any, setup: Setup) -> dict[str, Array]:
     return found
 
 
-def in_plane(
-    objects: Sequence[Sequence[Fitted]],
-    labels: Ints,
-    channels: Sequence[Array],
-    setup: Setup,
-    band: staining.Band,
-) -> list[list[Intensity]]:
-    """Measure each object in each channel. ``labels`` numbers the objects from 1."""
-    # Single precision would lose a faint stain on a large offset.
-    levels = [np.nan_to_num(float(x.flat[x.size // 2]), posinf=0, neginf=0) for x in channels]
-    images = [(x - level).astype(np.float32) for x, level in zip(channels, levels, strict=True)]
-    band = staining.Band(band.width / setup.pixel, band.offset / setup.pixel)
-    inside, found = [_inside(labels, x, len(objects)) for x in channels], []
-    for number, lines in enumerate(objects):
-        parts = [
-            staining.along(x, images, setup.steps, band, setup.kind != FILAMENT) for x in lines
-        ]
-        found.append(
-            [
-                _summed(lines, [np.add(own[at], level) for own in parts], inside[at][number])
-                for at, level in enumerate(levels)
-            ]
-        )
-    return found
-
-
 def _inside(labels: Ints, image: Array, count: int) -> Floats:
     """Return the mean and the maximum of each label's known pixels."""
     known = (labels > 0) & np.isfinite(image)
@@ -104,16 +116,3 @@ def _inside(labels: Ints, image: Array, count: int) -> Floats:
     np.maximum.at(greatest, owners, values)
     means = np.bincount(owners, values, count) / sizes.clip(1)
     return np.where(sizes > 0, [means, greatest], np.nan).T
-
-
-def _summed(lines: Sequence[Fitted], values: list[Floats], inside: Floats) -> Intensity:
-    """The rim is that of the outer lines, and the correlation that of the longest."""
-    corrected, raw = zip(*values, strict=True)
-    outer = [at for at, line in enumerate(lines) if not (at and is_hole(line))]
-    shares = np.concatenate([polyline.shares(lines[at].points, lines[at].closed) for at in outer])
-    on_rim = np.concatenate([raw[at] for at in outer])
-    shares = shares * np.isfinite(on_rim)
-    rim = shares @ np.nan_to_num(on_rim) / shares.sum() if shares.any() else math.nan
-    first = lines[0]
-    related = staining.correlation(first.curvature, corrected[0], ~first.bridged & first.has_errors)
-    return Intensity(corrected, raw, (*inside.tolist(), float(rim), *related))

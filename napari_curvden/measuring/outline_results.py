@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,17 +15,16 @@ from napari_curvden.arrays.parameters import ZOOM
 from napari_curvden.core.curves import painting, polyline
 from napari_curvden.core.curves.batch import from_vertices
 from napari_curvden.core.curves.raster import Raster
-from napari_curvden.core.outlines import bends, linking
+from napari_curvden.core.outlines import bends, linking, staining
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, is_hole
 from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.measuring import intensities, outline_measures, tracks
-from napari_curvden.measuring.intensities import Intensity
 from napari_curvden.measuring.results import (
+    Intensity,
     MeasuredObject,
     MeasuredObjects,
     Setup,
-    has_time,
     objects_of_track,
 )
 from napari_curvden.measuring.tables import Index
@@ -69,22 +68,31 @@ class Outline:
 @dataclass(frozen=True, eq=False)
 class OutlinedObject(MeasuredObject):
     lines: tuple[Fitted, ...]  # the longest comes first, and the holes last
-    intensities: Mapping[str, Intensity] = field(default_factory=dict)  # for each channel's name
 
     @cached_property
     def measures(self) -> dict[str, Any]:
         row = outline_measures.of_object(self.lines, self.setup.pixel, self.setup.steps)
         row |= outline_measures.of_shape(self.lines, self.setup.kind, self.setup.pixel)
-        for name in self.setup.channels:
-            row |= zip(intensities.columns(name), self.intensity(name).summaries, strict=True)
-        return row
+        return row | self.intensity_measures
 
-    def intensity(self, name: str) -> Intensity:
-        """An object that an edit has made has NaN, until it is measured in this channel too."""
-        if name in self.intensities:
-            return self.intensities[name]
-        blanks = tuple(np.full(len(line.points), np.nan) for line in self.lines)
-        return Intensity(blanks, blanks, (np.nan,) * len(intensities.SUMMARIES))
+    @property
+    def sizes(self) -> list[int]:
+        return [len(line.points) for line in self.lines]
+
+    def on_the_rim(self, images: list[Floats], band: Band) -> list[Intensity]:
+        """The mean is that along the outer lines, and the correlation that along the longest."""
+        first, steps, has_inside = self.lines[0], self.setup.steps, self.setup.kind != FILAMENT
+        parts = [staining.along(line, images, steps, band, has_inside) for line in self.lines]
+        shares = [
+            polyline.shares(line.points, line.closed) * (line is first or not is_hole(line))
+            for line in self.lines
+        ]
+        counts, found = ~first.bridged & first.has_errors, []
+        for corrected, raw in (zip(*own, strict=True) for own in zip(*parts, strict=True)):
+            rim = intensities.mean_of_known(np.concatenate(raw), np.concatenate(shares))
+            related = staining.correlation(first.curvature, corrected[0], counts)
+            found.append(Intensity(corrected, raw, (rim, *related)))
+        return found
 
     @cached_property
     def is_cut(self) -> bool:
@@ -145,25 +153,6 @@ def paint(objects: Sequence[OutlinedObject], out: Array) -> None:
         painting.paint(paths, out)
 
 
-def stained(
-    objects: Sequence[OutlinedObject],
-    neighbours: Sequence[OutlinedObject],
-    planes: Mapping[str, Array],
-    band: Band,
-) -> list[OutlinedObject]:
-    """Return objects of one plane with their intensities. Neighbours may own some pixels."""
-    setup, labels = objects[0].setup, np.zeros(objects[0].setup.shape, np.int32)
-    paint([replace(x, label=at) for at, x in enumerate((*objects, *neighbours), 1)], labels)
-    labels[labels > len(objects)] = 0
-    found = intensities.in_plane(
-        [x.lines for x in objects], labels, [*planes.values()], setup, band
-    )
-    return [
-        replace(each, intensities={**each.intensities, **dict(zip(planes, own, strict=True))})
-        for each, own in zip(objects, found, strict=True)
-    ]
-
-
 class Outlines(MeasuredObjects[OutlinedObject, Outline]):
     """A sequence of fitted outlines, as :func:`outlines` returns it.
 
@@ -175,8 +164,7 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
 
     @property
     def _columns(self) -> dict[str, Any]:
-        measured = (column for name in self._setup.channels for column in intensities.columns(name))
-        return outline_measures.columns(self._setup.kind) | dict.fromkeys(measured, float)
+        return outline_measures.columns(self._setup.kind)
 
     @cached_property
     def _parts(self) -> list[tuple[int, int]]:
@@ -222,13 +210,6 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
         def gather(column: Callable[[Outline], Any], kind: type = float) -> Array:
             return np.concatenate([np.empty(0, kind), *map(column, lines)])
 
-        channels = {
-            column: np.concatenate(
-                [[], *(x.intensity(name)[which][at] for x, at in parts_of(self))]
-            )
-            for name in self._setup.channels
-            for which, column in enumerate((name, f"{name}_raw"))
-        }
         return self._names(np.array([len(line.vertices) for line in lines], int)).assign(
             row=gather(lambda line: line.vertices[:, 0]),
             column=gather(lambda line: line.vertices[:, 1]),
@@ -239,7 +220,7 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
             curvature_error=gather(lambda line: line.curvature_error),
             bridged=gather(lambda line: line.bridged, bool),
             touching=gather(lambda line: line.touching, bool),
-            **channels,
+            **self._vertex_intensities(parts_of(self)),
         )
 
     def with_intensities(
@@ -263,25 +244,7 @@ class Outlines(MeasuredObjects[OutlinedObject, Outline]):
             ``actin_rim``, ``actin_correlation`` and ``actin_correlation_error``. Its table of
             vertices has ``actin``, which is corrected for the shape, and ``actin_raw``.
         """
-        images = intensities.checked(channels, self._setup)
-        band = intensities.band_of(width, offset, self._setup)
-        setup = replace(
-            self._setup, channels={**self._setup.channels, **dict.fromkeys(images, band)}
-        )
-        blank, objects = Outlines([], replace(setup, channels={})), []
-        taken = [
-            *blank.table(),
-            *blank.vertex_table(),
-            *self._added,
-            *tracks.MEASURE.choices,
-            "kind",
-            "depth",
-        ]
-        intensities.check_names(list(setup.channels), taken)
-        for index, group in itertools.groupby(self._objects, lambda each: each.index):
-            planes = {name: np.asarray(image[index]) for name, image in images.items()}
-            objects += stained([replace(each, setup=setup) for each in group], [], planes, band)
-        return Outlines(objects, setup, self._added, self._tracks if has_time(self) else None)
+        return intensities.added(self, channels, width, offset)
 
     def bend_table(self) -> pd.DataFrame:
         """Make a table with a row for each bulge and each dent that the table of objects counts.

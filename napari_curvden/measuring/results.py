@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, ClassVar, Generic, Self, TypeVar, overload
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -84,6 +84,21 @@ class Setup:
         return out, out.transpose([*map(axes.index, (*self.outer_axes, *self.inner_axes))])
 
 
+SUMMARIES = ("mean", "max", "rim", "correlation", "correlation_error")
+
+
+class Intensity(NamedTuple):
+    """The intensity of one channel, in one object."""
+
+    corrected: tuple[Floats, ...]  # at the vertices of each of its lines, or of its mesh
+    raw: tuple[Floats, ...]
+    summaries: tuple[float, ...]  # in the order of ``SUMMARIES``
+
+
+def intensity_columns(*channels: str) -> list[str]:
+    return [f"{name}_{summary}" for name in channels for summary in SUMMARIES]
+
+
 @dataclass(frozen=True, eq=False)
 class MeasuredObject(ABC):
     """One row of the table. It never changes, so an edited result shares it with the original."""
@@ -91,10 +106,35 @@ class MeasuredObject(ABC):
     index: Index
     label: int
     setup: Setup
+    intensities: Mapping[str, Intensity] = field(default_factory=dict, kw_only=True)
 
     @cached_property
     @abstractmethod
     def measures(self) -> dict[str, Any]: ...
+
+    @property
+    @abstractmethod
+    def sizes(self) -> list[int]:
+        """The number of vertices in each of its lines, or in its mesh."""
+
+    @abstractmethod
+    def on_the_rim(self, images: list[Floats], band: Band) -> list[Intensity]:
+        """Measure each image along the boundary, which gives the last three summaries.
+
+        The band is in pixels.
+        """
+
+    def intensity(self, name: str) -> Intensity:
+        """An object that an edit has made has NaN, until it is measured in this channel too."""
+        if name in self.intensities:
+            return self.intensities[name]
+        blanks = tuple(np.full(size, np.nan) for size in self.sizes)
+        return Intensity(blanks, blanks, (np.nan,) * len(SUMMARIES))
+
+    @property
+    def intensity_measures(self) -> dict[str, float]:
+        values = (x for name in self.setup.channels for x in self.intensity(name).summaries)
+        return dict(zip(intensity_columns(*self.setup.channels), values, strict=True))
 
     @cached_property
     @abstractmethod
@@ -150,6 +190,9 @@ class MeasuredObjects(Sequence[Item], Generic[Object, Item]):
 
     @abstractmethod
     def _paint(self, objects: Sequence[Object], out: Array) -> None: ...
+
+    @abstractmethod
+    def vertex_table(self) -> pd.DataFrame: ...
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -248,11 +291,12 @@ class MeasuredObjects(Sequence[Item], Generic[Object, Item]):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        rows = list(map(itemgetter(*self._columns), (each.measures for each in self._objects)))
+        kinds = self._columns | dict.fromkeys(intensity_columns(*self._setup.channels), float)
+        rows = list(map(itemgetter(*kinds), (each.measures for each in self._objects)))
         columns = zip(*rows, strict=True) if rows else itertools.repeat(())
         measures = {
             name: pd.Series(column, dtype=str) if kind is str else np.array(column, kind)
-            for (name, kind), column in zip(self._columns.items(), columns, strict=False)
+            for (name, kind), column in zip(kinds.items(), columns, strict=False)
         }
         names = self._names(np.ones(len(rows), int))
         return pd.concat([names, pd.DataFrame(measures), self._added], axis=1)
@@ -261,6 +305,14 @@ class MeasuredObjects(Sequence[Item], Generic[Object, Item]):
     def _tracks(self) -> Ints:
         every = [(each.index, each.label, each.footprint) for each in self._objects]
         return tracks.numbers(every, self._setup.time, self._setup.is_numbered)
+
+    def _vertex_intensities(self, parts: Sequence[tuple[Object, int]]) -> dict[str, Floats]:
+        """Return the channels' columns for the vertices of these lines or meshes."""
+        return {
+            column: np.concatenate([[], *(x.intensity(name)[which][at] for x, at in parts)])
+            for name in self._setup.channels
+            for which, column in enumerate((name, f"{name}_raw"))
+        }
 
     def _names(self, repeats: Ints) -> pd.DataFrame:
         """Return the columns that name the first items, each repeated so many times."""
@@ -293,6 +345,11 @@ def rows_of(found: MeasuredObjects[Any, Any]) -> Ints:
 def added_of(found: MeasuredObjects[Any, Any]) -> pd.DataFrame:
     """Return the columns that the user has added."""
     return found._added
+
+
+def paint_like(found: MeasuredObjects[Object, Any], objects: Sequence[Object], out: Array) -> None:
+    """Paint objects of one plane or volume with their labels, as ``found`` paints its own."""
+    found._paint(objects, out)
 
 
 def has_time(found: MeasuredObjects[Any, Any]) -> bool:

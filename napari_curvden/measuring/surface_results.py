@@ -1,7 +1,7 @@
 """The result of ``surfaces``."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_curvden.core.outlines import linking
+from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.spacing import in_pixels
-from napari_curvden.core.surfaces import voxels
+from napari_curvden.core.surfaces import staining, voxels
 from napari_curvden.core.surfaces.mesh import Mesh
 from napari_curvden.core.surfaces.solid import Solid
 from napari_curvden.core.types import Array, Bools, Floats, Ints
-from napari_curvden.measuring.results import MeasuredObject, MeasuredObjects, Setup
+from napari_curvden.measuring import intensities
+from napari_curvden.measuring.results import Intensity, MeasuredObject, MeasuredObjects, Setup
 from napari_curvden.measuring.tables import Index
 
 CURVATURES = ("mean_curvature", "gauss_curvature", "max_curvature", "min_curvature")
@@ -152,7 +155,23 @@ class SurfaceObject(MeasuredObject):
             "bridged": shares @ surface.bridged,
             "note": surface.note,
             "trusted": self.is_trusted,
+            **self.intensity_measures,
         }
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(self.surface.vertices)]
+
+    def on_the_rim(self, images: list[Floats], band: Band) -> list[Intensity]:
+        surface, steps = self.surface, np.array(in_pixels(tuple(self.setup.spacing)))
+        mesh, points, found = Mesh(surface.faces), surface.vertices * steps, []
+        areas, mean = mesh.areas(points), surface.mean_curvature * self.setup.pixel
+        counts = ~surface.bridged & self.is_trusted
+        for stain in staining.on_mesh(mesh, points, mean, images, steps, band):
+            rim = intensities.mean_of_known(stain.raw, areas)
+            related = staining.correlation(points, areas, mean, stain, counts)
+            found.append(Intensity((stain.corrected,), (stain.raw,), (rim, *related)))
+        return found
 
 
 def of_solid(solid: Solid, label: int, index: Index, corner: Ints, setup: Setup) -> SurfaceObject:
@@ -224,4 +243,22 @@ class Surfaces(MeasuredObjects[SurfaceObject, Surface]):
                 name: np.concatenate([np.empty(0), *(getattr(each, name) for each in self)])
                 for name in (*CURVATURES, "mean_curvature_error", *_PRINCIPAL)
             },
+            **self._vertex_intensities([(each, 0) for each in self._objects]),
         )
+
+    def with_intensities(
+        self, channels: Mapping[str, ArrayLike], width: float | None = None, offset: float = 0
+    ) -> "Surfaces":
+        """Measure the intensity of some channels inside each object, and on its surface.
+
+        Parameters
+        ----------
+        channels, width, offset
+            As in :meth:`Outlines.with_intensities`.
+
+        Returns
+        -------
+        Surfaces
+            A new result, with the same further columns. The correlation is with mean curvature.
+        """
+        return intensities.added(self, channels, width, offset)

@@ -122,7 +122,7 @@ class MeasureWidget(Panel):
         )
         if self.seeds.value is not None and self._image() and not self._is_in_depth:
             named["seeds"] = self.seeds.value
-        if self.intensities.ticked and not self._is_in_depth:
+        if self.intensities.ticked:
             named["intensities"] = self.intensities.ticked
         return super().settings() | named
 
@@ -164,10 +164,10 @@ class MeasureWidget(Panel):
         deep = self._is_in_depth
         self.compute = _compute_surfaces if deep else _compute
         self.main.show_only([LEVEL if deep else KIND])
-        self.more.show_only((SMOOTHING, OBJECTS) if deep else _IN_PLANES)
+        self.more.show_only((SMOOTHING, OBJECTS, WIDTH, OFFSET) if deep else _IN_PLANES)
         self._offer_start()
         self.live.setChecked(False)
-        for part in (self.live, self.draw, self.intensities):
+        for part in (self.live, self.draw):
             part.setVisible(not deep)
         self.inputs.extent.enabled = not deep
 

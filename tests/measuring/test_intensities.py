@@ -3,7 +3,7 @@
 import numpy as np
 import objects
 import pytest
-from bodies import bumpy_film
+from bodies import bumpy_film, lumpy_ball
 from objects import photons
 from scipy.spatial import KDTree
 from skimage.measure import regionprops_table
@@ -66,6 +66,32 @@ def test_an_intensity_has_a_kymograph():
     stained = found.with_intensities({"y": rows, "flat": 0 * rows + 7})
     np.testing.assert_allclose(stained.kymograph(1, "flat"), 7, atol=1e-6)
     np.testing.assert_array_equal(stained.kymograph(1), found.kymograph(1))
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_on_a_surface_an_even_rim_is_even_and_one_that_follows_curvature_is_recovered(step):
+    lights, bends = lumpy_ball(0, step)
+    found = cd.surfaces(photons(lights["filled"]), spacing=(step, 1, 1))
+    even, grows = (photons(lights["membrane"] * x, 2000) for x in (1, 1 + 3 * bends))
+    stained = found.with_intensities({"even": even, "grows": grows})
+    vertices, (row,) = stained.vertex_table(), stained.table().itertuples()
+    assert vertices.even.std() < 0.05 * vertices.even.mean()
+    if step > 1:  # Blur in depth dims the top and the bottom.
+        assert vertices.even_raw.std() > 0.1 * vertices.even_raw.mean()
+    slope, level = np.polyfit(vertices.mean_curvature, vertices.grows - 200, 1)
+    assert slope / level == pytest.approx(3, rel=0.1 if step == 1 else 0.3)
+    assert row.grows_correlation > 0.7 > 4 * row.grows_correlation_error
+    assert abs(row.even_correlation) < 3 * row.even_correlation_error
+    inside = even[found.to_labels() > 0]
+    assert (row.even_mean, row.even_max) == pytest.approx((inside.mean(), inside.max()))
+
+
+def test_an_even_inside_does_not_follow_a_surface_s_curvature():
+    light = lumpy_ball(2)[0]["filled"]
+    stained = cd.surfaces(photons(light)).with_intensities({"a": photons(light, seed=1)})
+    vertices, (row,) = stained.vertex_table(), stained.table().itertuples()
+    assert vertices.mean_curvature.corr(vertices.a_raw) < -0.3
+    assert abs(row.a_correlation) < 2 * row.a_correlation_error < 0.45
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_curvden import layers
+from napari_curvden.layers.saved_lines import reader
 from napari_curvden.widgets import InspectWidget, MeasureWidget
 
 BALL = ball((20, 40, 44), (19, 18, 24), 12, (2, 1, 1))
@@ -57,6 +58,28 @@ def test_a_volume_is_measured_in_3d(viewer, dock, press, finish):
     np.testing.assert_array_equal(scope["result"].vertex_values, surface.vertex_values)
     viewer.layers.selection.active = viewer.add_image(BALL[0])
     assert (widget.measure.visible, widget.measure.value) == (False, "outlines_in_planes")
+
+
+def test_intensities_on_surfaces_follow_a_merge_and_are_saved(model, press, idle):
+    viewer, widget = model
+    halves = (BALL > 0) * np.where(np.arange(44) < 24, 1, 2)
+    viewer.add_image(stain := recorded(BALL), name="my actin", **PLACED)
+    viewer.add_labels(halves, **PLACED)
+    widget.measure.value = "surfaces_in_3-D"
+    widget.intensities.menu().actions()[0].trigger()
+    press(widget)
+    widget.view.table.select([0, 1])
+    widget.edits.merge.click()
+    idle(widget)
+    found = widget.view.layer.metadata["surfaces"]
+    expected = found.with_intensities({"my actin": stain})
+    pd.testing.assert_frame_equal(found.table(), expected.table(), rtol=1e-4)
+    for ending in ("curvlines", "ply"):
+        layers.export(widget.view.layer, f"a.{ending}")
+    again = reader("a")("a.curvlines")[0][1]["metadata"]["surfaces"]
+    pd.testing.assert_frame_equal(again.vertex_table(), found.vertex_table())
+    saved = meshio.read("a.ply").point_data["my_actin"]
+    np.testing.assert_allclose(saved, found.vertex_table()["my actin"], rtol=1e-6)
 
 
 def test_the_command_writes_the_viewer_s_mesh_at_the_scanner_s_place():

@@ -57,7 +57,7 @@ def along(
         across, evenly = (part[1 - has_inside :] for part in models[blur])
         raw = _within(image, nodes, band.offsets, steps).mean(axis=1, dtype=float)
         profile = _within(image, few, blur * _ACROSS, steps).ravel()
-        found.append((_corrected(raw, evenly, profile, across), raw))
+        found.append((corrected(raw, evenly, profile, across), raw))
     return found
 
 
@@ -69,8 +69,12 @@ def _within(image: Floats, nodes: polyline.Nodes, offsets: Floats, steps: Pair) 
     return np.where(is_in, sampling.sampled(image, points, steps), np.nan)
 
 
-def _corrected(raw: Floats, evenly: Floats, profile: Floats, across: Floats) -> Floats:
-    """``evenly`` and ``across`` hold the light of a stained inside, if any, and a stained rim."""
+def corrected(raw: Floats, evenly: Floats, profile: Floats, across: Floats) -> Floats:
+    """Return the brightness of the stain behind each ``raw`` value, with the background.
+
+    ``evenly`` holds the light that a stained inside, if any, and a stained rim would give there.
+    ``across`` holds the same for the samples in ``profile``, which show how bright each is.
+    """
     known = np.isfinite(profile)
     if known.sum() < 2 * len(_ACROSS):
         return np.full(len(raw), np.nan)

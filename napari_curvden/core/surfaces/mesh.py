@@ -46,6 +46,15 @@ class Mesh:
     def areas(self, points: Floats) -> Floats:
         return self._at_vertices(np.linalg.norm(self._face_vectors(points), axis=1))
 
+    def gradients(self, points: Floats, values: Floats) -> Floats:
+        """Return the gradient of the values along the surface, averaged around each vertex."""
+        corners, normals = points[self.faces.T], unit(self._face_vectors(points))
+        opposite = np.roll(corners, -2, axis=0) - np.roll(corners, -1, axis=0)
+        weighted = np.cross(normals, (values[self.faces.T, None] * opposite).sum(axis=0)) / 2
+        sums = np.column_stack([*map(self._at_vertices, weighted.T), self.areas(points)])
+        sums = self.averaged(sums, 4)
+        return np.asarray(sums[:, :3] / (sums[:, 3:] + 1e-30))
+
     def solid_angles(self, normals: Floats) -> Floats:
         """Return each vertex's share of the solid angle, by Van Oosterom and Strackee (1983)."""
         a, b, c = normals[self.faces.T]
