@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_curvden.arrays import parameters as p
+from napari_curvden.arrays import units
 from napari_curvden.denoising.methods import METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.io import files, outline_files, surface_files
 from napari_curvden.measuring import differential, intensities, outlines, surfaces
@@ -60,6 +61,7 @@ _SUMMARIES = {
 }
 # These are the output endings of the commands that measure. The others write images.
 ENDINGS = {"lines": (".csv",), "outlines": outline_files.ENDINGS, "surfaces": surface_files.ENDINGS}
+OF_OBJECTS = ("outlines", "surfaces")
 
 
 def numbers(text: str) -> list[float]:
@@ -116,6 +118,7 @@ def parser() -> argparse.ArgumentParser:
             start("--masks", action="store_true", help="the inputs are segmentations, not images")
             add("--channel", help="the one to find objects in, by its name or its number from 0")
             add("--intensity", action="append", metavar="CHANNEL", help="one to measure in them")
+            add("--pictures", type=Path, metavar="FOLDER", help="for each image with its outlines")
             if name == "outlines":
                 start("--seeds", type=Path, help="like --labels, but each marks an object to find")
         else:
@@ -132,6 +135,38 @@ def parser() -> argparse.ArgumentParser:
             command.add_argument_group("parameters"), reversed(PARAMETERS[name].values())
         )
     return top
+
+
+def parameters_among(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that are parameters of the command's function."""
+    return {name: x for name, x in vars(options).items() if name in PARAMETERS[options.command]}
+
+
+def check(options: argparse.Namespace) -> None:
+    """Raise an error for wrong arguments, before any input is read."""
+    parameters = parameters_among(options)
+    p.THREADS.check(options.threads)
+    if options.unit is not None and not options.spacing:
+        raise ValueError("--unit is that of --spacing, and needs it.")
+    if not (units.is_blank(options.unit) or units.named(options.unit)):
+        raise ValueError(f"--unit must be one of length, such as um or mm, not {options.unit!r}.")
+    if options.command == "denoise":
+        own = {
+            name: value
+            for name, value in parameters.items()
+            if name not in ("method", "remove_outliers")
+        }
+        METHODS[parameters.get("method", METHOD.default)].checked(own)
+        return
+    for name, value in parameters.items():
+        PARAMETERS[options.command][name].check(value)
+        if (
+            options.command not in OF_OBJECTS
+            and name not in ("kind", "objects")
+            and (name in ("blur", "relief")) != ("kind" in parameters)
+        ):
+            relation = "does not go with" if "kind" in parameters else "needs"
+            raise ValueError(f"{flag(name)} {relation} --kind.")
 
 
 def _add_parameters(group: Any, parameters: Iterable[p.Parameter]) -> None:

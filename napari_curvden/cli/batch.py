@@ -1,12 +1,13 @@
 """List the inputs of a batch, and decide where each result goes."""
 
+import glob
 import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_curvden.cli.arguments import ENDINGS
+from napari_curvden.cli.arguments import ENDINGS, OF_OBJECTS
 from napari_curvden.io import files, folders
 from napari_curvden.io.picture import Picture
 
@@ -19,6 +20,7 @@ class Conversion:
     target: Path
     name: Path = Path()  # of the input, within the folder that was given
     note: str = ""
+    picture: Path | None = None  # of the input with its outlines
 
 
 def names_a_file(output: str) -> bool:
@@ -33,11 +35,11 @@ def is_one_table(inputs: Sequence[Path], output: str, command: str) -> bool:
     """Return whether the objects of several inputs, or of a folder, go into one CSV file."""
     is_several = len(inputs) > 1 or any(map(files.is_folder, inputs))
     is_a_table = names_a_file(output) and output.lower().endswith(".csv")
-    return is_several and is_a_table and command in ("outlines", "surfaces")
+    return is_several and is_a_table and command in OF_OBJECTS
 
 
 def conversions(
-    inputs: Sequence[Path], output: str, command: str, ending: str | None
+    inputs: Sequence[Path], output: str, command: str, ending: str | None, pictures: Path | None
 ) -> tuple[list[Conversion], list[Path]]:
     """Return a conversion for each input image, and the folders' files that are not images."""
     target, passed_over = Path(output), list[Path]()
@@ -48,7 +50,7 @@ def conversions(
     ]
     for given in (path for path in dict.fromkeys(inputs) if path not in named):
         base, paths = given if len(inputs) == 1 else given.parent, list[Path]()
-        for path in folders.walk(given, target.resolve()):
+        for path in folders.walk(given, [x.resolve() for x in (target, pictures) if x]):
             (paths if folders.is_image(path) else passed_over).append(path)
         if not paths:
             raise ValueError(f"{given} holds no image files that can be read.")
@@ -56,6 +58,9 @@ def conversions(
             Conversion(each.paths, target, each.paths[0].relative_to(base), each.note)
             for each in folders.images_among(paths)
         ]
+    if pictures is not None:
+        found = [replace(each, picture=pictures / f"{each.name}.png") for each in found]
+        _refuse_clashes([each.picture for each in found])
     if names_a_file(output):
         allowed = ENDINGS.get(command, files.WRITABLE)
         if len(found) > 1 and not is_one_table(inputs, output, command):
@@ -75,10 +80,14 @@ def conversions(
             todo[number] = replace(
                 conversion, target=conversion.target.with_name(source.name + wanted)
             )
-    for clash, count in Counter(str(conversion.target).lower() for conversion in todo).items():
+    _refuse_clashes([conversion.target for conversion in todo])
+    return todo, passed_over
+
+
+def _refuse_clashes(targets: Sequence[Path | None]) -> None:
+    for clash, count in Counter(str(target).lower() for target in targets).items():
         if count > 1:
             raise ValueError(f"{count} inputs would all be written to {clash}. Give their folders.")
-    return todo, passed_over
 
 
 def _named(paths: list[Path], output: str) -> list[folders.Image]:
@@ -95,18 +104,14 @@ def labels_for(conversion: Conversion, given: Path) -> Path:
     """
     if not files.is_folder(given):
         return given
-
-    folder, sources = (
-        given / conversion.name.parent,
-        {path.resolve() for path in conversion.sources},
-    )
-    images = [
-        p for p in sorted(folder.glob("*")) if files.ending_of(p) and p.resolve() not in sources
-    ]
+    folder, stem = given / conversion.name.parent, files.stem_of(conversion.name)
+    sources = {path.resolve() for path in conversion.sources}
     found = [
-        p
-        for p in images
-        if files.stem_of(p) in (files.stem_of(conversion.name) + end for end in _LABEL_ENDS)
+        path
+        for path in folder.glob(f"{glob.escape(stem)}*")
+        if files.ending_of(path)
+        and files.stem_of(path).removeprefix(stem) in _LABEL_ENDS
+        and path.resolve() not in sources
     ]
     if len(found) != 1:
         raise ValueError(

@@ -1,6 +1,5 @@
-"""What each command does with one image."""
+"""What the commands that write images or level lines do with one image."""
 
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from napari_curvden.arrays import units
-from napari_curvden.arrays.geometry import SPACE, Geometry
+from napari_curvden.arrays.geometry import SPACE
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.arrays.parameters import start_work
 from napari_curvden.arrays.values import check_fits
 from napari_curvden.cli import batch
+from napari_curvden.cli.notes import tell
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
 from napari_curvden.denoising.denoise import carry_out
@@ -22,26 +22,15 @@ from napari_curvden.denoising.methods import METHOD
 from napari_curvden.denoising.request import DenoiseRequest
 from napari_curvden.io import alignment, tables
 from napari_curvden.io.picture import Channel, Picture
-from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring.differential import (
     VOLUME_KINDS,
     automatic_blur,
     differential_curvature,
 )
-from napari_curvden.measuring.intensities import OFFSET, WIDTH
 from napari_curvden.measuring.level_image import counted_levels
 from napari_curvden.measuring.level_lines import curvature_map, level_lines
-from napari_curvden.measuring.outline_filters import FILTERS, filtered
-from napari_curvden.measuring.outline_results import Outlines
-from napari_curvden.measuring.surface_results import Surfaces
-from napari_curvden.measuring.surfaces import surfaces as measure_surfaces
 
 _ONE_BLOCK: dict[str, Any] = {"channels": "joint"}  # separate channels come one at a time
-
-
-def tell(*notes: str) -> None:
-    for note in filter(None, notes):
-        warnings.warn(note, stacklevel=1)
 
 
 def corrected(picture: Picture, options: Namespace) -> Picture:
@@ -55,7 +44,7 @@ def corrected(picture: Picture, options: Namespace) -> Picture:
     return replace(picture, geometry=picture.geometry.resized(sizes, unit))
 
 
-def _aligned(picture: Picture, path: Path, what: str, may_resample: bool) -> Array:
+def aligned(picture: Picture, path: Path, what: str, may_resample: bool) -> Array:
     other = batch.picture_of(path)
     values, notes = alignment.onto(picture, other, f"{what} {path}", may_resample)
     tell(*notes)
@@ -70,7 +59,7 @@ def denoise(
     progress: Progress,
 ) -> tuple[Picture, dict[str, Any]]:
     dtype = options.dtype or ("same" if is_png or "S" in picture.axes else None)
-    guide = options.guide and _aligned(picture, options.guide, "the guide", True)
+    guide = options.guide and aligned(picture, options.guide, "the guide", True)
     own = dict(parameters)
     method, remove_outliers = own.pop("method", METHOD.default), own.pop("remove_outliers", None)
     request = DenoiseRequest.checked(
@@ -179,99 +168,6 @@ def lines(
                     labels["channel"] = picture.channel_names[at]
             table = table.assign(**labels)[[*labels, *table]]
             tables.append(file, tables.with_indices(table, picture.axes), header=done == 0)
-
-
-def chosen_channel(picture: Picture, options: Namespace) -> tuple[Picture, dict[str, str]]:
-    """Return the part of an image that ``--channel`` asks for, and the column that names it."""
-    if options.channel is None:
-        return picture, {}
-    name, chosen = _channel(picture, options.channel)
-    return chosen, {"channel": name}
-
-
-def stains(picture: Picture, options: Namespace) -> dict[str, Array]:
-    """Return the channels that ``--intensity`` asks for, under the names of their columns."""
-    if options.intensity and options.channel is None and picture.length("C") > 1:
-        raise ValueError("it has several channels. Say by --channel which one to outline")
-    return {
-        f"channel_{given}" if given.isdecimal() else given: _channel(picture, given)[1].data
-        for given in options.intensity or ()
-    }
-
-
-def _channel(picture: Picture, given: str) -> tuple[str, Picture]:
-    """Find a channel by its name, or else by its number. Return its name, and its image."""
-    axis = "S" if "C" not in picture.axes else "C"
-    names, count = (
-        picture.channel_names if axis == "C" or "S" not in picture.axes else (),
-        picture.length(axis),
-    )
-    number = names.index(given) if given in names else int(given) if given.isdecimal() else count
-    if number >= count:
-        known = f"0 to {count - 1}" if count > 1 else "only 0"
-        raise ValueError(
-            f"it has no channel {given}, but {', '.join([*filter(None, names), known])}"
-        )
-    name = names[number] if names and names[number] else str(number)
-    if axis not in picture.axes:
-        return name, picture
-    data = picture.data[(slice(None),) * picture.axes.index(axis) + (number,)]
-    geometry = replace(picture.geometry, axes=picture.axes.replace(axis, ""))
-    return name, Picture(data, geometry, extras=picture.extras)
-
-
-def outlines(
-    picture: Picture,
-    labels: Path | None,
-    stains: dict[str, Array],
-    options: Namespace,
-    parameters: dict[str, Any],
-    progress: Progress,
-) -> Outlines:
-    start = _start(picture, labels, options)
-    filters = {each.name: parameters[each.name] for each in FILTERS if each.name in parameters}
-    band = {x.name: parameters[x.name] for x in (WIDTH, OFFSET) if x.name in parameters}
-    own = {name: value for name, value in parameters.items() if name not in filters | band}
-    found = measuring.outlines(**start, **own, **_geometry(picture, options, progress))
-    found = filtered(found, **filters)
-    found = found.with_intensities(stains, **band) if stains else found
-    doubtful = int((~found.table()["trusted"]).sum())
-    if doubtful or not len(found):
-        note = f"{doubtful} of its objects cannot be trusted; the table's notes say why"
-        tell(note if doubtful else "no object was found")
-    tell(found.note)
-    return found
-
-
-def surfaces(
-    picture: Picture,
-    labels: Path | None,
-    stains: dict[str, Array],
-    options: Namespace,
-    parameters: dict[str, Any],
-    progress: Progress,
-) -> tuple[Surfaces, Geometry]:
-    start = _start(picture, labels, options)
-    if "Z" not in picture.axes:
-        raise ValueError(
-            f"its axes are {picture.axes}. If it is a volume, name its depth by --axes"
-        )
-    band = {x.name: parameters[x.name] for x in (WIDTH, OFFSET) if x.name in parameters}
-    own = {name: value for name, value in parameters.items() if name not in band}
-    found = measure_surfaces(**start, **own, **_geometry(picture, options, progress))
-    found = found.with_intensities(stains, **band) if stains else found
-    noted = sum(bool(surface.note) for surface in found)
-    tell(f"{noted} of its objects have a note in the table" * bool(noted))
-    tell("no object was found" * (not found))
-    return found, picture.geometry
-
-
-def _start(picture: Picture, labels: Path | None, options: Namespace) -> dict[str, Any]:
-    start: dict[str, Any] = {"labels" if options.masks else "image": picture.data}
-    if labels is not None:
-        name = "seeds" if getattr(options, "seeds", None) else "labels"
-        start[name] = _aligned(picture, labels, "the segmentation", False)
-    return start
 
 
 def _geometry(picture: Picture, options: Namespace, progress: Progress) -> dict[str, Any]:

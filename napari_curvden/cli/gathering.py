@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import re
 import shutil
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -64,12 +65,17 @@ def gather(todo: Sequence[Conversion], table: Path, is_whole: bool) -> tuple[lis
                         "measure it apart"
                     )
                     break
-                if not number and row.get("channel") != first.get("channel"):
+                if not number and _channels(row) != _channels(first):
                     notes.append(f"{each.sources[0]}: its channels are not {first['source']}'s")
                 writer.writerow(row | {"folder": folder})
     if is_whole and not left_out:
         shutil.rmtree(folder_of(table), ignore_errors=True)
     return notes, left_out
+
+
+def _channels(row: dict[str, str]) -> dict[str, str]:
+    """Return the columns that name the channels which were outlined and measured."""
+    return {name: x for name, x in row.items() if re.fullmatch(r"channel(_\d+_name)?", name)}
 
 
 def _folder(conversion: Conversion) -> str:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -116,6 +116,10 @@ class Work:
             except BaseException:
                 self._job.abandoned = True
                 raise
+
+
+# It runs a task on each item as ``Work.map`` does, but perhaps on other computers.
+Spread = Callable[[Callable[[Any, Work], Any], Sequence[Any], Work], list[Any]]
 
 
 def _usable_cores() -> int:

@@ -1,7 +1,7 @@
 """Find the images in a folder or among some files. Several files may make one image."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -22,10 +22,10 @@ class Image(NamedTuple):
     note: str = ""
 
 
-def walk(folder: Path, leaving: Path | None = None) -> Iterator[Path]:
+def walk(folder: Path, leaving: Collection[Path] = ()) -> Iterator[Path]:
     """Yield each file, OME-Zarr and linked folder under ``folder``, except hidden ones."""
     for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.name in _NO_CONTENT or path.resolve() == leaving:
+        if path.name.startswith(".") or path.name in _NO_CONTENT or path.resolve() in leaving:
             continue
         if files.is_folder(path) and not path.is_symlink():
             yield from walk(path, leaving)

@@ -1,7 +1,7 @@
 """``outlines``: objects found, fitted to the pixels, and measured."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from napari_curvden.core.outlines import picture, plane
 from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS, Fitted, Rough
 from napari_curvden.core.spacing import steps_of
 from napari_curvden.core.types import Array, Bools, Floats, Ints
-from napari_curvden.core.work import Progress, Work
+from napari_curvden.core.work import Progress, Spread, Work
 from napari_curvden.measuring import inputs, outline_search, outline_starts
 from napari_curvden.measuring.inputs import Stroke
 from napari_curvden.measuring.outline_results import Outlines, as_objects
@@ -244,7 +244,7 @@ class OutlineRequest:
         start = image, labels, is_mask, missing, strokes, options, weights
         return OutlineRequest(layout, joint, *start, level, searches, width, sensitivity)
 
-    def measured(self, work: Work) -> Outlines:
+    def measured(self, work: Work, spread: Spread | None = None) -> Outlines:
         """Measure every plane, and return the outlines.
 
         At most one plane per thread is loaded at a time, so a stack need not fit in memory.
@@ -257,22 +257,26 @@ class OutlineRequest:
             settings = layout, self.joint, kind, sign, self.width, work.part(share)
             searches, work = outline_search.searches(self._seen, *settings), work.part(1 - share)
             sign = next(iter(searches.values())).choice.sign
-        size = 4 * _WORKING_BYTES * np.prod(layout.plane_shape, dtype=float)
-        at_once = work.threads if size < 1e9 and values.fits(size * work.threads) else 1
-        measure, lines, shares = partial(self._measure, searches), list[list[Fitted]](), [0.0]
-        for first in range(0, len(indices), at_once):
-            some = indices[first : first + at_once]
-            found = work.part(len(some) / len(indices)).map(measure, some)
-            lines += [own[0] for own in found]
-            shares += [own[1] for own in found]
+        found = (spread or self._a_few_at_once)(partial(self._measure, searches), indices, work)
+        lines, shares = [own[0] for own in found], [own[1] for own in found]
         pixel = math.sqrt(math.prod(layout.pixel_size))
         diameters = tuple(search.choice.width * pixel for search in searches.values())
         is_numbered = self.labels is not None and not self.is_mask
-        left = float(np.median(shares[1:] or shares))
+        left = float(np.median(shares or [0]))
         weights = tuple(self.weights.tolist())
         setup = Setup(layout, self.joint, kind, sign, is_numbered, diameters, left, weights)
         planes = zip(indices, lines, strict=True)
         return Outlines([each for own in planes for each in as_objects(*own, setup)], setup)
+
+    def _a_few_at_once(
+        self, task: Callable[[Index, Work], Any], indices: Sequence[Index], work: Work
+    ) -> list[Any]:
+        size, found = 4 * _WORKING_BYTES * np.prod(self.layout.plane_shape, dtype=float), []
+        at_once = work.threads if size < 1e9 and values.fits(size * work.threads) else 1
+        for first in range(0, len(indices), at_once):
+            some = indices[first : first + at_once]
+            found += work.part(len(some) / len(indices)).map(task, some)
+        return found
 
     def _block(self, array: Array, index: Index) -> Array:
         return inputs.block(array, self.layout, self.joint, index)

@@ -1,6 +1,6 @@
 """``surfaces``: the objects of a volume, each as a mesh with its curvatures."""
 
-from collections.abc import Iterator
+import itertools
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from napari_curvden.core.outlines.outline import FILLED
 from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Bools, Floats
-from napari_curvden.core.work import Progress, Work
+from napari_curvden.core.work import Progress, Spread, Work
 from napari_curvden.measuring import inputs
 from napari_curvden.measuring.outlines import CHANNELS, OBJECTS, SMOOTHING
 from napari_curvden.measuring.results import Setup
@@ -74,32 +74,20 @@ def surfaces(
     >>> round(float(1 / surface.mean_curvature.mean()))
     5
     """
-    level, smoothing = LEVEL.check(level), SMOOTHING.check(smoothing)
-    if image is None and (labels is None or level is not None):
-        raise TypeError("There is nothing to measure. Give an image, or labels and no level.")
-    if labels is not None and level is not None:
-        raise ValueError("Start from labels or from a level, not from both.")
-    stack = None if image is None else inputs.as_stack(image)
-    marks = None if labels is None else inputs.as_stack(labels, "labels")
-    shape = next(each.shape for each in (stack, marks) if each is not None)
-    layout = _with_depth(shape, axes, channel_axis, spacing, may_be_rgb=stack is not None)
-    joint = (CHANNELS.check(channels) or ("joint" if "S" in layout.axes else "")) == "joint"
-    missing = values.as_mask(mask, layout)
-    sign = {"bright": 1, "dark": -1, None: 0}[OBJECTS.check(objects)]
-    weights: Floats = np.ones(1)
-    if stack is not None:
-        weights = inputs.channel_weights(stack, layout, joint, missing)
-        if level is not None and len(weights) > 1:
-            raise ValueError("A level is that of one channel. Use channels='separate'.")
-        if not sign and marks is None and level is None:
-            sign = inputs.polarity(stack, layout, joint, missing, weights)
-    is_mask = marks is not None and inputs.is_a_mask(marks)
-    marks = None if marks is None else values.as_companion("labels", marks, layout)
-    is_numbered, mixture = marks is not None and not is_mask, tuple(weights.tolist())
-    setup = Setup(layout, joint, FILLED, sign or 1, is_numbered, weights=mixture, is_volume=True)
-    request = _SurfaceRequest(setup, stack, marks, is_mask, missing, level, smoothing)
+    request = SurfaceRequest.checked(
+        image,
+        labels=labels,
+        level=level,
+        smoothing=smoothing,
+        objects=objects,
+        channels=channels,
+        axes=axes,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        mask=mask,
+    )
     work = start_work(threads, progress)
-    found = Surfaces(request.measured(work), setup)
+    found = request.measured(work)
     work.finish()
     return found
 
@@ -135,7 +123,9 @@ def _with_depth(
 
 
 @dataclass(frozen=True)
-class _SurfaceRequest:
+class SurfaceRequest:
+    """The checked arguments of ``surfaces``."""
+
     setup: Setup
     image: Array | None
     labels: Array | None
@@ -144,10 +134,55 @@ class _SurfaceRequest:
     level: float | None
     smoothing: float
 
-    def measured(self, work: Work) -> Iterator[SurfaceObject]:
+    @staticmethod
+    def checked(
+        image: Any,
+        *,
+        labels: Any = None,
+        level: float | None = None,
+        smoothing: float = SMOOTHING.default,
+        objects: str | None = None,
+        channels: str | None = None,
+        axes: str | None = None,
+        channel_axis: int | None = None,
+        spacing: Spacing = None,
+        mask: Any = None,
+    ) -> "SurfaceRequest":
+        level, smoothing = LEVEL.check(level), SMOOTHING.check(smoothing)
+        if image is None and (labels is None or level is not None):
+            raise TypeError("There is nothing to measure. Give an image, or labels and no level.")
+        if labels is not None and level is not None:
+            raise ValueError("Start from labels or from a level, not from both.")
+        stack = None if image is None else inputs.as_stack(image)
+        marks = None if labels is None else inputs.as_stack(labels, "labels")
+        shape = next(each.shape for each in (stack, marks) if each is not None)
+        layout = _with_depth(shape, axes, channel_axis, spacing, may_be_rgb=stack is not None)
+        joint = (CHANNELS.check(channels) or ("joint" if "S" in layout.axes else "")) == "joint"
+        missing = values.as_mask(mask, layout)
+        sign = {"bright": 1, "dark": -1, None: 0}[OBJECTS.check(objects)]
+        weights: Floats = np.ones(1)
+        if stack is not None:
+            weights = inputs.channel_weights(stack, layout, joint, missing)
+            if level is not None and len(weights) > 1:
+                raise ValueError("A level is that of one channel. Use channels='separate'.")
+            if not sign and marks is None and level is None:
+                sign = inputs.polarity(stack, layout, joint, missing, weights)
+        is_mask = marks is not None and inputs.is_a_mask(marks)
+        marks = None if marks is None else values.as_companion("labels", marks, layout)
+        is_numbered, mixture = marks is not None and not is_mask, tuple(weights.tolist())
+        setup = Setup(
+            layout, joint, FILLED, sign or 1, is_numbered, weights=mixture, is_volume=True
+        )
+        return SurfaceRequest(setup, stack, marks, is_mask, missing, level, smoothing)
+
+    def measured(self, work: Work, spread: Spread | None = None) -> Surfaces:
+        """Measure one volume at a time, unless they are ``spread`` over other computers."""
         indices = self.setup.layout.outer_indices(self.setup.joint, volume=True)
-        for index in indices:
-            yield from self._of_volume(index, work.part(1 / len(indices)))
+        if spread is None:
+            found = [self._of_volume(index, work.part(1 / len(indices))) for index in indices]
+        else:
+            found = spread(self._of_volume, indices, work)
+        return Surfaces(itertools.chain(*found), self.setup)
 
     def _block(self, array: Array, index: Index) -> Any:
         """Return one volume of an array, with the axes (channel, Z, Y, X)."""

@@ -8,6 +8,7 @@ import pytest
 import roifile
 import tifffile
 from objects import discs, photons
+from skimage.io import imread
 
 from napari_curvden import layers
 from napari_curvden.cli import main
@@ -101,6 +102,48 @@ def test_an_experiment_is_one_table_which_a_second_run_completes(capsys):
     assert table.source.tolist() == [f"{name}.ome.tif" for name in "aabbcc"]
     assert (set(table.channel), sorted(table.GFP_max)) == ({"DAPI"}, [21] * 3 + [56] * 3)
     assert (main(words), sorted(os.listdir())) == (2, ["all", "all.csv", "raw"])
+
+
+@pytest.mark.parametrize("command", ["outlines", "surfaces"])
+def test_each_image_gets_a_picture_that_is_never_an_input(command):
+    save("all/deep/$a_{$.tif", np.stack([0 * MASK, *[MASK] * 6, 0 * MASK]), "ZYX")
+    words = f"{command} all --masks -o all.csv --pictures all/checks --overwrite".split()
+    assert (main(words), main(words)) == (0, 0)
+    assert pd.read_csv("all.csv").source.nunique() == 1
+    picture = imread("all/checks/deep/$a_{$.tif.png") / 255
+    left = picture[:, : picture.shape[1] // 3]  # It holds no colour bar.
+    assert np.mean(left[..., 0] - left[..., 2] > 0.1) > 0.002
+
+
+def test_workers_give_the_same_tables_from_files_and_from_planes():
+    from distributed import LocalCluster
+
+    for name in "abc":
+        save_channels(f"all/{name}.ome.tif")
+    Path("all/bad.tif").write_text("no image")
+    save("film.tif", np.stack([[0 * MASK, MASK, MASK, MASK, 0 * MASK]] * 2), "TZYX")
+    jobs = {
+        "outlines all --channel DAPI --intensity GFP": 1,
+        "outlines film.tif --masks": 0,
+        "surfaces film.tif --masks": 0,
+    }
+    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with LocalCluster(n_workers=2, **options) as cluster:
+        for job, status in jobs.items():
+            words, before = [*job.split(), "--overwrite", "-o"], cluster.scheduler.n_tasks
+            assert main([*words, "alone.csv"]) == status
+            assert main([*words, "spread.csv", "--scheduler", cluster.scheduler_address]) == status
+            assert cluster.scheduler.n_tasks >= before + 2
+            assert len(pd.read_csv("alone.csv")) >= 4
+            assert Path("spread.csv").read_bytes() == Path("alone.csv").read_bytes()
+
+
+def test_a_channel_s_number_that_means_another_stain_is_told(capsys):
+    save_channels("all/a.ome.tif")
+    save_channels("all/b.ome.tif", ("DAPI", "RFP"))
+    assert main(["outlines", "all", "-o", "all.csv", "--channel=0", "--intensity=1"]) == 0
+    assert "b.ome.tif: its channels are not a.ome.tif's" in capsys.readouterr().err
+    assert pd.read_csv("all.csv").channel_1_name.tolist() == ["GFP", "GFP", "RFP", "RFP"]
 
 
 def test_the_copied_command_measures_the_same_channels():

@@ -1,0 +1,1 @@
+"""Figures of measured objects, drawn with Matplotlib. They need no window."""
