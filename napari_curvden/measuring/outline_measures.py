@@ -150,9 +150,13 @@ def of_object(lines: Sequence[Fitted], pixel: float, steps: tuple[float, ...]) -
 
 
 def with_bends(lines: Sequence[Fitted]) -> list[Fitted]:
-    """Return the outer lines, if they all have the errors that tell a bend from noise."""
+    """Return the outer lines, if they all have the errors that tell a bend from noise.
+
+    Those of a rough outline are so large that even a star would count no dent.
+    """
     outer = _main(_outer(lines))
-    return outer if all(np.isfinite(line.curvature_error).all() for line in outer) else []
+    can_tell = all(np.isfinite(x.curvature_error).all() and not x.is_rough for x in outer)
+    return outer if can_tell else []
 
 
 def of_shape(lines: Sequence[Fitted], kind: str, pixel: float) -> dict[str, float]:

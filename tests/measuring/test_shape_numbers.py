@@ -55,6 +55,12 @@ def test_a_noisy_disc_has_neither():
     assert sum(table.bulges[0] + table.dents[0] for table in tables) == 0
 
 
+def test_a_rough_outline_has_no_count():
+    labels = objects.labels([objects.flower(34, 5, 0.3, MIDDLE)], SHAPE)
+    (row,) = cd.outlines(photons(0.0 * labels), labels=labels).table().itertuples()
+    assert ("rough outline" in row.note, np.isnan(row.dents)) == (True, True)
+
+
 def test_a_stroke_has_no_errors_and_so_no_count():
     found = cd.outlines(near=[objects.stroke(objects.flower(30, 4, 0.3, MIDDLE), True, 90, 0)])
     assert found.table().dents.isna().all()
