@@ -52,6 +52,9 @@ contributions:
     - id: napari-curvden.sample_nuclei
       title: Simulated nuclei
       python_name: napari_curvden.samples:nuclei
+    - id: napari-curvden.sample_stained_cells
+      title: Simulated cells in two channels
+      python_name: napari_curvden.samples:stained_cells
     - id: napari-curvden.sample_coins
       title: Coins with added noise
       python_name: napari_curvden.samples:coins
@@ -120,6 +123,9 @@ contributions:
     - command: napari-curvden.sample_nuclei
       key: nuclei
       display_name: Simulated nuclei
+    - command: napari-curvden.sample_stained_cells
+      key: stained_cells
+      display_name: Simulated cells in two channels
     - command: napari-curvden.sample_coins
       key: coins
       display_name: Coins with added noise

@@ -1,14 +1,17 @@
 """Intensity against curvature, and the shape numbers, on drawn objects."""
 
+import tempfile
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import parse, race, row
+import tifffile
+from common import in_new_process, parse, race, row
 
 # isort: split
 from bodies import lumpy_ball
-from objects import TURN, curvature, flower, labels, light, nuclei, oval, photons, vertices
+from objects import TURN, curvature, discs, flower, labels, light, nuclei, oval, photons, vertices
 from scipy.spatial import KDTree
 
 import napari_curvden as cd
@@ -95,7 +98,23 @@ def speed():
     row(*race(runs).values())
 
 
+def folders():
+    row("Files of 64² pixels", "Seconds", "MB before", "MB at the peak")
+    for count in (100, 1000):
+        with tempfile.TemporaryDirectory() as name:
+            (Path(name) / "in").mkdir()
+            for seed in range(count):
+                image = photons(discs((64, 64), [32 + 32j], 14), seed=seed)
+                tifffile.imwrite(Path(name) / "in" / f"{seed}.tif", image)
+            first, every = (
+                ["outlines", f"{name}/{source}", "-o", f"{name}/{out}.csv", "--quiet"]
+                for source, out in (("in/0.tif", "first"), ("in", "all"))
+            )
+            setup = f"from napari_curvden.cli import main\nmain({first})"
+            row(count, *in_new_process(setup, f"assert main({every}) == 0"))
+
+
 if __name__ == "__main__":
-    every = (stains, on_surfaces, bends, speed)
+    every = (stains, on_surfaces, bends, speed, folders)
     for part in parse(__doc__, {part.__name__: part for part in every}, False)[1]:
         part()

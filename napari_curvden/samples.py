@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 from skimage import data, draw, transform
 
 from napari_curvden.core.types import Array
@@ -40,6 +40,32 @@ def nuclei() -> Sample:
     light = transform.downscale_local_mean(canvas, fine) * (1 + 0.15 * grain / grain.std()).clip(0)
     counts = rng.poisson(8 + 90 * ndimage.gaussian_filter(light, 1.2)).astype(np.uint16)
     return [(counts, {"name": "nuclei", "scale": (0.25, 0.25), "units": ("um", "um")}, "image")]
+
+
+def stained_cells() -> Sample:
+    """Return two simulated channels: lobed cells, and a protein that gathers where they bulge."""
+    rng, places = np.random.default_rng(2), np.add.outer(np.arange(300), 1j * np.arange(400))
+    body, protein = np.zeros((2, *places.shape))
+    for at in np.ndindex(3, 4):
+        offsets = places - 100 * complex(*at) - complex(*rng.uniform(44, 56, 2))
+        angles, waves = np.angle(offsets)[..., None], np.arange(2, 6)
+        ripples = rng.normal(0, 0.22, 4) / waves * np.cos(waves * angles + rng.uniform(0, 7, 4))
+        depth = rng.uniform(27, 33) * (1 + ripples.sum(axis=2)) - np.abs(offsets)
+        depth /= np.hypot(*np.gradient(depth)).clip(0.5, 2)
+        body += rng.uniform(0.6, 1) * special.ndtr(depth / 1.3)
+        # To first order, this is the curvature over that of a circle.
+        bend = 1 + ripples @ (waves**2 - 1)
+        protein += np.exp(-(depth**2) / (2 * 1.3**2)) * (1 + 0.25 * bend).clip(0.2)
+    place = {"scale": (0.25, 0.25), "units": ("um", "um"), "blending": "additive"}
+    channels = ("protein", "green", 40 * protein), ("cells", "magenta", 120 * body)
+    return [
+        (
+            rng.poisson(8 + light).astype(np.uint16),
+            {"name": name, "colormap": hue, **place},
+            "image",
+        )
+        for name, hue, light in channels
+    ]
 
 
 def coins() -> Sample:

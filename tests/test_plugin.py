@@ -23,9 +23,11 @@ def viewer(make_napari_viewer, plugins):
     return make_napari_viewer(show=True)
 
 
-@pytest.mark.parametrize("key", ["retina", "noisy_cell", "nuclei", "coins", "shapes"])
+@pytest.mark.parametrize(
+    "key", ["retina", "noisy_cell", "nuclei", "stained_cells", "coins", "shapes"]
+)
 def test_samples_open(viewer, key):
-    (layer,) = viewer.open_sample("napari-curvden", key)
+    *_, layer = viewer.open_sample("napari-curvden", key)
     assert layer.data.std() > 5
 
 

@@ -97,7 +97,7 @@ def _stains(picture: Picture, options: Namespace) -> tuple[dict[str, Array], dic
     """
     if options.intensity and options.channel is None and picture.length("C") > 1:
         raise ValueError("it has several channels. Say by --channel which one to outline")
-    stains, names = {}, {}
+    stains, names = {}, dict[str, str]()
     for given in options.intensity or ():
         name, chosen = _channel(picture, given)
         stains[f"channel_{given}" if given.isdecimal() else given] = chosen.data

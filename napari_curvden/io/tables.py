@@ -1,13 +1,15 @@
-"""Write CSV files that a spreadsheet does not misinterpret."""
+"""Write CSV files that a spreadsheet does not misinterpret, and read them back."""
 
 import re
 import unicodedata
 from functools import lru_cache
 from numbers import Real
 from pathlib import Path
-from typing import TextIO
+from typing import Any, NamedTuple, TextIO
 
 import pandas as pd
+
+from napari_curvden.arrays import units
 
 _MONTH = (
     "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|"
@@ -17,6 +19,8 @@ _FORMULA = r"\s*[-+=@#]|[\t\r\n]"
 # This matches digits mixed only with what may occur in a number, a date or a time.
 _NUMBER = rf"(?=.*\d)([\d\s.,:/()$€£¥%-]|(?<=[\d.])(e[+-]?|t)(?=\d)|{_MONTH})*([ap]m?|z)?\s*$"
 _NOT_TEXT = re.compile(rf"{_FORMULA}|\s*(true|false)\s*$|{_NUMBER}", re.IGNORECASE)
+# A folder may be named NA.
+_ONLY_BLANKS: dict[str, Any] = {"keep_default_na": False, "na_values": [""], "low_memory": False}
 ENCODING = "utf-8-sig"  # without the byte order mark, Excel misreads µ
 
 
@@ -24,6 +28,42 @@ ENCODING = "utf-8-sig"  # without the byte order mark, Excel misreads µ
 def as_text(name: str) -> str:
     """Prefix an apostrophe to text that a spreadsheet would take for a formula, number or date."""
     return f"'{name}" if _NOT_TEXT.match(unicodedata.normalize("NFKC", name)) else name
+
+
+class SavedTable(NamedTuple):
+    name: str
+    table: pd.DataFrame
+    unit: str
+
+
+def read_objects(path: Path) -> SavedTable:
+    """Read a table of objects that the plugin wrote."""
+    words = dict.fromkeys(("folder", "source", "channel", "note", "unit"), str)
+    try:
+        table = pd.read_csv(path, encoding=ENCODING, dtype=words, **_ONLY_BLANKS)
+    except ValueError as error:
+        raise ValueError(f"{path.name} is no CSV table in UTF-8: {error}") from None
+    if table.empty:
+        raise ValueError(f"{path.name} lists no object.")
+    for name in {"label", "closed", "note", "unit"} - set(table):
+        raise ValueError(f"{path.name} is no table of objects: it lacks the column {name}.")
+    for name in words.keys() & set(table):
+        table[name] = table[name].fillna("").map(_unguarded)
+    if len(found := table["unit"].unique()) > 1:
+        raise ValueError(f"{path.name} mixes the units {' and '.join(found)}. Keep them apart.")
+    if not (found[0] in (units.PIXEL, units.UNKNOWN) or units.named(found[0])):
+        raise ValueError(f"{path.name} has the unit {found[0]!r}, which is none of length.")
+    if "trusted" not in table:  # In a table from before that column, any note is a warning.
+        table["trusted"] = table["note"] == ""
+    for name in ("closed", "trusted"):
+        table[name] = table[name].astype(str).str.lower() == "true"
+    return SavedTable(
+        path.name, table.rename(columns=_unguarded), units.named(found[0]) or found[0]
+    )
+
+
+def _unguarded(text: str) -> str:
+    return text[1:] if text[:1] == "'" and as_text(text[1:]) == text else text
 
 
 def _guarded(value: object) -> object:

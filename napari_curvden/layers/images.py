@@ -21,7 +21,7 @@ from napari_curvden.layers.colours import usual_size
 from napari_curvden.layers.guide import resample
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
 from napari_curvden.layers.places import placement_of
-from napari_curvden.layers.records import Record, record_of, sources_of, with_record
+from napari_curvden.layers.records import Record, file_of, record_of, sources_of, with_record
 
 _AUTO = "auto"  # as a dtype: an RGB layer keeps its own, and any other becomes float
 _DISPLAY = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d")
@@ -275,7 +275,8 @@ def noise_map(
     if source.layer.rgb:
         sigmas = layout.without_alpha(sigmas).mean(axis=-1)
     parts = [sigmas] if len(source.members) == 1 else np.moveaxis(sigmas, -1, 0)
-    record = source.record("noise_map")
+    unit = file_of(source.layer).get("value_unit") or "units of the image"
+    record: Record = {**source.record("noise_map"), "caption": f"noise σ ({unit})"}
     results = [
         Image(
             part,

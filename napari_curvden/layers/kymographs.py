@@ -34,6 +34,6 @@ def of_track(shapes: Shapes, result: Result[Outlines], track: int, measure: str)
         frames,
         start + frames * interval,
         measure,
-        f"{length}/{time_unit}" if measure == "speed" else f"1/{length}",
+        {"speed": f"{length}/{time_unit}", "curvature": f"1/{length}"}.get(measure, ""),
         time_unit,
     )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.arrays.parameters import FLOW, GRID, OBJECTS, SCALE
+from napari_curvden.arrays.units import symbol
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
 from napari_curvden.layers.calibrating import warn_of_unused
@@ -18,6 +19,7 @@ from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
 from napari_curvden.layers.records import Record, with_record
 from napari_curvden.measuring import differential
 from napari_curvden.measuring import level_lines as measuring
+from napari_curvden.plots.labels import power_of, titled
 
 
 def curvature_map(
@@ -145,9 +147,9 @@ def differential_curvature(
 
 
 def as_map(source: LayerPart, data: Array, suffix: str, colours: str, record: Record) -> Image:
-    colormap, limit = curvature_colours(
-        colours, data, source.pixel ** (2 if "gauss" in suffix else 1)
-    )
+    power = 2 if "gauss" in suffix else 1
+    colormap, limit = curvature_colours(colours, data, source.pixel**power)
+    record = {**record, "caption": titled(suffix, power_of(symbol(source.unit_name), -power))}
     result = Image(
         data,
         name=f"{source.name} {suffix}",

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from napari.layers import Shapes, Vectors
-from napari.utils.colormaps import ensure_colormap
 
 from napari_curvden.core.curves import polyline
+from napari_curvden.core.outlines.outline import is_hole
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.layers import records
 from napari_curvden.layers.drawing import PixelMapping, blank_features
@@ -17,12 +17,12 @@ from napari_curvden.layers.records import Record
 from napari_curvden.layers.results import Result, Source
 from napari_curvden.measuring.outline_results import OutlinedObject, Outlines, parts_of
 from napari_curvden.measuring.results import objects_of, rows_of, setup_of
+from napari_curvden.plots.colours import CASING, Legend, shown_curvature
 
 VERTEX_FEATURES = ("curvature", "curvature_error")
 _MOST_LINES, _MOST_VERTICES = 3000, 200_000  # With more, napari stalls.
 _FEW = 200  # outlines. The colours of more than these stay as they are during edits.
-_GREY = (0.6, 0.6, 0.6, 1.0)
-_LEAST_SPREAD = 0.1  # of the curvature. Discs that are all alike must not look different.
+_COLOURED, _CASED = 3, 5.5  # times the width of a plain path
 
 
 class Path(NamedTuple):
@@ -42,9 +42,7 @@ class Path(NamedTuple):
         line = owner.outline(part)
         order = polyline.path_indices(len(line.vertices), line.closed)
         points, curvature = mapping.place(line.vertices[order], line.plane), line.curvature[order]
-        # A stroke that was measured as drawn has no errors, but no note either.
-        has_a_colour = not line.note or np.isfinite(line.curvature_error).all()
-        shown = np.where(line.bridged[order] | (not has_a_colour), np.nan, curvature)
+        shown = shown_curvature(owner, part)[order]
         edges = np.stack([points[:-1], np.diff(points, axis=0)], axis=1)
         values = curvature, line.curvature_error[order]
         return Path(
@@ -56,30 +54,11 @@ def key_of(points: Array) -> bytes:
     return np.asarray(points, np.float32).tobytes()
 
 
-class Legend(NamedTuple):
-    shades: Floats  # RGBA, from the low curvature to the high one
-    low: float
-    high: float
-
-    @staticmethod
-    def of(paths: Sequence[Path]) -> "Legend":
-        """Span the curvatures that can be trusted, but for 3% of the length at each end."""
-        values = np.concatenate([[], *(path.shades for path in paths)])
-        lengths = np.concatenate([[], *(np.linalg.norm(x.edges[:, 1], axis=1) for x in paths)])
-        order, low, high = np.argsort(values)[: np.isfinite(values).sum()], -1.0, 1.0
-        if len(order):
-            reached = lengths[order].cumsum()
-            low, high = values[order[reached.searchsorted(reached[-1] * np.array([0.03, 0.97]))]]
-        middle, half = (low + high) / 2, max(high - low, _LEAST_SPREAD * abs(high), 1e-9) / 2
-        # The colormap's dark ends would not show on a dark image.
-        shades = ensure_colormap("turbo").map(np.linspace(0.1, 0.92, 256))
-        return Legend(shades, middle - half, middle + half)
-
-    def colours(self, curvature: Floats) -> Floats:
-        """Return RGBA values, with grey for NaN."""
-        places = ((curvature - self.low) / (self.high - self.low)).clip(0, 1) * 255
-        table = np.vstack([self.shades, _GREY]).astype(np.float32)
-        return np.asarray(table[np.nan_to_num(places, nan=256).round().astype(int)])
+def _legend_of(paths: Sequence[Path]) -> Legend:
+    """A hole is small and sharply concave, so it does not set the range."""
+    outer = [path for path in paths if not is_hole(path.owner.lines[path.part])] or paths
+    lengths = np.concatenate([[], *(np.linalg.norm(path.edges[:, 1], axis=1) for path in outer)])
+    return Legend.of(np.concatenate([[], *(path.shades for path in outer)]), lengths)
 
 
 @dataclass(frozen=True)
@@ -88,6 +67,8 @@ class OutlineDrawing:
     paths: list[Path]  # one for each shape of the layer, in its order
     hidden: frozenset[OutlinedObject]  # those that were too many to draw
     legend: Legend
+    width: float  # of a plain path
+    is_casing: bool = False  # whether the paths are only the black rims of coloured vectors
 
     def of_edited(self, found: Outlines, intact: Iterable[Path]) -> "OutlineDrawing":
         """Return the drawing of ``found``. It begins with the ``intact`` paths that remain."""
@@ -97,7 +78,7 @@ class OutlineDrawing:
         missing = (x for x in parts_of(found) if x not in drawn and x[0] not in self.hidden)
         paths += [Path.of(*part, self.mapping) for part in missing]
         is_few = min(len(paths), len(self.paths)) <= _FEW
-        return replace(self, paths=paths, legend=Legend.of(paths) if is_few else self.legend)
+        return replace(self, paths=paths, legend=_legend_of(paths) if is_few else self.legend)
 
     def features(self, found: Outlines) -> pd.DataFrame:
         """Return a row for each path. A hole, or a further piece, has its object's row."""
@@ -111,7 +92,13 @@ class OutlineDrawing:
         return table.assign(line=lines, note=table["note"].astype(object), **arrays)
 
     def colours(self, features: pd.DataFrame) -> Floats:
+        if self.is_casing:
+            return np.tile(CASING, (len(features), 1))
         return self.legend.colours(features["mean_curvature"].to_numpy(float))
+
+    @property
+    def edge_width(self) -> float:
+        return self.width * _CASED if self.is_casing else self.width
 
 
 def drawn(
@@ -127,10 +114,24 @@ def drawn(
     lines = np.cumsum([len(objects[at].lines) for at in order])
     is_beyond = (np.cumsum(sizes[order]) - sizes[order] >= _MOST_VERTICES) | (lines > _MOST_LINES)
     hidden = frozenset(objects[at] for at in order[1:][is_beyond[1:]])
-    drawing = OutlineDrawing(mapping, [], hidden, Legend.of([])).of_edited(found, [])
-    width = float(np.clip(max(layout.plane_shape) / 1200, 0.25, 0.6))
+    # A line should show in the whole image, and not hide a small object.
+    usual = np.median(sizes) if len(sizes) else np.inf
+    width = float(np.clip(min(max(layout.plane_shape) / 700, usual / 150), 0.25, 1.5))
     record = {"edge_width": width, **record, "frame": asdict(mapping), "link": object()}
-    return Result(found, record, source, drawing, stains=stains)
+    drawing = OutlineDrawing(mapping, [], hidden, Legend(1.0), record["edge_width"])
+    return Result(found, record, source, drawing.of_edited(found, []), stains=stains)
+
+
+def as_casing(result: Result[Outlines]) -> Result[Outlines]:
+    return replace(result, drawing=replace(result.drawing, is_casing=True))
+
+
+def make_casing(shapes: Shapes, result: Result[Outlines]) -> None:
+    """Make a new layer's paths wide and black, to lie under the vectors that colour them."""
+    result = as_casing(result)
+    if shapes.nshapes:
+        shapes.edge_width, shapes.edge_color = result.drawing.edge_width, np.array(CASING)
+    records.update(shapes, result.metadata)
 
 
 def shapes_of(result: Result[Outlines]) -> tuple[list[Floats], dict[str, Any]]:
@@ -143,7 +144,7 @@ def shapes_of(result: Result[Outlines]) -> tuple[list[Floats], dict[str, Any]]:
         "features": features,
         "feature_defaults": blank_features(features),
         "edge_color": drawing.colours(features) if drawing.paths else "white",
-        "edge_width": result.record["edge_width"],
+        "edge_width": drawing.edge_width,
         "face_color": "transparent",
         "opacity": 1.0,
         "metadata": result.metadata,
@@ -151,7 +152,7 @@ def shapes_of(result: Result[Outlines]) -> tuple[list[Floats], dict[str, Any]]:
 
 
 def vectors_of(result: Result[Outlines]) -> tuple[Floats, dict[str, Any]]:
-    """Return the data and the arguments of a Vectors layer. What is not trusted is grey."""
+    """Return the data and the arguments of a Vectors layer. What is not trusted is yellow."""
     drawing: OutlineDrawing = result.drawing
     count, paths = len(drawing.mapping.axes), drawing.paths
     curvature = np.concatenate([[], *(path.shades for path in paths)])
@@ -159,7 +160,7 @@ def vectors_of(result: Result[Outlines]) -> tuple[Floats, dict[str, Any]]:
         "ndim": count,
         "features": {"curvature": curvature},
         "edge_color": drawing.legend.colours(curvature) if curvature.size else "white",
-        "edge_width": 3 * result.record["edge_width"],
+        "edge_width": _COLOURED * drawing.width,
         "vector_style": "line",
         "opacity": 1.0,
     }
@@ -178,11 +179,11 @@ def redraw(
         shapes.selected_data = set()
         shapes.remove(stale)
         if new:
-            look = {"edge_color": colours[-len(new) :], "edge_width": result.record["edge_width"]}
+            look = {"edge_color": colours[-len(new) :], "edge_width": drawing.edge_width}
             shapes.add_paths([path.points for path in new], face_color="transparent", **look)
     with shapes.events.data.blocker():
         shapes.features, shapes.feature_defaults = features, blank_features(features)
-    if drawing.paths and drawing.legend is not result.drawing.legend:
+    if drawing.paths and drawing.legend != result.drawing.legend and not drawing.is_casing:
         shapes.edge_color = colours
     result = replace(result, drawing=drawing)
     records.update(shapes, result.metadata)

@@ -33,6 +33,7 @@ class Record(TypedDict, total=False):
     edge_width: float
     hidden_lines: int
     unit: str  # of surfaces
+    caption: str  # of its colour bar
     link: object  # what a Shapes layer shares with the Vectors that colour it
     edited: bool
     preview: bool  # whether it is only shown for a moment

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ _COMMANDS = {
     "outlines": "outlines",
     "surfaces": "surfaces",
 }
-_ONLY_SHOWN = ("axes", "colours", "curvature", "max_lines", "outlines")
+_ONLY_SHOWN = ("colours", "curvature", "max_lines", "outlines")
 
 
 def python_call(result: Layer) -> str:
@@ -96,11 +97,58 @@ def command(result: Layer) -> str:
             "The command works on whole files, and chooses no lines. Copy the Python call."
         )
     name = _COMMANDS[record["function"]]
-    words = ["curvden", name, *_about_the_file(source, name, not {"kind", "method"} & set(given))]
+    paths, flags = _about_the_file(source)
+    world, axes = file_of(source.layer).get("world"), flags["axes"]
+    is_scan = world is not None and world.true.is_anatomical
+    ending = ".csv" if name.endswith(("lines", "surfaces")) else ".nii.gz" if is_scan else ".tif"
+    output = paths[0].with_name(f"{files.stem_of(paths[0])}-{name}{ending}")
+    words = ["curvden", name, *map(str, paths), "-o", str(output), *_flags(flags)]
+    if not {"kind", "method"} & set(given) and "C" in axes and "S" not in axes:
+        words.append("--channels=separate")
     if name in ("outlines", "surfaces") and isinstance(sources[0], Labels):
         words.append("--masks")
     if name in ("outlines", "surfaces"):
-        words += _channels(result, sources[0], len(given.pop("intensities", ())))
+        stains = sources_of(result, "intensities")
+        if len(stains) < len(given.pop("intensities", ())):
+            raise ValueError(f"A layer whose intensity {result.name} holds has been deleted.")
+        words += _channels(sources[0], stains)
+    del given["axes"]
+    words += _flags(given)
+    return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
+
+
+def for_a_folder(members: Sequence[Layer], name: str, settings: Mapping[str, Any]) -> list[str]:
+    """Return the command and the flags that measure other files as these layers would be.
+
+    Each file keeps its own axes and pixel size, unless the layer's differ from those of its file.
+    """
+    given = {key: value for key, value in settings.items() if value is not None}
+    stains, axes = given.pop("intensities", []), given.pop("axes", None)
+    if {"labels", "near", "seeds"} & set(given) or any(isinstance(x, Shapes) for x in members):
+        raise ValueError("A folder starts from its images alone. The command can add --labels.")
+    if len(members) > 1:
+        raise ValueError("For a folder, choose the one channel in which to find the objects.")
+    words = [name, *_flags(given), *("--masks" for x in members if isinstance(x, Labels))]
+    opened = file_of(members[0]) if members else {}
+    if not opened.get("paths") and not (members and header_of(members[0])):
+        if stains:
+            raise ValueError("To name the channels, open one of the folder's images with Curvden.")
+        return words
+    source = LayerPart(members[0], Region(axes), (Layer,))
+    paths, flags = _about_the_file(source)
+    picture = files.read(paths, flags.get("series"), lazy=True)
+    if flags["axes"] == picture.axes:
+        del flags["axes"]
+        is_same = np.allclose(flags["spacing"], picture.geometry.spacing, atol=0)
+        if is_same and flags["unit"] == picture.geometry.unit_name:
+            del flags["spacing"], flags["unit"]
+    names = picture.channel_names
+    is_named = all(names) and len(set(names)) == len(names) and not any(map(str.isdecimal, names))
+    return [*words, *_flags(flags), *_channels(members[0], stains, names if is_named else ())]
+
+
+def _flags(given: Mapping[str, Any]) -> list[str]:
+    words = []
     for key, value in given.items():
         value, flag = _plain(key, value), "--" + key.replace("_", "-")
         if key == "noise" and np.ndim(value) > 1:
@@ -111,28 +159,32 @@ def command(result: Layer) -> str:
             continue
         text = ",".join(repr(float(v)) for v in value) if isinstance(value, list) else str(value)
         words.append(flag if value is True else f"{flag}={text}")
-    return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
+    return words
 
 
-def _channels(result: Layer, source: Layer, count: int) -> list[str]:
-    """Return the flags for the outlined channel, and for the ``count`` that were measured."""
-    opened, stains = file_of(source), list(map(file_of, sources_of(result, "intensities")))
+def _channels(source: Layer, measured: Sequence[Layer], names: Sequence[str] = ()) -> list[str]:
+    """Return the flags for the outlined channel, and for those whose intensities are measured."""
+    opened, stains = file_of(source), list(map(file_of, measured))
     images = {(each.get("paths"), each.get("series")) for each in (opened, *stains)}
     is_one_channel = opened.get("number") is not None or "C" not in opened.get("axes", "C")
-    if count and not (len(stains) == count and len(images) == 1 and is_one_channel):
+    if stains and not (len(images) == 1 and is_one_channel):
         raise ValueError("A command measures only the channels of one file. Copy the Python call.")
-    words = [] if opened.get("number") is None else [f"--channel={opened['number']}"]
-    return [*words, *(f"--intensity={each['number'] or 0}" for each in stains)]
+
+    def named(number: int | None) -> object:
+        return names[number or 0] if names else number or 0
+
+    words = [] if opened.get("number") is None else [f"--channel={named(opened['number'])}"]
+    return [*words, *(f"--intensity={named(each['number'])}" for each in stains)]
 
 
-def _about_the_file(source: LayerPart, name: str, draws_lines: bool) -> list[str]:
-    """Return the command's input, output, axes, spacing and unit, with the axes in file order."""
+def _about_the_file(source: LayerPart) -> tuple[Sequence[Path], dict[str, Any]]:
+    """Return a layer's files, and their series, axes, spacing and unit, in the files' order."""
     opened, axes = file_of(source.layer), source.layout.axes
-    sizes, words = {axes[axis]: size for axis, size in source.spacing.items()}, []
+    sizes, flags = {axes[axis]: size for axis, size in source.spacing.items()}, dict[str, Any]()
     if opened.get("paths"):
         paths, renamed = opened["paths"], dict(zip(opened["world"].true.axes, axes, strict=False))
         axes = "".join(renamed.get(axis, axis) for axis in opened["axes"])
-        words += [f"--series={opened['series'][0]}"] * (opened["series"][1] > 1)
+        flags |= {"series": opened["series"][0]} if opened["series"][1] > 1 else {}
     else:
         header = header_of(source.layer)
         if header is None or source.layer.source.reader_plugin != "napari":
@@ -145,13 +197,8 @@ def _about_the_file(source: LayerPart, name: str, draws_lines: bool) -> list[str
                 "Open it with Curvden, or copy the Python call."
             )
         paths = (Path(source.layer.source.path).absolute(),)
-    is_scan = "world" in opened and opened["world"].true.is_anatomical
-    ending = ".csv" if name.endswith(("lines", "surfaces")) else ".nii.gz" if is_scan else ".tif"
-    output = paths[0].with_name(f"{files.stem_of(paths[0])}-{name}{ending}")
-    spacing = ",".join(repr(sizes[axis]) for axis in axes if axis in sizes)
-    words += [f"--axes={axes}", f"--spacing={spacing}", f"--unit={source.unit_name}"]
-    words += ["--channels=separate"] * (draws_lines and "C" in axes and "S" not in axes)
-    return [*map(str, paths), "-o", str(output), *words]
+    spacing = [sizes[axis] for axis in axes if axis in sizes]
+    return paths, flags | {"axes": axes, "spacing": spacing, "unit": source.unit_name}
 
 
 def _for_powershell(word: str) -> str:

@@ -137,6 +137,7 @@ def _open_objects(document: dict[str, Any]) -> list[Any]:
         data, arguments = solids.mesh_of(Result(found, record, source, None, stains=stains))
         return [(data, _placed(document, data[0].shape[1]) | arguments, "surface")]
     result = outline_drawing.drawn(found, record, source, stains, document["frame"]["unit"])
+    result = outline_drawing.as_casing(result)
     layers = outline_drawing.shapes_of(result), outline_drawing.vectors_of(result)
     return _with_colours(document, result.record, *layers)
 

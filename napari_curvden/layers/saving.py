@@ -85,6 +85,14 @@ def save(path: Path, data: Any, attributes: Attributes, vertices: bool, overwrit
             surface_files.write(draft, found, where, record["source"], vertices)
 
 
+def save_bends(path: Path, changes: Changes, overwrite: bool) -> None:
+    """Write a row for each bulge and each dent of a layer's outlines."""
+    table, record = changes.measured().bend_table(), changes.result.record
+    with atomic.whole(path, overwrite) as draft:
+        axes, unit = record["frame"]["axes"], changes.result.unit
+        tables.write_measures(draft, table, axes, unit, record["source"])
+
+
 def _calibration(attributes: Attributes) -> Picture:
     """Return the layer's geometry as an empty picture, in the unit that it was measured in."""
     mapping = mapping_of(records.record_of(attributes))

@@ -173,8 +173,8 @@ def curvature_vectors(shapes: Shapes, *, colours: str | None = None) -> Vectors:
     shapes : Shapes
         A layer that :func:`level_lines` or :func:`outlines` made.
     colours : {"diverging", "paper"}, optional
-        The colormap for level lines, by default that of ``shapes``. Outlines ignore it: they have a
-        range of colours of their own, from their least curvature to their greatest.
+        The colormap for level lines, by default that of ``shapes``. Outlines ignore it: they are
+        always blue and red about zero, and yellow where they cannot be trusted.
 
     Returns
     -------

@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Surface
 
 from napari_curvden.arrays.parameters import Choice
+from napari_curvden.arrays.units import symbol
 from napari_curvden.core.surfaces.mesh import thinned
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Progress
@@ -22,6 +23,7 @@ from napari_curvden.layers.results import Result, Source, in_layer
 from napari_curvden.measuring import surfaces as measuring
 from napari_curvden.measuring.results import setup_of
 from napari_curvden.measuring.surface_results import CURVATURES, Surfaces
+from napari_curvden.plots.labels import power_of, titled
 
 CURVATURE = Choice(
     "curvature",
@@ -129,7 +131,7 @@ def mesh_of(result: Result[Surfaces]) -> tuple[tuple[Any, ...], dict[str, Any]]:
     limit = 1.05 * float(round_ones[np.abs(np.log(round_ones / limit)).argmin()])
     return (np.concatenate(points), np.concatenate(faces), shown), {
         "features": features,
-        "metadata": result.metadata,
+        "metadata": _captioned(result).metadata,
         "colormap": "coolwarm",
         "contrast_limits": (-limit, limit),
         "shading": "smooth",
@@ -145,7 +147,14 @@ def redraw(layer: Surface, result: Result[Surfaces], data: bool = True) -> None:
         limits = layer.contrast_limits
     layer.contrast_limits_range, layer.contrast_limits = np.multiply(limits, 10).tolist(), limits
     layer.colorbar.visible = True
-    records.update(layer, result.metadata)
+    records.update(layer, _captioned(result).metadata)
+
+
+def _captioned(result: Result[Surfaces]) -> Result[Surfaces]:
+    kind = result.record["parameters"]["curvature"]
+    unit = power_of(symbol(result.unit), -2 if kind == "gauss" else -1)
+    caption = titled(f"{kind.replace('gauss', 'Gauss')} curvature", unit)
+    return replace(result, record={**result.record, "caption": caption})
 
 
 def colour_by(layer: Surface, result: Result[Surfaces], curvature: str) -> None:

@@ -17,7 +17,8 @@ from napari_curvden.measuring.results import Found, Intensity, MeasuredObjects, 
 WIDTH = Number("width", None, "Of the band along the outline in which intensity is read.", 1e-30)
 OFFSET = Number("offset", 0.0, "How far outside the outline the band's middle lies.", -1e6, 1e6)
 _USUAL_WIDTH, _FARTHEST = 3.0, 100.0  # px
-_RESERVED = (*tracks.MEASURE.choices, "kind", "depth")  # by kymographs and the table of bends
+# The tables of kymographs, of bends and of folders use these names.
+_RESERVED = (*tracks.MEASURE.choices, "frame", "time", "place", "kind", "depth", "unit", "source")
 
 
 def added(found: Found, channels: Any, width: float | None, offset: float) -> Found:

@@ -29,7 +29,12 @@ def colormap_of(table: Floats = DIVERGING) -> Colormap:
 def _axes(figure: Figure, across: str, up: str, title: str = "") -> Axes:
     axes = figure.add_subplot(xlabel=across, ylabel=up, title=title)
     axes.spines[["top", "right"]].set_visible(False)
+    axes.xaxis.set_major_locator(_few_ticks())
     return axes
+
+
+def _few_ticks() -> MaxNLocator:
+    return MaxNLocator(6, steps=[1, 2, 5, 10])
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class ColourBar:
 
     def draw(self, figure: Figure) -> None:
         shades = ScalarMappable(Normalize(*self.limits), colormap_of(self.table))
-        figure.colorbar(shades, figure.add_subplot(), label=self.label)
+        figure.colorbar(shades, figure.add_subplot(), label=self.label, ticks=_few_ticks())
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +81,8 @@ class Profile:
             axes.fill_between(self.along, *band, color=_INKS[0], alpha=0.3, linewidth=0)
         if self.intensity is not None:
             twin = axes.twinx()
-            twin.plot(self.along, self.intensity, color=_INKS[1], linewidth=1)
+            twin.plot(self.along, self.intensity, color=_INKS[1], linewidth=0.7, alpha=0.7)
+            axes.set_zorder(1)
             twin.set_ylabel(self.channel, color=_INKS[1], gid="coloured")
             twin.spines["top"].set_visible(False)
             axes.yaxis.label.set(color=_INKS[0], gid="coloured")
@@ -118,7 +124,9 @@ class Histogram:
         every = np.concatenate([*self.groups.values()]).astype(float)
         if np.ptp(every) < 40 and (every % 1 == 0).all():
             return np.arange(every.min() - 0.5, every.max() + 1)
-        count = np.clip(2 * np.cbrt(len(every) / len(self.groups)), 8, 50)
+        # By Freedman and Diaconis's rule, an outlier does not widen the bins.
+        width = 2 * np.ptp(np.quantile(every, [0.25, 0.75])) / np.cbrt(len(every))
+        count = np.clip(np.ptp(every) / width if width else np.inf, 8, 60)
         # Values that differ only by rounding still need bins of some width.
         margin = max(1e-6 * np.abs(every).max() - np.ptp(every), 0)
         return np.linspace(every.min() - margin, every.max() + margin, int(count) + 1)
@@ -183,7 +191,7 @@ class KymographChart:
         image = axes.imshow(
             shown.values, colours, limits, aspect="auto", extent=extent, interpolation="nearest"
         )
-        figure.colorbar(image, label=titled(name, shown.unit))
+        figure.colorbar(image, label=titled(name, shown.unit or "a.u."))
 
     def place_at(self, percent: float, time: float) -> tuple[int, int]:
         """Return the row and the column of the kymograph at a point of the chart."""

@@ -19,7 +19,7 @@ DIVERGING = np.array(
 )
 DOUBTFUL = (1.0, 0.9, 0.0, 1.0)  # yellow
 CASING = (0.0, 0.0, 0.0, 1.0)  # Between two black rims, a line shows on any image.
-_COVERED = 0.97  # of the length of the outlines
+_COVERED = 0.9  # of the length of the outlines
 
 
 class Legend(NamedTuple):

@@ -1,5 +1,6 @@
 """Makes charts from measured objects, and from their table."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,29 +29,32 @@ def profile(each: OutlinedObject, part: int, channel: str | None, unit: str) -> 
     return Profile(along, line.curvature, errors, unit, _named(each), channel or "", intensity)
 
 
-def scatter(objects: Sequence[MeasuredObject], channel: str, unit: str) -> Scatter | Hint:
+def scatter(
+    objects: Sequence[MeasuredObject], tracks: Sequence[int], channel: str, unit: str
+) -> Scatter | Hint:
     """Plot the vertices behind the table's correlations.
 
-    Objects differ in brightness, so with several, each one's mean intensity is subtracted.
+    Objects differ in brightness, so with several, each one's mean intensity is subtracted. The
+    frames of one track are not independent, so each track counts once in the mean correlation.
     """
-    objects = [x for x in objects if np.isfinite(x.measures[f"{channel}_correlation"])]
+    rows = [[x.measures[f"{channel}_correlation{end}"] for end in ("", "_error")] for x in objects]
+    table = pd.DataFrame(rows, list(tracks), ["found", "error"])
+    objects = list(itertools.compress(objects, table["found"].notna()))
     if not objects:
         return Hint("No chosen object has a curvature with errors.")
     pairs = [_seen(each, channel) for each in objects]
-    found, errors = (
-        np.array([each.measures[f"{channel}_correlation{end}"] for each in objects])
-        for end in ("", "_error")
-    )
+    found, errors = table.dropna().groupby(level=0).mean().to_numpy().T
     name = "mean curvature" if objects[0].setup.is_volume else "curvature"
     title, up, error = f"{_named(objects[0])}: r = ", channel, errors[0]
     if len(objects) > 1:
         for pair in pairs:
             pair[1] -= pair[1].mean()
         # A few objects can agree by chance, so their own errors set a floor.
-        error = np.sqrt(max(found.var(ddof=1), np.mean(errors**2)) / len(found))
+        error = np.sqrt(max(found.var(ddof=int(len(found) > 1)), np.mean(errors**2)) / len(found))
         doubtful = sum(not each.is_trusted for each in objects)
         title = titled(
-            counted(len(objects), "object"), f"{doubtful} not trusted" if doubtful else ""
+            counted(len(found), "track" if len(found) < len(objects) else "object"),
+            f"{doubtful} not trusted" if doubtful else "",
         )
         title, up = f"{title}: mean r = ", f"{channel},\nless its object's mean"
     curvature, intensity = np.hstack(pairs)

@@ -10,7 +10,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from napari_curvden.core.curves import polyline
 from napari_curvden.core.types import Array, Floats
@@ -25,7 +24,7 @@ from napari_curvden.plots.labels import short
 _LARGEST = 2048  # pixels along a side of the image that is drawn
 _MOST_NUMBERS = 300
 _WORDS: dict[str, Any] = {"color": "white", "ha": "center"}
-_WORDS["path_effects"] = [withStroke(linewidth=1.6, foreground="black")]
+_WORDS["bbox"] = {"facecolor": "black", "alpha": 0.5, "linewidth": 0, "pad": 0.8}
 
 
 @dataclass(frozen=True)

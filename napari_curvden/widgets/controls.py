@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEdit, SpinBox, Widget
-from qtpy.QtWidgets import QMenu, QPushButton
+from qtpy.QtWidgets import QComboBox, QMenu, QPushButton
 
 from napari_curvden.arrays.parameters import Choice, Levels, Number, Parameter, Switch
 
@@ -129,6 +129,13 @@ class OptionalNumber(LineEdit):
             raise ValueError(f"{self.name} must be {kind}, or empty, not {text!r}.") from None
 
 
+def narrowed(box: ComboBox) -> ComboBox:
+    """Keep a long entry from taking the room of the list's label."""
+    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.native.setMinimumContentsLength(6)
+    return box
+
+
 def _control(parameter: Parameter) -> Widget:
     if isinstance(parameter, Levels):
         return LevelsControl()
@@ -136,8 +143,7 @@ def _control(parameter: Parameter) -> Widget:
         choices: list[Any] = [(choice.replace("_", " "), choice) for choice in parameter.choices]
         choices = [("automatic", None)] * (parameter.default is None) + choices
         box = ComboBox(value=parameter.default, choices=choices)
-        box.native.setMinimumWidth(100)  # not that of its longest entry
-        return box
+        return narrowed(box)
     if isinstance(parameter, Switch) and parameter.default is None:
         return ComboBox(value=None, choices=[("automatic", None), ("yes", True), ("no", False)])
     if isinstance(parameter, Switch):

@@ -12,7 +12,7 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import fits
 from napari_curvden.layers.parts import guess_axes, pyramid
 from napari_curvden.layers.records import is_a_result
-from napari_curvden.widgets.controls import Ticks
+from napari_curvden.widgets.controls import Ticks, narrowed
 from napari_curvden.widgets.file_notice import FileNotice
 from napari_curvden.widgets.preview import is_preview
 
@@ -27,9 +27,8 @@ class Inputs:
         self._viewer, self._kinds = viewer, kinds
         self._group: tuple[Layer, ...] = ()
         self._guess: tuple[Layer, str] | None = None
-        self.layer = ComboBox(choices=self._choices, label="layer")
+        self.layer = narrowed(ComboBox(choices=self._choices, label="layer"))
         self.layer.tooltip = "Select several layers in the list to take them as channels."
-        self.layer.native.setMinimumWidth(100)  # not that of the longest name
         self.extent = ComboBox(
             choices=(THIS_PLANE, WHOLE_STACK), label="planes", tooltip="Which to work on."
         )
@@ -70,8 +69,7 @@ class Inputs:
         def choices(_: object = None) -> list[tuple[str, Layer | None]]:
             return [("none", None), *((each.name, each) for each in self._layers((kind,)))]
 
-        self._others.append(ComboBox(choices=choices, label=label, tooltip=tooltip))
-        self._others[-1].native.setMinimumWidth(100)
+        self._others.append(narrowed(ComboBox(choices=choices, label=label, tooltip=tooltip)))
         return self._others[-1]
 
     def further_images(self, label: str, tooltip: str) -> Ticks:

@@ -8,16 +8,18 @@ import numpy as np
 from magicgui.widgets import ComboBox, Container
 from napari.layers import Layer, Points, Shapes
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHBoxLayout, QLabel
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton
 
 from napari_curvden.arrays.units import symbol
 from napari_curvden.layers.drawing import Drawing, is_measured
+from napari_curvden.plots import figures
+from napari_curvden.plots.charts import Hint, Lengths, Profile
+from napari_curvden.widgets.canvas import Canvas
+from napari_curvden.widgets.controls import narrowed
 from napari_curvden.widgets.editor import Editor
-from napari_curvden.widgets.exporting import ask_and_export
-from napari_curvden.widgets.kymographs import KymographView
+from napari_curvden.widgets.exporting import ask_and_export, ask_and_save_figure
 from napari_curvden.widgets.marker import Marker
 from napari_curvden.widgets.panel import Scrolling
-from napari_curvden.widgets.plots import Plot, text_colour
 from napari_curvden.widgets.runner import Runner
 
 _NEAR = 12  # pixels of the screen: how close a click must come
@@ -33,18 +35,18 @@ class InspectWidget(Scrolling):
         self.layer = ComboBox(
             choices=self._choices, label="lines", tooltip="Made by Measure objects or Level lines."
         )
+        narrowed(self.layer)
         self.facts = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
-        self.profile, self.histogram, self.runner = Plot(), Plot(bars=True), Runner("")
+        self.profile, self.histogram = Canvas(self.viewer, 170), Canvas(self.viewer, 170)
+        self.runner = Runner("")
         self.runner.run_button.hide()
         self.editor = Editor(self.viewer, self.runner)
         self.editor.changed.connect(self._follow_edit)
-        self.kymographs = KymographView(self._marker, self.editor)
         self._inputs, row = Container(widgets=[self.layer]), QHBoxLayout()
         self._inputs.margins = (0, 0, 0, 0)
         for part in (
             self._inputs.native,
             self.facts,
-            self.kymographs,
             self.profile,
             self.histogram,
             QLabel("Export"),
@@ -65,7 +67,12 @@ class InspectWidget(Scrolling):
             ),
             self.button(row, "GeoJSON", "For QuPath.", partial(self._export, ".geojson", False)),
         ]
+        self.figure = QPushButton("Figure", toolTip="The line's plot, or else the histogram.")
+        self.figure.setMenu(QMenu(self.figure))
+        for ending in figures.ENDINGS:
+            self.figure.menu().addAction(ending[1:].upper(), partial(self._save_figure, ending))
         self.column.addLayout(row)
+        self.column.addWidget(self.figure)
         self.column.addWidget(self.runner)
         self.column.addStretch()
         self.profile.pointed.connect(self._point_at)
@@ -76,9 +83,7 @@ class InspectWidget(Scrolling):
             self.viewer.layers.events.renamed,
         ):
             event.connect(self._layers_changed)
-        self.viewer.events.theme.connect(self._follow_theme)
         self.viewer.mouse_drag_callbacks.append(self._click)
-        self._follow_theme()
         if self.layer.choices:
             self.layer.value = self.layer.choices[-1]
         self._show_all()
@@ -98,29 +103,24 @@ class InspectWidget(Scrolling):
 
     def _layers_changed(self, event: Any) -> None:
         self.layer.reset_choices()
+        if event.type == "removed" and is_measured(event.value) and not self.runner.busy:
+            self.runner.say("")
         if event.type == "inserted" and is_measured(event.value):
             self.layer.value = event.value
-
-    def _follow_theme(self, event: object = None) -> None:
-        self.profile.text_colour = self.histogram.text_colour = text_colour(self.viewer.theme)
-        for plot in self.kymographs.plots.values():
-            plot.text_colour = self.profile.text_colour
-        self.update()
 
     def _follow_edit(self, layer: Layer) -> None:
         if layer is self.layer.value:
             self._marker.remove()
-            self._show_all(track=self.kymographs.track.value())
+            self._show_all()
 
-    def _show_all(self, *_: object, track: int | None = None) -> None:
-        shapes, nothing = self.layer.value, np.empty(0)
-        self.profile.show_values(nothing, nothing)
-        self.histogram.show_values(nothing, nothing)
+    def _show_all(self, *_: object) -> None:
+        shapes = self.layer.value
+        for canvas in (self.profile, self.histogram):
+            canvas.show_chart(Hint(""))
         self.facts.setText(
             "Draw level lines first." if shapes is None else "Click a line in the image."
         )
-        self.kymographs.show_layer(shapes, track)
-        for button in self.exports:
+        for button in (*self.exports, self.figure):
             button.setEnabled(shapes is not None)
         if shapes is None or not (drawing := Drawing.of_layer(shapes)).paths:
             return
@@ -129,18 +129,8 @@ class InspectWidget(Scrolling):
             [np.gradient(drawing.mapping.arc_lengths(path)) for path in drawing.paths]
         )
         curvatures, lengths = curvatures[np.isfinite(curvatures)], lengths[np.isfinite(curvatures)]
-        if not len(curvatures):
-            return
-        limit = 1.2 * float(np.quantile(np.abs(curvatures), 0.98)) or 1.0
-        totals, edges = np.histogram(
-            curvatures.clip(-limit, limit), 41, (-limit, limit), weights=lengths
-        )
-        self.histogram.show_values(
-            (edges[1:] + edges[:-1]) / 2,
-            totals,
-            f"curvature (1/{unit})",
-            f"length of all lines ({unit})",
-        )
+        if len(curvatures):
+            self.histogram.show_chart(Lengths(curvatures, lengths, unit))
 
     def _click(self, viewer: "napari.Viewer", event: Any) -> Any:
         start = np.array(event.pos)
@@ -175,20 +165,17 @@ class InspectWidget(Scrolling):
             + f"\n{row.get('note')}"
             * bool(row.get("note"))
         )
-        self.profile.show_values(
-            mapping.arc_lengths(self._path),
-            row["curvature"],
-            f"arc length ({unit})",
-            f"curvature (1/{unit})",
-            row.get("curvature_error"),
-        )
-        if "track" in row:
-            self.kymographs.show_layer(shapes, int(row["track"]))
+        along, errors = mapping.arc_lengths(self._path), row.get("curvature_error")
+        self.profile.show_chart(Profile(along, row["curvature"], errors, unit))
         self._point_at(int(np.linalg.norm(self._path - point, axis=1).argmin()))
 
     def _point_at(self, vertex: int) -> None:
         if vertex >= 0 and self.layer.value is not None:
             self._marker.show(self.layer.value, self._path[vertex])
+
+    def _save_figure(self, ending: str) -> None:
+        canvas = self.histogram if isinstance(self.profile.chart, Hint) else self.profile
+        ask_and_save_figure(self.runner, f"curvature{ending}", lambda: canvas.chart)
 
     def _export(self, ending: str, vertices: bool) -> None:
         name = ("vertices" if vertices else "lines") + ending

@@ -1,6 +1,7 @@
 """The Measure objects widget."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import napari
@@ -11,7 +12,7 @@ from napari_curvden import layers
 from napari_curvden.arrays.parameters import Choice
 from napari_curvden.arrays.units import symbol
 from napari_curvden.core.outlines.outline import FILAMENT
-from napari_curvden.layers import objects
+from napari_curvden.layers import objects, outline_drawing, repeat
 from napari_curvden.layers.parts import LayerPart, Region
 from napari_curvden.layers.results import MissingImageError, Result, outlines_of, result_of
 from napari_curvden.layers.solids import with_depth
@@ -20,13 +21,14 @@ from napari_curvden.measuring.outline_filters import FILTERS
 from napari_curvden.measuring.outlines import KIND, OBJECTS, SEARCH, SMOOTHING
 from napari_curvden.measuring.results import objects_of, setup_of
 from napari_curvden.measuring.surfaces import LEVEL
+from napari_curvden.plots.labels import short
+from napari_curvden.widgets import folder
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.editor import Editor
 from napari_curvden.widgets.level_lines import hide_if_slow
 from napari_curvden.widgets.panel import Compute, Panel
-from napari_curvden.widgets.plots import short
-from napari_curvden.widgets.result_tools import ResultTools, start_drawing
-from napari_curvden.widgets.result_view import ResultView
+from napari_curvden.widgets.result_dock import ResultDock
+from napari_curvden.widgets.result_tools import start_drawing
 
 _IN = Choice(
     "measure",
@@ -43,7 +45,14 @@ _NOTHING = (
 
 def _compute(members: list[Layer], lazy: bool = True, **settings: Any) -> list[Layer]:
     shapes = layers.outlines(members, **settings)
-    return [shapes, layers.curvature_vectors(shapes)] if shapes.nshapes else []
+    return _in_colour(shapes) if shapes.nshapes else []
+
+
+def _in_colour(shapes: Shapes) -> list[Layer]:
+    result = outlines_of(shapes)
+    assert result is not None
+    outline_drawing.make_casing(shapes, result)
+    return [shapes, layers.curvature_vectors(shapes)]
 
 
 def _compute_surfaces(members: list[Layer], lazy: bool = True, **settings: Any) -> list[Layer]:
@@ -86,32 +95,35 @@ class MeasureWidget(Panel):
             "Measure the intensity of", "Inside each object, and along its outline."
         )
         self.column.insertWidget(self.column.indexOf(self.main.native) + 1, self.intensities)
-        self.editor, self.view = Editor(self.viewer, self.runner), ResultView(self.viewer)
-        self.edits, row = ResultTools(self.viewer, self.view, self.editor), QHBoxLayout()
+        self.editor, row = Editor(self.viewer, self.runner), QHBoxLayout()
+        self.dock = ResultDock(self.viewer, self.editor)
+        self.view, self.edits = self.dock.view, self.dock.tools
         self.draw = self.button(
             row, "Draw", "Drag roughly around an object or along a filament.", self._draw
         )
+        self.apply = self.button(
+            row, "Apply to a folder", "Measure all its images alike, into one table.", self._apply
+        )
+        self.show_results = self.button(
+            row, "Results", "Show the results again, or open a saved table.", self.dock.bring_back
+        )
+        self.runner.tools.addLayout(row)
         self.use_image = self.button(
-            row,
+            self.runner.tools,
             "Use the chosen layer",
             "Fit edits to the image that is chosen above, in place of the one that is not open.",
             lambda: self.editor.fit_to(self.view.layer, self._image()),
         )
         self.use_image.hide()
-        self.runner.tools.addLayout(row)
-        self.runner.tools.addWidget(self.edits)
-        self.column.insertWidget(self.column.indexOf(self.afterwards), self.view, 100)
-        self.editor.changed.connect(self._follow_edit)
+        self.runner.tools.addWidget(self.view.colours.native)
+        self.dock.switched.connect(self.use_image.hide)
         self.editor.lacks_image.connect(self.use_image.setVisible)
         self.measure.changed.connect(self._follow_measure)
         self.inputs.axes.changed.connect(self._offer_start)
         for event in (self.viewer.layers.events.inserted, self.viewer.layers.events.removed):
             event.connect(self._offer_start, position="last")
-        self.viewer.layers.selection.events.active.connect(self._layer_chosen)
-        self.viewer.layers.events.inserted.connect(self._layer_chosen)
         self.inputs.layer.changed.connect(self._offer_start)
         self._offer_start()
-        self._show(next(filter(result_of, reversed(self.viewer.layers)), None))
 
     def settings(self) -> dict[str, Any]:
         start = self.start_from.value if self._image() else None
@@ -151,10 +163,8 @@ class MeasureWidget(Panel):
 
     def leave(self) -> None:
         super().leave()
-        self.viewer.layers.selection.events.active.disconnect(self._layer_chosen)
-        self.viewer.layers.events.inserted.disconnect(self._layer_chosen)
         self.editor.leave()
-        self._show(None)
+        self.dock.leave()
 
     @property
     def _is_in_depth(self) -> bool:
@@ -184,24 +194,17 @@ class MeasureWidget(Panel):
         if not offered:
             self.measure.value = _IN.default
 
-    def _show(self, layer: Layer | None) -> None:
-        if layer is not self.view.layer:
-            self.use_image.hide()
-        self.view.show_layer(layer)
-        self.edits.show_layer(layer)
-
-    def _layer_chosen(self, event: Any) -> None:
-        if result_of(event.value) and event.value is not self.view.layer:
-            self._show(event.value)
-
-    def _follow_edit(self, layer: Layer) -> None:
-        if layer is self.view.layer:
-            self._show(layer)
-
-    def _layer_removed(self, event: Any) -> None:
-        super()._layer_removed(event)
-        if event.value is self.view.layer:
-            self._show(None)
+    def _apply(self) -> None:
+        members, name = self.inputs.members(), "surfaces" if self._is_in_depth else "outlines"
+        try:
+            settings = self.settings() | {"axes": self.inputs.axes.value.strip() or None}
+        except ValueError as error:
+            self.runner.say(str(error))
+            return
+        if self._is_in_depth and settings["axes"]:
+            settings["axes"] = with_depth(settings["axes"])
+        words = partial(repeat.for_a_folder, members, name, settings)
+        folder.ask_and_measure(self.runner, words, self.dock.add_table)
 
     def _draws_on(self, layer: Layer | None) -> bool:
         """Whether a new stroke belongs to this layer: unless it is known to have another image."""
@@ -229,7 +232,8 @@ class MeasureWidget(Panel):
             options, source = options | self.main.settings(), LayerPart(self._image(), region)
             found = objects.measure(source, near=[], **options)
             shapes = objects.as_shapes(source, found, source.record("outlines", **options))
-            self.viewer.add_layer(layers.curvature_vectors(self.viewer.add_layer(shapes)))
+            for layer in _in_colour(shapes):
+                self.viewer.add_layer(layer)
         result = outlines_of(self.view.layer)
         is_open = result is not None and setup_of(result.found).kind == FILAMENT
         start_drawing(self.viewer, self.view.layer, "add_path" if is_open else "add_polygon_lasso")

@@ -9,6 +9,7 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import (
     QApplication,
+    QBoxLayout,
     QCheckBox,
     QFrame,
     QHBoxLayout,
@@ -22,9 +23,10 @@ from qtpy.QtWidgets import (
 from napari_curvden import layers
 from napari_curvden.arrays.parameters import Parameter
 from napari_curvden.core.work import Progress
+from napari_curvden.widgets.captions import add_captions
 from napari_curvden.widgets.controls import Form
 from napari_curvden.widgets.inputs import Inputs
-from napari_curvden.widgets.preview import Preview, Request
+from napari_curvden.widgets.preview import Preview, Request, is_preview
 from napari_curvden.widgets.runner import Runner
 
 Compute = Callable[..., Sequence[Layer]]  # (layers, **settings), called in the worker
@@ -48,7 +50,7 @@ class Scrolling(QScrollArea):
         self.column.addWidget(QLabel(self.purpose, wordWrap=True))
 
     def button(
-        self, row: QHBoxLayout, text: str, tooltip: str, action: Callable[[], object]
+        self, row: QBoxLayout, text: str, tooltip: str, action: Callable[[], object]
     ) -> QPushButton:
         button = QPushButton(text, toolTip=tooltip)
         button.clicked.connect(lambda: action())
@@ -78,6 +80,7 @@ class Panel(Scrolling):
         super().__init__(viewer)
         viewer, self.compute = self.viewer, compute
         self.inputs = Inputs(viewer, kinds)
+        add_captions(viewer)
         self.main, self.more, self.runner = Form(main), Form(more), Runner(title)
         self.results: list[Layer] = []
         self._working_on: list[Layer] = []
@@ -159,6 +162,8 @@ class Panel(Scrolling):
         self.live.setChecked(False)
 
     def _layer_removed(self, event: Any) -> None:
+        if not is_preview(event.value):  # The message may have been about this layer.
+            self._say_unless_busy("")
         if event.value in self._working_on:
             self.runner.cancel()
             self._working_on = []

@@ -8,13 +8,15 @@ import napari
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence, QShortcut
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QMenu, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QMenu, QPushButton, QWidget
 
-from napari_curvden.layers import objects
+from napari_curvden.core.outlines.outline import FILAMENT
+from napari_curvden.layers import objects, saving
 from napari_curvden.layers.changes import Changes
 from napari_curvden.layers.results import result_of
+from napari_curvden.measuring.results import setup_of
 from napari_curvden.widgets.editor import Editor
-from napari_curvden.widgets.exporting import ask_and_export
+from napari_curvden.widgets.exporting import Save, ask_and_export, ask_and_save
 from napari_curvden.widgets.result_view import ResultView
 
 _TABLES = {
@@ -42,8 +44,9 @@ class ResultTools(QWidget):
         self._viewer, self._view, self._editor = viewer, view, editor
         self._layer: Layer | None = None
         self._keys: dict[str, Callable[[], object]] = {}
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._row = QHBoxLayout(self)
+        self._row.setContentsMargins(0, 0, 0, 0)
+        self._row.setSpacing(3)
         self.split = self._button(
             "Split", "Then drag across an object, from side to side.", None, "K"
         )
@@ -62,7 +65,7 @@ class ResultTools(QWidget):
             "Control-Y",
         )
         self.numbers = QCheckBox("numbers", toolTip="Show each object's label on the image.")
-        self._grid.addWidget(self.numbers, 1, 2)
+        self._row.addWidget(self.numbers)
         self.add_labels = self._button("To labels", "As a Labels layer.", self._add_labels)
         self.save = self._button("Save", "For other programs, or to open here again.", None)
         self.save.setMenu(QMenu(self.save))
@@ -88,6 +91,8 @@ class ResultTools(QWidget):
         self.save.menu().clear()
         for text, file in (_OUTLINE_FILES if is_flat else _SURFACE_FILES).items():
             self.save.menu().addAction(text, partial(self._export, *file))
+        if result is not None and is_flat and setup_of(result.found).kind != FILAMENT:
+            self.save.menu().addAction("Table of bulges and dents (CSV)", self._export_bends)
 
     def _button(
         self, text: str, tooltip: str, action: Callable[[], object] | None, *keys: str
@@ -97,7 +102,7 @@ class ResultTools(QWidget):
         if action is not None:
             button.clicked.connect(lambda: action())
         self._keys |= dict.fromkeys(keys, button.click)
-        self._grid.addWidget(button, *divmod(self._grid.count(), 3))
+        self._row.addWidget(button)
         return button
 
     def _bind(self, on: bool) -> None:
@@ -148,6 +153,16 @@ class ResultTools(QWidget):
 
     def _export(self, name: str, vertices: bool) -> None:
         ask_and_export(self._editor, self._layer, name, vertices)
+
+    def _export_bends(self) -> None:
+        layer = self._layer
+
+        def prepare() -> Save:
+            changes = Changes.of_layer(layer)
+            return lambda path, overwrite: saving.save_bends(path, changes, overwrite)
+
+        self._editor.measure_changes(layer)
+        ask_and_save(self._editor.runner, "bends.csv", prepare)
 
 
 def _on_layer(action: Callable[[], object]) -> Callable[[Layer], object]:

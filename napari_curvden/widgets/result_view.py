@@ -1,4 +1,4 @@
-"""The objects of one layer as a table, with a plot or a choice of colours, and their numbers."""
+"""The objects of one layer, or of a saved table: their rows, their charts and their numbers."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,19 +6,25 @@ from typing import Any
 
 import napari
 import numpy as np
+import pandas as pd
 from napari.layers import Layer, Points, Shapes
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QHBoxLayout, QSplitter, QVBoxLayout, QWidget
 
 from napari_curvden.arrays.units import symbol
-from napari_curvden.core.types import Floats
-from napari_curvden.layers import picking, solids
+from napari_curvden.io.tables import SavedTable
+from napari_curvden.layers import picking, records, solids
 from napari_curvden.layers.results import Result, in_layer, result_of
+from napari_curvden.measuring.outline_results import parts_of
 from napari_curvden.measuring.results import objects_of, rows_of, setup_of
+from napari_curvden.plots.charts import ColourBar
+from napari_curvden.widgets.canvas import Canvas
+from napari_curvden.widgets.chart_panel import ChartPanel, Shown
 from napari_curvden.widgets.controls import Form
+from napari_curvden.widgets.editor import Editor
 from napari_curvden.widgets.marker import Marker, add_marks
-from napari_curvden.widgets.plots import Plot, text_colour
-from napari_curvden.widgets.tables import LegendBar, ObjectTable
+from napari_curvden.widgets.row_filter import RowFilter
+from napari_curvden.widgets.tables import ObjectTable
 
 _STILL, _NEAR = 4, 8  # pixels of the screen: that a click may move, and may miss a line by
 _NUMBERS = {"string": "{label}", "color": "white", "size": 10}
@@ -27,26 +33,38 @@ _NUMBERS = {"string": "{label}", "color": "white", "size": 10}
 class ResultView(QWidget):
     """The table's selection and that of the shapes follow each other."""
 
-    def __init__(self, viewer: "napari.Viewer") -> None:
+    def __init__(self, viewer: "napari.Viewer", editor: Editor) -> None:
         super().__init__()
         self._viewer, self.marker = viewer, Marker(viewer)
         self.layer: Layer | None = None
+        self.saved: SavedTable | None = None
         self.numbers: Points | None = None
         self._result: Result[Any] | None = None
-        self._path: Floats = np.empty((0, 2))
+        self._shown: Shown | None = None
         self._is_following = self._shows_numbers = False
-        self.legend, self.table, self.plot = LegendBar(), ObjectTable(), Plot()
-        self.colours = Form([solids.CURVATURE])
-        self.facts = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        for part in (self.colours.native, self.legend, self.table, self.facts, self.plot):
-            column.addWidget(part, part is self.table)
+        self.table, self.filter, self.legend = ObjectTable(), RowFilter(), Canvas(viewer)
+        self.charts, self.colours = (
+            ChartPanel(viewer, self.marker, editor),
+            Form([solids.CURVATURE]),
+        )
+        self.legend.setFixedWidth(84)
+        self.legend.setToolTip("Yellow marks where no edge shows, and what cannot be trusted.")
+        left, self.top = QWidget(), QHBoxLayout()
+        self.rows = QVBoxLayout(left)
+        self.rows.addLayout(self.top)
+        self.rows.addWidget(self.table, 1)
+        self.top.addWidget(self.filter, 1)
+        splitter, whole = QSplitter(childrenCollapsible=False), QHBoxLayout(self)
+        for part in (left, self.charts):
+            splitter.addWidget(part)
+        splitter.setSizes([5500, 4500])
+        whole.addWidget(self.legend)
+        whole.addWidget(splitter)
+        self.rows.setContentsMargins(0, 0, 0, 0)
+        whole.setContentsMargins(0, 2, 4, 0)
         self.colours.curvature.changed.connect(self._recolour)
         self.table.chosen.connect(self._follow_table)
-        self.plot.pointed.connect(self._point_at)
-        viewer.events.theme.connect(self._follow_theme)
-        self._follow_theme()
+        self.filter.changed.connect(self._follow_filter)
 
     @property
     def selected(self) -> list[Any]:
@@ -59,47 +77,88 @@ class ResultView(QWidget):
         is_same, before = layer is self.layer, self._result
         if isinstance(self.layer, Shapes):
             self.layer.selected_data.events.items_changed.disconnect(self._follow_shapes)
+        elif self.layer is not None:
+            for event in (self.layer.events.contrast_limits, self.layer.events.colormap):
+                event.disconnect(self._show_legend)
         callbacks = self._viewer.mouse_drag_callbacks
         callbacks[:] = [each for each in callbacks if each != self._click]
         if layer is not None:
             callbacks.append(self._click)
-        self.layer, self._result = layer, result_of(layer)
+        self.layer, self._result, self.saved = layer, result_of(layer), None
         self.marker.remove()
-        self.setVisible(layer is not None)
+        self.legend.setVisible(layer is not None)
+        self.colours.native.setVisible(layer is not None and not isinstance(layer, Shapes))
         if not is_same:
             self._remove_numbers()
-        if self._result is None:
+        if layer is None or self._result is None:
+            self._shown = None
+            self.charts.show_charts(None)
             return
-        found, unit, is_flat = (
-            self._result.found,
-            symbol(self._result.unit),
-            isinstance(layer, Shapes),
-        )
-        for part in (self.legend, self.facts, self.plot):
-            part.setVisible(is_flat)
-        self.colours.native.setVisible(not is_flat)
-        self.table.show_table(found.table(), unit)
-        self.show_numbers(self._shows_numbers)
+        found = self._result.found
+        self._show_rows(found.table(), self._result.unit, not is_same)
+        self._show_legend()
+        self._write_numbers()
         if is_same and before is not None and not self._result.later:
             old = set(objects_of(before.found))
             self.table.select(row for row, x in enumerate(objects_of(found)) if x not in old)
         if isinstance(layer, Shapes):
-            self.legend.legend, self.legend.unit = self._result.drawing.legend, unit
-            self.legend.update()
             layer.selected_data.events.items_changed.connect(self._follow_shapes)
             if self.table.selected:
-                self._plot(self.table.selected[0])
                 self._select_shapes()
             else:
-                self._follow_shapes()
+                self._select_rows()
         else:
+            for event in (layer.events.contrast_limits, layer.events.colormap):
+                event.connect(self._show_legend)
             with self.colours.curvature.changed.blocked():
                 self.colours.curvature.value = self._result.record["parameters"]["curvature"]
+        self._plot(is_new=not is_same)
+
+    def show_table(self, saved: SavedTable) -> None:
+        """Show a table that has no layer, such as that of a folder."""
+        self.show_layer(None)
+        self.saved = saved
+        self._show_rows(saved.table, saved.unit, True)
+        self._plot(is_new=True)
 
     def show_numbers(self, on: bool) -> None:
         """Write each object's label on the image."""
         self._shows_numbers = on
-        if not on or self._result is None:
+        self._write_numbers()
+        self._plot()
+
+    def _show_rows(self, table: pd.DataFrame, unit: str, is_new: bool = False) -> None:
+        if is_new:  # The conditions were meant for other columns.
+            self.filter.text.clear()
+        rows, problem = self.filter.applied(table)
+        self._shown = Shown(self.layer, rows, unit, problem=problem)
+        self.table.show_table(rows, symbol(unit))
+
+    def _follow_filter(self) -> None:
+        selected = self.table.selected
+        if self._result is not None:
+            self._show_rows(self._result.found.table(), self._result.unit)
+        elif self.saved is not None:
+            self._show_rows(self.saved.table, self.saved.unit)
+        self.table.select(row for row in selected if row in self.table.rows.table.index)
+        if isinstance(self.layer, Shapes):
+            self._select_shapes()
+        self._plot()
+
+    def _show_legend(self, event: object = None) -> None:
+        assert self.layer is not None
+        assert self._result is not None
+        if isinstance(self.layer, Shapes):
+            limit, unit = self._result.drawing.legend.limit, symbol(self._result.unit)
+            self.legend.show_chart(ColourBar(f"curvature (1/{unit})", (-limit, limit)))
+        else:
+            low, high = self.layer.contrast_limits
+            table = self.layer.colormap.map(np.linspace(0, 1, 256))
+            caption = records.record_of(self.layer)["caption"]
+            self.legend.show_chart(ColourBar(caption, (low, high), table))
+
+    def _write_numbers(self) -> None:
+        if not self._shows_numbers or self._result is None:
             self._remove_numbers()
             return
         if self.numbers not in self._viewer.layers:
@@ -142,8 +201,8 @@ class ResultView(QWidget):
             if rows:
                 self._viewer.layers.selection.active = self.layer
             if isinstance(self.layer, Shapes):
-                self._plot(min(rows, default=None))
                 self._show_selection()
+            self._plot()
 
     def _shape_lines(self) -> Any:
         """Return each shape's outline, or -1 for one that is not measured yet."""
@@ -153,13 +212,18 @@ class ResultView(QWidget):
         return np.where(numbers < len(self._result.found), numbers, -1).astype(int)
 
     def _follow_shapes(self, *_: object) -> None:
-        if self._is_following or self.layer is None or self._result is None:
-            return
+        if not self._is_following and self._result is not None:
+            self._plot(self._select_rows())
+
+    def _select_rows(self) -> int:
+        """Select the rows of the selected shapes. Return which line of its object the first is."""
+        assert self.layer is not None
+        assert self._result is not None
         numbers = self._shape_lines()
         lines = numbers[[shape for shape in self.layer.selected_data if shape < len(numbers)]]
         lines = lines[lines >= 0].tolist()
         self.table.select(dict.fromkeys(rows_of(self._result.found)[lines].tolist()))
-        self._plot(lines[0] if lines else None)
+        return parts_of(self._result.found)[lines[0]][1] if lines else 0
 
     def _follow_table(self) -> None:
         if self.layer is None:
@@ -171,8 +235,8 @@ class ResultView(QWidget):
             )
         self._viewer.layers.selection.active = self.layer
         if isinstance(self.layer, Shapes):
-            self._plot(self.table.selected[0] if chosen else None)
             self._show_selection()
+        self._plot()
 
     def _show_selection(self) -> None:
         assert self.layer is not None
@@ -192,31 +256,11 @@ class ResultView(QWidget):
         finally:
             self._is_following = False
 
-    def _plot(self, number: int | None) -> None:
-        self.plot.show_values(np.empty(0), np.empty(0))
-        if number is None or self._result is None:
-            self.facts.setText("Choose a row or an outline to plot its curvature. * marks a note.")
-            return
-        found, unit = self._result.found, symbol(self._result.unit)
-        line, owner = found[number], objects_of(found)[rows_of(found)[number]]
-        self.facts.setText(
-            ": ".join(filter(None, [f"Object {line.label}", owner.measures["note"]]))
-        )
-        self._path = in_layer(owner.setup, owner.index, line.vertices)
-        along = self._result.drawing.mapping.arc_lengths(self._path)
-        labels = f"along the outline ({unit})", f"curvature (1/{unit})"
-        self.plot.show_values(along, line.curvature, *labels, line.curvature_error)
-
-    def _point_at(self, vertex: int) -> None:
-        if vertex >= 0 and self.layer is not None:
-            self.marker.show(self.layer, self._path[vertex])
-        else:
-            self.marker.remove()
+    def _plot(self, part: int = 0, is_new: bool = False) -> None:
+        if self._shown is not None:
+            chosen = {"selected": self.table.selected, "is_numbered": self._shows_numbers}
+            self.charts.show_charts(self._shown._replace(part=part, **chosen), is_new)  # type: ignore[arg-type]
 
     def _recolour(self, curvature: str) -> None:
         if self._result is not None:
             solids.colour_by(self.layer, self._result, curvature)
-
-    def _follow_theme(self, event: object = None) -> None:
-        self.plot.text_colour = self.legend.text_colour = text_colour(self._viewer.theme)
-        self.update()

@@ -1,5 +1,6 @@
-"""A table of objects that sorts, and a legend of their colours."""
+"""A table of objects that sorts."""
 
+import html
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,19 +11,18 @@ from qtpy.QtCore import (
     QItemSelection,
     QItemSelectionModel,
     QModelIndex,
-    QRectF,
     Qt,
     Signal,
 )
-from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
 from qtpy.QtWidgets import QAbstractItemView, QTableView, QWidget
 
-from napari_curvden.layers.outline_drawing import Legend
 from napari_curvden.measuring import surface_results
-from napari_curvden.measuring.outline_measures import POWERS
-from napari_curvden.widgets.plots import short
+from napari_curvden.plots.labels import short, unit_of
 
-_FIRST = ("label", "track", "volume", "area", "mean_curvature", "circularity", "length")
+_NAMING = ("folder", "source", "label", "track", "trusted", "note")
+_SIZES = ("volume", "area", "circularity", "tortuosity", "length", "width")
+_SHAPES = ("dents", "bulges", "mean_curvature")
+_WIDEST = 130  # px, for a column of text. Its tooltip has the whole.
 _TIPS = {
     "circularity": "1 for a circle, and less for any other shape.",
     "sphericity": "1 for a ball, and less for any other shape.",
@@ -42,6 +42,29 @@ _TIPS = {
 }
 
 
+def _shown_columns(table: pd.DataFrame) -> list[str]:
+    """Return the columns that apply to the kind of object, with the most wanted first."""
+    hidden = {"line", "surface", "unit", *(f"{name}_error" for name in table)}
+    hidden |= {f"{axis}_index" for axis in "xyzt"}
+    hidden |= set(surface_results.OLD_NAMES if "surface" in table else ())
+    hidden |= {"area", "circularity", "holes", "touching"} if "tortuosity" in table else set()
+    planes = [name for name in table if str(name).startswith("axis_")]
+    stains = [name for name in table if str(name).endswith("_correlation")]
+    names = dict.fromkeys(
+        x
+        for x in (*_NAMING[:4], *planes, *_NAMING, *stains, *_SIZES, *_SHAPES, *table)
+        if x in table
+    )
+    return [str(name) for name in names if name not in hidden]
+
+
+def measures_of(table: pd.DataFrame) -> list[str]:
+    """Return the columns of which a histogram can be made."""
+    numbers = table.select_dtypes("number")
+    shown = (x for x in _shown_columns(table) if not x.startswith("axis_"))
+    return [name for name in shown if name in numbers and name not in _NAMING]
+
+
 class _Rows(QAbstractTableModel):
     """A measure and its error share a cell."""
 
@@ -52,15 +75,7 @@ class _Rows(QAbstractTableModel):
 
     def show(self, table: pd.DataFrame, unit: str) -> None:
         self.beginResetModel()
-        hidden = {"line", "surface", *(f"{name}_error" for name in table)}
-        hidden |= set(surface_results.OLD_NAMES if "surface" in table else ())
-        hidden |= {"area", "circularity", "holes", "touching"} if "tortuosity" in table else set()
-        names = dict.fromkeys(name for name in (*_FIRST, *table) if name in table)
-        self.table, self.names, self._unit = (
-            table,
-            [str(name) for name in names if name not in hidden],
-            unit,
-        )
+        self.table, self.names, self._unit = table, _shown_columns(table), unit
         self._cells = {name: column.to_numpy() for name, column in table.items()}
         self.endResetModel()
 
@@ -71,12 +86,15 @@ class _Rows(QAbstractTableModel):
         return len(self.names)
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        if role != Qt.ItemDataRole.DisplayRole:
-            return self._cells["note"][index.row()] if role == Qt.ItemDataRole.ToolTipRole else None
         name, row = self.names[index.column()], index.row()
         value = self._cells[name][row]
-        if name == "label":
-            return f"{value} *" if self._cells["note"][row] else str(value)
+        if role == Qt.ItemDataRole.ToolTipRole:
+            text = value if isinstance(value, str) else self._cells["note"][row]
+            return f"<qt>{html.escape(text)}</qt>" if text else None
+        if role != Qt.ItemDataRole.DisplayRole:
+            return None
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
         if not isinstance(value, float):
             return "" if value is None else str(value)
         errors = self._cells.get(f"{name}_error")
@@ -88,9 +106,10 @@ class _Rows(QAbstractTableModel):
         name = self.names[section]
         if role == Qt.ItemDataRole.ToolTipRole:
             return _TIPS.get(name)
-        power = (surface_results.POWERS if "surface" in self.table else POWERS).get(name, 0)
-        unit = {0: "", 1: "\n{}", 2: "\n{}²", 3: "\n{}³", -1: "\n1/{}"}[power].format(self._unit)
-        return name.replace("_", " ") + unit if role == Qt.ItemDataRole.DisplayRole else None
+        words = name.replace("_", " ").rsplit(" ", 1)
+        if unit := unit_of(name, self.table, self._unit):
+            words = [" ".join(words), unit]
+        return "\n".join(words) if role == Qt.ItemDataRole.DisplayRole else None
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         if 0 <= column < len(self.names):
@@ -115,7 +134,7 @@ class ObjectTable(QTableView):
     chosen = Signal()
 
     def __init__(self) -> None:
-        super().__init__(minimumHeight=150)
+        super().__init__(minimumHeight=120, wordWrap=False)
         self.rows, self._wanted, self._is_selecting = _Rows(self), list[int](), False
         self.setModel(self.rows)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -139,6 +158,9 @@ class ObjectTable(QTableView):
         self.rows.sort(header.sortIndicatorSection(), header.sortIndicatorOrder())
         if before != (self.rows.names, True):
             self.resizeColumnsToContents()
+            for column, name in enumerate(self.rows.names):
+                if name in _NAMING:
+                    self.setColumnWidth(column, min(self.columnWidth(column), _WIDEST))
 
     def select(self, objects: Iterable[int]) -> None:
         self._wanted, selection = list(objects), QItemSelection()
@@ -159,27 +181,3 @@ class ObjectTable(QTableView):
             places = [index.row() for index in self.selectionModel().selectedRows()]
             self._wanted = self.rows.table.index[places].tolist()
             self.chosen.emit()
-
-
-class LegendBar(QWidget):
-    def __init__(self) -> None:
-        super().__init__(toolTip="Grey marks where no edge shows, and what cannot be trusted.")
-        self.setFixedHeight(self.fontMetrics().height() + 14)
-        self.legend: Legend | None = None
-        self.unit, self.text_colour = "", QColor("grey")
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        if self.legend is None:
-            return
-        shades, align = QLinearGradient(0, 0, self.width(), 0), Qt.AlignmentFlag
-        for step, shade in enumerate(self.legend.shades):
-            shades.setColorAt(step / (len(self.legend.shades) - 1), QColor.fromRgbF(*shade))
-        with QPainter(self) as painter:
-            painter.fillRect(QRectF(0, 0, self.width(), 10), shades)
-            painter.setPen(self.text_colour)
-            for where, text in (
-                (align.AlignLeft, short(self.legend.low)),
-                (align.AlignHCenter, f"curvature (1/{self.unit})"),
-                (align.AlignRight, short(self.legend.high)),
-            ):
-                painter.drawText(QRectF(self.rect()), where | align.AlignBottom, text)

@@ -77,8 +77,16 @@ viewer.add_image(bodies.bumpy_film(), name="cell", **IN_TIME)
 widget = open_widget("Measure objects")
 widget.inputs.extent.value = "whole stack"
 finish(widget, widget.runner.run_button)
-open_widget("Inspect and export lines")
+widget.view.charts.what.setCurrentText("speed")
 shoot("kymographs")
+viewer.close()
+
+viewer = new_viewer("light")
+viewer.open_sample("napari-curvden", "stained_cells")
+widget = open_widget("Measure objects")
+widget.intensities.menu().actions()[0].trigger()
+finish(widget, widget.runner.run_button)
+shoot("tutorial-objects")
 viewer.close()
 
 viewer = new_viewer("dark")
@@ -89,10 +97,6 @@ widget.unfold.click()
 shoot("tutorial-denoise")
 
 viewer.theme = "light"
-measure("coins", 8)
-shoot("tutorial-objects")
-for layer in list(viewer.layers)[2:]:
-    viewer.layers.remove(layer)
 widget = open_widget("Level lines")
 widget.inputs.layer.value = viewer.layers["coins denoised"]
 widget.main.scale.value, widget.more.min_area.value = 3, 600

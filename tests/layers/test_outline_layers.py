@@ -51,7 +51,7 @@ def test_the_layer_holds_what_the_function_gives(stack):
         np.testing.assert_array_equal(row.curvature_error[:count], line.curvature_error)
     colours = layers.curvature_vectors(shapes).edge_color
     redness = colours[:, 0] - colours[:, 2]
-    assert redness.min() < -0.5 < 0.5 < redness.max()  # discs of different sizes span the scale
+    assert redness.min() < -0.5 < 0.5 < redness.max()  # A hole is blue, and a disc is red.
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_curvden import layers
 from napari_curvden.layers.saved_lines import reader
-from napari_curvden.widgets import InspectWidget, MeasureWidget
+from napari_curvden.widgets import MeasureWidget
 
 SHAPE, CENTRES = (70, 150), [35 + 25j, 35 + 70j, 35 + 115j]
 IMAGE = photons(discs(SHAPE, CENTRES, 16))
@@ -93,14 +93,13 @@ def test_a_file_of_version_2_can_be_edited(model, idle):
     assert table_of(shapes).area[0] == pytest.approx(25)
 
 
-def test_kymographs_follow_deletions(model, qtbot, idle):
-    viewer, _ = model
+def test_kymographs_follow_deletions(model, idle):
+    viewer, widget = model
     shapes = viewer.add_layer(layers.outlines(viewer.add_image(bumpy_film(6)), axes="TYX"))
-    qtbot.addWidget(widget := InspectWidget(viewer))
     shapes.remove(np.flatnonzero(shapes.features.axis_0 > 2).tolist())
-    widget.kymographs.save.menu().actions()[0].trigger()
+    widget.view.charts.save.menu().actions()[3].trigger()
     idle(widget)
-    assert widget.kymographs.plots["speed"].shown.frames.tolist() == [0, 1, 2]
+    assert widget.view.charts.canvas.chart.shown.frames.tolist() == [0, 1, 2]
     assert set(pd.read_csv("track-1-curvature.csv").frame) == {0, 1, 2}
 
 

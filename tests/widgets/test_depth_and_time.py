@@ -8,12 +8,12 @@ import tifffile
 from bodies import ball, bumpy_film, recorded
 from filing import UPRIGHT, run, save_nifti
 from napari.layers import Image, Labels
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_curvden import layers
 from napari_curvden.layers.saved_lines import reader
-from napari_curvden.widgets import InspectWidget, MeasureWidget
+from napari_curvden.widgets import MeasureWidget
 
 BALL = ball((20, 40, 44), (19, 18, 24), 12, (2, 1, 1))
 PLACED = {"scale": (1, 0.5, 0.5), "translate": (3, 4, 5), "units": ("um",) * 3}
@@ -39,9 +39,13 @@ def test_a_volume_is_measured_in_3d(viewer, dock, press, finish):
     places = np.array([surface.data_to_world(vertex) for vertex in surface.vertices[::50]])
     np.testing.assert_allclose(np.linalg.norm(places - [12.5, 13, 17], axis=1), 6, atol=0.15)
     assert np.median(surface.vertex_values) == pytest.approx(1 / 6, rel=0.03)
+    assert view.legend.chart.label == "mean curvature (1/µm)"
     view.colours.curvature.value = "gauss"
+    caption = viewer.canvas.overlays["curvden_captions"]
+    assert view.legend.chart.label == caption.text == "Gauss curvature (1/µm²)"
+    assert view.legend.chart.limits == tuple(surface.contrast_limits)
     assert np.median(surface.vertex_values) == pytest.approx(1 / 36, rel=0.06)
-    assert view.table.rows.headerData(1, Qt.Orientation.Horizontal) == "volume\nµm³"
+    assert view.table.rows.headerData(3, Qt.Orientation.Horizontal) == "volume\nµm³"
     view.table.selectRow(0)
     assert viewer.scene.camera.center == pytest.approx((12.5, 13, 17), abs=0.3)
     for action in widget.edits.save.menu().actions():
@@ -109,20 +113,23 @@ def test_a_large_mesh_is_thinned_for_the_viewer_only(monkeypatch):
 def test_kymographs_lead_to_their_frame_and_are_saved(viewer, dock, qtbot, finish):
     placed = {"scale": (5, 0.2, 0.2), "units": ("s", "um", "um"), "axis_labels": tuple("tyx")}
     shapes = viewer.add_layer(layers.outlines(viewer.add_layer(Image(bumpy_film(8), **placed))))
-    widget = dock(InspectWidget)
-    plot = widget.kymographs.plots["speed"]
+    widget = dock(MeasureWidget)
+    charts = widget.view.charts
+    charts.what.setCurrentText("speed")
+    canvas, shown = charts.canvas, charts.canvas.chart.shown
     expected = shapes.metadata["outlines"].kymograph(1, "speed") / 5
-    np.testing.assert_allclose(plot.shown.values, expected)
-    assert (plot.shown.unit, plot.shown.times[-1]) == ("µm/s", 35)
-    qtbot.waitExposed(widget)
+    np.testing.assert_allclose(shown.values, expected)
+    assert (shown.unit, shown.times[-1]) == ("µm/s", 35)
+    qtbot.wait(200)
+    canvas.grab()
+    assert canvas.figure.axes[1].get_ylabel() == "outward speed (µm/s)"
+    x, y = canvas.figure.axes[0].transData.transform((1, 35))
     qtbot.mouseClick(
-        plot,
-        Qt.MouseButton.LeftButton,
-        pos=plot.plot_area().toRect().adjusted(2, 2, -2, -2).bottomLeft(),
+        canvas, Qt.MouseButton.LeftButton, pos=QPoint(int(x), canvas.height() - int(y))
     )
     assert viewer.dims.point[0] == 35
-    np.testing.assert_allclose(widget.marker.data[0], [7, *plot.shown.points[7, 0]], atol=3)
-    for action in widget.kymographs.save.menu().actions()[2:]:
+    np.testing.assert_allclose(widget.view.marker.layer.data[0], [7, *shown.points[7, 1]], atol=3)
+    for action in charts.save.menu().actions()[3:]:
         action.trigger()
         assert finish(widget).startswith("Saved")
     np.testing.assert_allclose(tifffile.imread("track-1-speed.tif"), expected, atol=1e-6)

@@ -37,24 +37,28 @@ def test_the_table_the_shapes_and_the_plot_follow_each_other(viewer, dock, press
     widget = dock(MeasureWidget)
     assert press(widget).startswith("3 bright objects, about ")
     view, shapes = widget.view, widget.results[0]
-    assert view.legend.legend[1:] == pytest.approx((2 / 22, 2 / 9), rel=0.03)
-    assert view.table.rows.headerData(1, Qt.Orientation.Horizontal) == "area\nµm²"
-    view.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
+    assert view.legend.chart.limits == pytest.approx((-2 / 9, 2 / 9), rel=0.03)
+    assert view.legend.chart.label == "curvature (1/µm)"
+    assert view.table.rows.names[:4] == ["label", "trusted", "note", "area"]
+    assert view.table.rows.headerData(3, Qt.Orientation.Horizontal) == "area\nµm²"
+    view.table.sortByColumn(3, Qt.SortOrder.DescendingOrder)
     view.table.selectRow(2)
     (chosen,) = shapes.selected_data
     assert shapes.features.area[chosen] == pytest.approx(AREAS[0] / 4, rel=0.02)
-    assert view.plot.ys == pytest.approx(2 / 9, rel=0.03)
-    assert (view.plot.errors > 0).all()
+    assert view.charts.canvas.chart.curvature == pytest.approx(2 / 9, rel=0.03)
+    assert (view.charts.canvas.chart.errors > 0).all()
     shapes.selected_data = {int(shapes.features.area.idxmax())}
     assert view.table.selectionModel().selectedRows()[0].row() == 0
-    assert view.plot.ys == pytest.approx(2 / 22, rel=0.03)
-    view.table.sortByColumn(1, Qt.SortOrder.AscendingOrder)
+    assert view.charts.canvas.chart.curvature == pytest.approx(2 / 22, rel=0.03)
+    view.table.sortByColumn(3, Qt.SortOrder.AscendingOrder)
     assert view.table.selectionModel().selectedRows()[0].row() == 2
-    assert "±" in view.table.rows.index(2, 1).data()
-    assert not widget.grab().isNull()
+    assert "±" in view.table.rows.index(2, 3).data()
+    assert not view.grab().isNull()
     inspector = dock(InspectWidget)
     inspector.pick(shapes.data[chosen][0])
-    np.testing.assert_array_equal(inspector.profile.errors, shapes.features.curvature_error[chosen])
+    np.testing.assert_array_equal(
+        inspector.profile.chart.errors, shapes.features.curvature_error[chosen]
+    )
 
 
 @pytest.mark.parametrize("kind", ["filled", "filament"])
@@ -155,7 +159,7 @@ def test_labels_in_and_out_and_nothing_found(model, press, finish, tmp_path, mon
     for action in widget.edits.save.menu().actions():
         action.trigger()
         assert finish(widget).startswith("Saved")
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len(list(tmp_path.iterdir())) == 7
     widget.close()
     widget.close()
 

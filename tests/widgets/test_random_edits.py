@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_curvden import layers
 from napari_curvden.layers.saved_lines import reader
+from napari_curvden.plots.charts import Histogram, KymographChart, Profile
 from napari_curvden.widgets import InspectWidget, MeasureWidget
 
 SHAPE = (80, 130)
@@ -166,13 +167,20 @@ class User:
             np.testing.assert_allclose(self.vectors.data[:, 0], np.concatenate(starts), atol=1e-3)
         if self.measure.view.numbers in self.viewer.layers:
             assert self.measure.view.numbers.features.label.tolist() == table.label.tolist()
-        if len(rows := self.measure.view.table.selected) == 1 and len(shapes.selected_data) == 1:
-            np.testing.assert_array_equal(self.measure.view.plot.ys, found[rows[0]].curvature)
-        if (shown := self.inspect.kymographs.plots["curvature"].shown) is not None:
-            expected = found.kymograph(self.inspect.kymographs.track.value())
-            np.testing.assert_array_equal(shown.values, expected)
+        charts, rows = self.measure.view.charts, self.measure.view.table.selected
+        if isinstance(chart := charts.canvas.chart, Profile) and len(shapes.selected_data) == 1:
+            np.testing.assert_array_equal(chart.curvature, found[rows[0]].curvature)
+        if isinstance(chart, KymographChart):
+            expected = found.kymograph(int(chart.title.split()[1]))
+            np.testing.assert_array_equal(chart.shown.values, expected)
+        if isinstance(chart, Histogram):
+            values = table[charts.what.currentText()].dropna()
+            np.testing.assert_array_equal(chart.groups[""], values)
+        charts.kind.setCurrentIndex(int(self.rng.integers(charts.kind.count())))
         layers.export(shapes, "a.csv", overwrite=True)
-        assert_same(pd.read_csv("a.csv").fillna({"note": ""})[table.columns], table)
+        assert_same(
+            pd.read_csv("a.csv", dtype={"note": str}).fillna({"note": ""})[table.columns], table
+        )
 
 
 def assert_same(one, other):

@@ -152,12 +152,14 @@ def test_clicking_a_line_plots_it_and_pointing_marks_it(viewer, dock, press, qtb
         qtbot.wait(30)
     radius = 0.5 * shrunken(10, 2, "affine")
     assert "µm²" in widget.facts.text()
-    assert widget.profile.xs[-1] == pytest.approx(2 * np.pi * radius, rel=0.04)
-    assert widget.profile.ys == pytest.approx(1 / radius, rel=0.15)
-    assert widget.histogram.ys.sum() == pytest.approx(
+    assert widget.profile.chart.along[-1] == pytest.approx(2 * np.pi * radius, rel=0.04)
+    assert widget.profile.chart.curvature == pytest.approx(1 / radius, rel=0.15)
+    assert widget.histogram.chart.lengths.sum() == pytest.approx(
         viewer.layers[1].features.length.sum(), rel=0.02
     )
-    mouse(widget.profile, "MouseMove", widget.profile.place(widget.profile.xs[30], 0))
+    widget.profile.grab()
+    x, y = widget.profile.figure.axes[0].transData.transform((widget.profile.chart.along[30], 0.05))
+    mouse(widget.profile, "MouseMove", QPointF(x, widget.profile.height() - y))
     (path,) = (path for path in viewer.layers[1].data if path[0, 1] > 57)
     np.testing.assert_allclose(widget.marker.data, path[30:31])
     assert not widget.grab().isNull()
