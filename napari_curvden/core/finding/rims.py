@@ -35,9 +35,8 @@ def of_labels(labels: Ints, plane: Plane, is_filled: bool) -> list[Rough]:
         is_coarse = plane.image.size > _COARSE**2 * labels.size
         wanted = np.ones(labels.max() + 1, bool) if is_coarse else _may_be_hollow(labels, plane)
         wanted[[rim.label for rim in rims if is_hole(rim)]] = True
-        claimed = expand_labels(labels, 2) if wanted[1:].any() else labels
         for label, box in enumerate(ndimage.find_objects(labels), 1):
-            if box and wanted[label] and (own := _level_lines(label, box, labels, claimed, plane)):
+            if box and wanted[label] and (own := _level_lines(label, box, labels, plane)):
                 finer[label] = own
     rims = [rim for rim in rims if rim.label not in finer]
     return sorted([*rims, *(rim for own in finer.values() for rim in own)], key=lambda r: r.label)
@@ -70,9 +69,7 @@ def in_the_picture(rough: Rough, shape: tuple[int, ...], plane: Plane) -> Rough:
     return rough._replace(points=points, grid=grid, blur=max(rough.blur * grid, 0.8))
 
 
-def _level_lines(
-    label: int, tight: tuple[slice, ...], labels: Ints, claimed: Ints, plane: Plane
-) -> list[Rough]:
+def _level_lines(label: int, tight: tuple[slice, ...], labels: Ints, plane: Plane) -> list[Rough]:
     """Return the level lines halfway between the intensities of the object and the background.
 
     The list is empty if the contrast is low, or if the lines stray far from the label.
@@ -83,7 +80,7 @@ def _level_lines(
     ]
     sides = np.divide(plane.image.shape, labels.shape)
     fine = [slice(round(s.start * k), round(s.stop * k)) for s, k in zip(box, sides, strict=True)]
-    own, others, raw = labels[*box] == label, claimed[*box], plane.image[*fine]
+    own, others, raw = labels[*box] == label, expand_labels(labels[*box], 2), plane.image[*fine]
     core = ndimage.minimum_filter(own, 3)
     ground = ndimage.maximum_filter(own, 11) & (others == 0)
     smooth = view.blurred(raw, 0.8)
