@@ -168,7 +168,7 @@ def _demosaicked(rng: Generator) -> Colour:
 
 def _haloed(rng: Generator, core: Colour) -> Colour:
     """With a share that spreads farther, as crosstalk and a camera's filters leave it."""
-    height, width = spread(rng, 0.4, 8), spread(rng, 1, 2.6)
+    height, width = spread(rng, 0.4, 8), spread(rng, 1, 3.5)
 
     def power(down: Floats, across: Floats) -> Floats:
         halo = np.exp(-4 * (np.pi * width) ** 2 * (down**2 + across**2))
@@ -207,3 +207,19 @@ def random_colour(rng: Generator, white_share: float) -> Colour:
         lambda *f: first.power(*f[::way]) + floor * size,
         optics and (lambda *f: optics(*f[::way])),
     )
+
+
+def of_a_colour_camera(rng: Generator) -> Colour:
+    """Many wide-field microscopes have one."""
+    return _haloed(rng, _demosaicked(rng))
+
+
+def measured_colour(*evens: Floats) -> Colour:
+    """From tiles about the middle. It holds only on the grid that a colour's bands are taken on."""
+    side, taper = len(evens[0]), np.outer(*[np.hanning(_GRID)] * 2)
+    starts = np.linspace(0.15 * side, 0.85 * side - _GRID, 5).astype(int)
+    tiles = [
+        each[y : y + _GRID, x : x + _GRID] * taper for each in evens for y in starts for x in starts
+    ]
+    power = np.mean(np.abs(fft.fft2(tiles)) ** 2, axis=0)
+    return Colour(lambda down, across: power)

@@ -9,8 +9,9 @@ from soap import descend
 from surveys import Example, Source
 from torch import Tensor
 
-from napari_curvden.core.noise import network
-from napari_curvden.core.noise.network import Survey
+from napari_curvden.core.noise import features, local, network
+from napari_curvden.core.noise.local import Cells
+from napari_curvden.core.noise.network import KNOTS, Survey, Verdict
 from napari_curvden.core.types import Floats
 
 # The side of an example, the patches taken from it, how many examples make a batch, and the share
@@ -23,7 +24,7 @@ _SIZES = (
     (256, 256, 10, 0.28),
     (256, 900, 4, 0.2),
 )
-_USES = 2.6  # of each example
+_USES = 5  # of each example
 _PEAK_RATE = 3e-3
 
 
@@ -61,25 +62,64 @@ def _loss(weights: dict[str, Tensor], batch: list[Example]) -> Tensor:
         + 0.3 * _cost(shape, noisiness).mean()
         + 0.3 * (verdict.correlation - spectrum[:, -2:]).abs().mean()
         + 0.05 * mean(_cost(verdict.seen - truth, of_patches)).mean()
+        + _loss_of_maps(weights, batch, given, verdict, noisiness)
     )
 
 
-def _drawn(rng: Generator, batches: int) -> list[list[Example]]:
+def _cell_terms(example: Example) -> Floats:
+    knots, brightness = np.quantile(example.seen[2], KNOTS), example.cells.brightness[0, ..., 0]
+    places = (np.indices(brightness.shape).reshape(2, -1).T + 0.5) / brightness.shape
+    terms = network.terms_at(brightness.ravel().clip(knots[0], knots[-1]), places, knots)
+    return terms.reshape(*brightness.shape, -1)
+
+
+def _on_one_grid(arrays: list[Floats]) -> Tensor:
+    out = np.zeros((len(arrays), *np.max([each.shape for each in arrays], axis=0)), np.float32)
+    for own, array in zip(out, arrays, strict=True):
+        own[: array.shape[0], : array.shape[1]] = array
+    return torch.from_numpy(out)
+
+
+def _loss_of_maps(
+    weights: dict[str, Tensor],
+    batch: list[Example],
+    given: Survey,
+    verdict: Verdict,
+    noisiness: Tensor,
+) -> Tensor:
+    """The map learns to correct the law as it is, and so does not change that."""
+    verdict = Verdict(*(part.detach() for part in verdict))
+    parts = zip(*(example.cells for example in batch), strict=True)
+    cells = Cells(*(_on_one_grid([own[0] for own in part]) for part in parts))
+    expected = _on_one_grid([*map(_cell_terms, batch)]) @ verdict.coefficients[:, None]
+    typical = network.typical(given, verdict, torch).numpy()
+    typical = np.column_stack([features.symmetric(typical[:, :-1]), typical[:, -1]])
+    found = local.judge(weights, cells, expected, torch.from_numpy(typical), torch)
+    truth = _on_one_grid([example.mapped for example in batch])
+    level, grain = (found - truth).split(1, -1)
+    level, noisiness = level + expected, noisiness[..., None, None]
+    costs = sum(_cost(level + power * grain, noisiness) for power in (-1, 0.5, 1)) / 3
+    return ((costs * cells.counts).sum((1, 2)) / cells.counts.sum((1, 2)).clamp(min=1)).mean()
+
+
+def _drawn(rng: Generator, batches: int, fields: list[Floats]) -> list[list[Example]]:
     """For each size."""
-    source = Source(rng)
+    source = Source(rng, fields)
     return [
         [source.example(side, wanted) for _ in range(round(batches * share * count / _USES))]
         for side, wanted, count, share in _SIZES
     ]
 
 
-def start(rng: Generator, batches: range) -> tuple[dict[str, Tensor], Iterator[float]]:
-    drawn = _drawn(rng, batches.stop)
+def start(
+    rng: Generator, batches: range, fields: list[Floats]
+) -> tuple[dict[str, Tensor], Iterator[float]]:
+    drawn = _drawn(rng, len(batches), fields)
     stacks = {
         name: torch.randn(1, inputs + 1, outputs) / inputs**0.5
-        for name, (inputs, outputs) in network.SHAPES.items()
+        for name, (inputs, outputs) in (network.SHAPES | local.SHAPES).items()
     }
-    for name in ("verdict", "overall"):
+    for name in ("verdict", "overall", "local_verdict"):
         stacks[name] *= 0.05
 
     def loss() -> Tensor:

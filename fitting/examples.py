@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from colours import WHITE, Colour, random_colour
-from exposures import random_exposure
+from exposures import Exposure, random_exposure
 from fields import fractal, spread
+from handling import Resampling, over_a_cell, seams
 from numpy.random import Generator
 from pictures import Picture
 from scipy import fft
@@ -17,6 +18,7 @@ from napari_curvden.core.noise.brightness import brightness
 from napari_curvden.core.types import Floats
 
 _MARGIN = 6  # px around a crop, in which a blur of the picture can settle
+_RESAMPLED = 0.14  # of the batches
 # How far off the estimate of each band is, as a logarithm. Coarse ones are the hardest.
 _DOUBT = np.array([0.04, 0.08, 0.16, 0.3] * 3 + [0.08])
 
@@ -28,6 +30,7 @@ class Crops(NamedTuple):
     noisy: Floats
     weight: Floats
     skew: Floats
+    fineness: Floats
     usual_error: Floats  # roughly, what a denoiser leaves in the whole picture
 
 
@@ -40,29 +43,64 @@ def _crop(rng: Generator, picture: Floats, colour: Colour) -> Floats:
 
 
 def _spoil(rng: Generator, picture: Picture, colour: Colour, between: float = 0.0) -> Crops:
+    return _with_noise(rng, picture, _crop(rng, picture.values, colour), colour, between)
+
+
+def _with_noise(
+    rng: Generator, picture: Picture, clean: Floats, colour: Colour, between: float = 0.0
+) -> Crops:
     """``between`` is the noise's correlation between neighbouring planes."""
-    clean = _crop(rng, picture.values, colour) * spread(rng, 0.8, 1.25)
+    clean = clean * spread(rng, 0.8, 1.25)
     if rng.random() < 0.02:
         clean = np.full_like(clean, clean.mean())
     exposure = random_exposure(rng, picture.is_specimen, 0.6 if picture.is_plain else 0.05)
-    noise, place = exposure.noise(rng, clean, colour), np.ones(())
+    noise = exposure.noise(rng, clean, colour)
+    place: Floats = np.ones(())
     if between:
         lags = np.subtract.outer(np.arange(len(clean)), np.arange(len(clean)))
         mixing = np.linalg.cholesky(between ** (lags**2) + 1e-6 * (lags == 0))
         noise = np.tensordot(mixing, noise, 1)
-    if rng.random() < 0.08:
+    mapped = place
+    if (kind := rng.random()) < 0.07:
         place = np.exp(rng.uniform(0.1, 0.5) * fractal(rng, (SIDE, SIDE), 3))
-    noisy = clean + place * noise
-    variance = exposure.variance(brightness(noisy) if exposure.gain else clean) * place**2
+        mapped = place**2
+    elif kind < 0.11:  # The map blurs a seam.
+        place = seams(rng, SIDE)
+        mapped = over_a_cell(over_a_cell(place**2))
     if exposure.gain or colour is not WHITE:  # such noise is always estimated, never given
-        variance *= np.exp(rng.normal(0, 0.1))
-    typical = np.mean(exposure.variance(clean) * place**2)
+        mapped = mapped * np.exp(rng.normal(0, 0.1))
+    return _told(picture, clean, clean + place * noise, exposure, mapped, np.zeros(()))
+
+
+def _resampled(rng: Generator, picture: Picture, handling: Resampling) -> Crops:
+    source = handling.before.of_picture(np.rot90(picture.values, int(rng.integers(4))))
+    exposure = random_exposure(rng, picture.is_specimen, 0.6 if picture.is_plain else 0.05)
+    clean, noisy = map(handling.of, (source, source + exposure.noise(rng, source, handling.before)))
+    # The map is made on cells, and sees only a part of what varies.
+    mean, seen = handling.variance.mean(), rng.uniform(0.4, 1.05)
+    mapped = mean * (over_a_cell(handling.variance) / mean) ** seen * np.exp(rng.normal(0, 0.12))
+    top, left = rng.integers(len(clean) - SIDE + 1, size=2)
+    parts = clean, noisy, mapped, seen * over_a_cell(handling.grain)
+    clean, noisy, mapped, grain = (x[top : top + SIDE, left : left + SIDE] for x in parts)
+    return _told(picture, clean, noisy, exposure, mapped, grain)
+
+
+def _told(
+    picture: Picture,
+    clean: Floats,
+    noisy: Floats,
+    exposure: Exposure,
+    mapped: Floats,
+    grain: Floats,
+) -> Crops:
+    """``mapped`` is the factor on the exposure's variance, as the estimate has it."""
+    variance = exposure.variance(brightness(noisy) if exposure.gain else clean) * mapped
+    typical = np.mean(exposure.variance(clean) * mapped)
     unit, middle = np.sqrt(typical), clean.mean()
-    told = design.weight_and_skew(variance / typical, exposure.gain * place**2 / unit)
+    told = design.weight_and_skew(variance / typical, exposure.gain * mapped / unit)
     usual = np.clip(0.15 * picture.values.var() / typical, 0.008, 0.09)
-    return Crops(
-        *np.broadcast_arrays((clean - middle) / unit, (noisy - middle) / unit, *told, usual)
-    )
+    images = (clean - middle) / unit, (noisy - middle) / unit
+    return Crops(*np.broadcast_arrays(*images, *told, np.exp(-grain / 2), usual))
 
 
 def _joined(crops: list[Crops]) -> Crops:
@@ -82,10 +120,25 @@ def _some(rng: Generator, pool: list[Picture], count: int, colour: Colour) -> li
     return [pool[number] for number in rng.choice(len(pool), count, p=odds / odds.sum())]
 
 
-def grey(rng: Generator, pool: list[Picture], count: int) -> tuple[Crops, Colouring]:
-    colour = random_colour(rng, 0.64)
+def grey(
+    rng: Generator, pool: list[Picture], handlings: list[Resampling], count: int
+) -> tuple[Crops, Colouring]:
+    if rng.random() < _RESAMPLED:
+        handling = handlings[rng.integers(len(handlings))]
+        crops = [_resampled(rng, x, handling) for x in _some(rng, pool, count, handling.after)]
+        return _joined(crops), _as_estimated(rng, handling.after)
+    colour = random_colour(rng, 0.68)
     crops = [_spoil(rng, picture, colour) for picture in _some(rng, pool, count, colour)]
     return _joined(crops), _as_estimated(rng, colour)
+
+
+def with_guides(rng: Generator, pool: list[Picture], count: int) -> tuple[Crops, Colouring, Floats]:
+    colour, crops, guides = random_colour(rng, 0.65), [], []
+    for picture in _some(rng, pool, count, colour):
+        clean, guide = _crop(rng, picture.values, colour)
+        crops.append(_with_noise(rng, picture._replace(values=picture.values[0]), clean, colour))
+        guides.append(guide - guide.mean())
+    return _joined(crops), _as_estimated(rng, colour), np.array(guides, np.float32).ravel()
 
 
 def planes(rng: Generator, pool: list[Picture], count: int, depth: int) -> tuple[Crops, Colouring]:
@@ -106,7 +159,8 @@ def channels(rng: Generator, pool: list[Picture], count: int) -> tuple[Crops, Cr
         crop = _spoil(rng, picture, colour)
         clean, noisy = (fft.dct(values, axis=0, norm="ortho") for values in crop[:2])
         weight = 1 / (1 / crop.weight).mean(axis=0)
-        shared = weight, crop.skew.mean(axis=0) / np.sqrt(len(clean)), crop.usual_error[0]
+        skew = crop.skew.mean(axis=0) / np.sqrt(len(clean))
+        shared = weight, skew, crop.fineness[0], crop.usual_error[0]
         other = rng.integers(1, len(clean))
         middle = clean[other].mean()
         means.append(Crops(clean[0], noisy[0], *shared))

@@ -7,21 +7,28 @@ import argparse
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import cv2
 import estimator_fit
 import finder_fit
 import flow_fit
 import numpy as np
+import pictures
 import torch
 from flow import Weights
 
+from napari_curvden.core.types import Floats
+
 _ROOT = Path(__file__).resolve().parents[1]
 _CORE = _ROOT / "napari_curvden/core"
-_BATCHES = {"lead": 60_000, "guided": 6_000, "volume": 5_000, "estimator": 24_000}
+_BATCHES = {"lead": 90_000, "guided": 6_000, "volume": 5_000, "estimator": 58_000}
+_BATCHES |= {"steered": 17_000, "pruned": 26_000}
 _REPORT_EVERY = 500
 
 
 def _path(name: str) -> Path:
+    name = "lead" if name == "pruned" else name
     return _CORE / ("noise" if name == "estimator" else "fitted") / "weights" / f"{name}.npz"
 
 
@@ -31,23 +38,28 @@ def _load(name: str) -> Weights:
 
 
 def _start(
-    name: str, rng: np.random.Generator, batches: range
+    name: str, rng: np.random.Generator, batches: range, fields: list[Floats]
 ) -> tuple[dict[str, torch.Tensor], Iterator[float]]:
     if name == "estimator":
-        return estimator_fit.start(rng, batches)
+        return estimator_fit.start(rng, batches, fields)
     if name == "lead":
-        weights, losses = flow_fit.lead(rng, batches)
+        weights, losses = flow_fit.lead(rng, batches, fields)
+    elif name == "pruned":
+        weights, losses = flow_fit.pruned(rng, batches, _load("lead"), fields)
+    elif name == "steered":
+        weights, losses = flow_fit.steered(rng, batches, _load("lead"), fields)
     else:
         follower = flow_fit.guided if name == "guided" else flow_fit.volume
         weights, losses = follower(rng, batches, _load("lead"))
     return weights._asdict(), losses
 
 
-def _fit(name: str, done_before: int) -> None:
+def _fit(name: str, done_before: int, nuclei: Path) -> None:
     seed = list(_BATCHES).index(name)
     torch.manual_seed(seed)
     rng = np.random.Generator(bits := np.random.PCG64(seed))
-    weights, losses = _start(name, rng, range(done_before, _BATCHES[name]))
+    fields = pictures.microscope_fields(nuclei / "images")
+    weights, losses = _start(name, rng, range(done_before, _BATCHES[name]), fields)
     if done_before:
         bits.advance(done_before << 64)  # the same pictures, but new batches
         with np.load(_path(name)) as saved:
@@ -57,7 +69,8 @@ def _fit(name: str, done_before: int) -> None:
     for done, loss in enumerate(losses, done_before + 1):
         total += loss
         if done % _REPORT_EVERY == 0:
-            np.savez(_path(name), **{key: each.detach().numpy() for key, each in weights.items()})
+            arrays: dict[str, Any] = {key: each.detach().numpy() for key, each in weights.items()}
+            np.savez_compressed(_path(name), **arrays)
             seconds = time.time() - start
             print(f"{name} {done}: {total / _REPORT_EVERY:.3f}, {seconds:.0f} s", flush=True)
             total = 0.0
@@ -74,13 +87,12 @@ def main() -> None:
         metavar="BATCHES",
         help="carry on with the first part from its saved weights: the last count that it printed",
     )
-    parser.add_argument(
-        "--nuclei", type=Path, help="for the finder: a folder with images/ and labels/ of BBBC038"
-    )
+    parser.add_argument("--nuclei", type=Path, help="a folder with images/ and labels/ of BBBC038")
     arguments = parser.parse_args()
-    if "finder" in arguments.only and arguments.nuclei is None:
-        parser.error("The finder needs --nuclei.")
+    if arguments.only != ["reference"] and arguments.nuclei is None:
+        parser.error("The fits need --nuclei.")
     torch.set_num_threads(1)
+    cv2.setNumThreads(1)
     torch.set_flush_denormal(True)
     for name in arguments.only:
         done = arguments.resume if name == arguments.only[0] else 0
@@ -90,7 +102,7 @@ def main() -> None:
         elif name == "finder":
             finder_fit.make(arguments.nuclei, done)
         else:
-            _fit(name, done)
+            _fit(name, done, arguments.nuclei)
 
 
 if __name__ == "__main__":

@@ -92,7 +92,7 @@ def _constants(colouring: Colouring) -> Tensor:
 
 
 def run(weights: Weights, given: Tensor, colouring: Colouring, guide: Any = None) -> Tensor:
-    """``given`` is the noisy image, its weights and its skews.
+    """``given`` is the noisy image, and its noise's weights, skews and fineness.
 
     ``guide`` is an image, or a function that makes one from the image at each step.
     """

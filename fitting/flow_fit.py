@@ -1,4 +1,4 @@
-"""Fits the flow's speeds: for a plane, for a guided channel and for a volume."""
+"""Fits the flow's speeds: for a plane, for a guided channel, with a guide and for a volume."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,17 +6,21 @@ from typing import Any
 
 import examples
 import flow
+import handling
 import numpy as np
+import pairs
 import pictures
 import stencils
 import torch
 from examples import Crops
 from flow import Weights
 from numpy.random import Generator
+from pruning import Pruning
 from soap import descend
 
 from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted.design import Colouring
+from napari_curvden.core.types import Floats
 
 _CROPS, _PEAK_RATE = 6, 3e-3
 _STEPS, _GUIDED_STEPS, _HIDDEN = 5, 3, (48, 32)
@@ -24,7 +28,7 @@ Batch = tuple[Crops, Colouring, Any]  # and the guide
 
 
 def _run(weights: Weights, crops: Crops, colouring: Colouring, guide: Any = None) -> torch.Tensor:
-    given = torch.from_numpy(np.array([crops.noisy, crops.weight, crops.skew]))
+    given = torch.from_numpy(np.array([crops.noisy, crops.weight, crops.skew, crops.fineness]))
     return flow.run(weights, given, colouring, guide)
 
 
@@ -43,12 +47,30 @@ def _fit(
     return descend(weights, loss, batches, rate)
 
 
-def lead(rng: Generator, batches: range) -> tuple[Weights, Iterator[float]]:
-    pool = [pictures.grey_picture(rng) for _ in range(2400)]
+def _grey_batches(rng: Generator, fields: list[Floats]) -> Callable[[], Batch]:
+    pool = [pictures.grey_picture(rng, fields) for _ in range(2400)]
+    handlings = [handling.resampling(rng, pictures.SIZE) for _ in range(400)]
+    return lambda: (*examples.grey(rng, pool, handlings, _CROPS), None)
+
+
+def lead(rng: Generator, batches: range, fields: list[Floats]) -> tuple[Weights, Iterator[float]]:
     weights = flow.new_weights(_STEPS, False, _HIDDEN)
-    return weights, _fit(
-        weights, lambda: (*examples.grey(rng, pool, _CROPS), None), batches, _PEAK_RATE
-    )
+    return weights, _fit(weights, _grey_batches(rng, fields), batches, _PEAK_RATE)
+
+
+def pruned(
+    rng: Generator, batches: range, weights: Weights, fields: list[Floats]
+) -> tuple[Weights, Iterator[float]]:
+    """The lead flow goes on learning while it loses half of its first layer."""
+
+    def losses() -> Iterator[float]:
+        pruning = Pruning(weights, batches.stop)
+        fit = _fit(weights, _grey_batches(rng, fields), batches, _PEAK_RATE / 3)
+        for batch, loss in zip(batches, fit, strict=True):
+            pruning.after(batch)
+            yield loss
+
+    return weights, losses()
 
 
 def guided(rng: Generator, batches: range, leading: Weights) -> tuple[Weights, Iterator[float]]:
@@ -66,6 +88,19 @@ def guided(rng: Generator, batches: range, leading: Weights) -> tuple[Weights, I
         return ready.pop()
 
     return weights, _fit(weights, next_batch, batches, _PEAK_RATE / 1.5)
+
+
+def steered(
+    rng: Generator, batches: range, leading: Weights, fields: list[Floats]
+) -> tuple[Weights, Iterator[float]]:
+    """Its guide is the user's own: another picture of the same place."""
+    pool, weights = [pairs.pair(rng, fields) for _ in range(1500)], flow.from_lead(leading, _STEPS)
+
+    def next_batch() -> Batch:
+        crops, colouring, guide = examples.with_guides(rng, pool, _CROPS)
+        return crops, colouring, torch.from_numpy(guide)
+
+    return weights, _fit(weights, next_batch, batches, _PEAK_RATE / 2)
 
 
 def volume(rng: Generator, batches: range, leading: Weights) -> tuple[Weights, Iterator[float]]:
@@ -87,7 +122,9 @@ def reference(weights: dict[str, Weights]) -> dict[str, Any]:
 
     def run(name: str, image: torch.Tensor, guide: Any, between: float = 0.0) -> torch.Tensor:
         ones, colouring = torch.ones_like(image), design.colouring(bands, between)
-        return flow.run(weights[name], torch.stack([image, ones, 0.1 * ones]), colouring, guide)
+        return flow.run(
+            weights[name], torch.stack([image, ones, 0.1 * ones, 0.9 * ones]), colouring, guide
+        )
 
     with torch.no_grad():
         first = run("lead", rows[0], None)

@@ -16,6 +16,8 @@ class _Scale(NamedTuple):
     guide: Rows  # the same of the guide, if there is one
     means: Rows  # of what ``_energies`` gives
     weight: Symbol
+    gradient_weight: Symbol
+    hessian_weight: Symbol
     gradient_norm: Symbol
     hessian_norm: Symbol
     hessian_root: Symbol
@@ -33,11 +35,17 @@ class _Geometry(NamedTuple):
 
 
 def _scales(
-    constants: Rows, weight: Symbol, pyramids: Sequence[Rows], means: Sequence[Rows]
+    constants: Rows,
+    weight: Symbol,
+    fineness: Symbol,
+    pyramids: Sequence[Rows],
+    means: Sequence[Rows],
 ) -> list[_Scale]:
     guides = pyramids[SCALES:] or [()] * SCALES
+    middle, coarse = weight * fineness, weight * fineness * fineness
+    bands = (weight, weight / (fineness * fineness)), (middle,) * 2, (coarse,) * 2, (coarse,) * 2
     return [
-        _Scale(pyramids[k], guides[k], means[k], weight, *constants[k::SCALES])
+        _Scale(pyramids[k], guides[k], means[k], weight, *bands[k], *constants[k::SCALES])
         for k in range(SCALES)
     ]
 
@@ -45,7 +53,8 @@ def _scales(
 def _energies(scale: _Scale) -> Rows:
     """The bending, the structure tensor, and two more with a guide."""
     gy, gx, trace, p, q, _ = scale.parts
-    steep, bent = scale.weight * scale.gradient_norm, scale.weight * scale.hessian_norm
+    steep = scale.gradient_weight * scale.gradient_norm
+    bent = scale.hessian_weight * scale.hessian_norm
     rows = [gx * gx + gy * gy, gx * gx - gy * gy, 2 * gx * gy]
     if scale.guide:
         hy, hx = scale.guide[:2]
@@ -56,8 +65,8 @@ def _energies(scale: _Scale) -> Rows:
 
 def energies(_: Network, constants: Rows, arrays: list[Rows]) -> list[Rows]:
     """What gets a local mean: at each scale, and of the residual."""
-    (noisy, weight, _skew), (image,), *pyramids = arrays
-    scales, residual = _scales(constants, weight, pyramids, [()] * SCALES), noisy - image
+    (noisy, weight, _skew, fineness), (image,), *pyramids = arrays
+    scales, residual = _scales(constants, weight, fineness, pyramids, [()] * SCALES), noisy - image
     return [*map(_energies, scales), [residual * residual * weight]]
 
 
@@ -70,7 +79,8 @@ def _geometry(scale: _Scale) -> _Geometry:
 
 def _inputs(scale: _Scale, geometry: _Geometry) -> list[Symbol]:
     (gy, gx, trace, p, q, _), means, (a, b, across, slope) = scale.parts, scale.means, geometry
-    steep, bent = scale.weight * scale.gradient_norm, scale.weight * scale.hessian_norm
+    steep = scale.gradient_weight * scale.gradient_norm
+    bent = scale.hessian_weight * scale.hessian_norm
     squares = (gx * gx + gy * gy) * steep, trace * trace * bent, (p * p + q * q) * bent
     rows = list(map(level, (*squares, across * across * bent, means[0], means[1])))
     # Tilted noise has a direction of its own, which is not the picture's.
@@ -118,14 +128,14 @@ def _fluxes(
 
 def fluxes(network: Network, constants: Rows, arrays: list[Rows]) -> list[Rows]:
     """At each scale; and then the two memories."""
-    (noisy, weight, skew), (image,), (spread,), shared, own, *others = arrays
-    scales, residual = _scales(constants, weight, others[SCALES:], others[:SCALES]), noisy - image
+    (noisy, weight, skew, fineness), (image,), (spread,), shared, own, *others = arrays
+    scales = _scales(constants, weight, fineness, others[SCALES:], others[:SCALES])
+    residual = noisy - image
     shaped, twist = [(scale, _geometry(scale)) for scale in scales], scales[0].parts[5]
     inputs = [row for pair in shaped for row in _inputs(*pair)]
-    inputs += map(
-        level, (twist * twist * weight * scales[0].twist_norm, residual * residual * weight, spread)
-    )
+    twisting = twist * twist * scales[0].hessian_weight * scales[0].twist_norm
+    inputs += map(level, (twisting, residual * residual * weight, spread))
     inputs += itertools.starmap(_agreement, itertools.pairwise(scales[:3]))
-    speeds = network([*inputs, skew, *shared, *own])
+    speeds = network([*inputs, skew, 2 * fineness - 2, *shared, *own])
     sent = [_fluxes(k, *pair, speeds, residual) for k, pair in enumerate(shaped)]
     return [*sent, speeds[-MEMORY:][:SHARED_MEMORY], speeds[-MEMORY:][SHARED_MEMORY:]]

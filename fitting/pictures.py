@@ -135,13 +135,31 @@ def plain(rng: Generator, shape: tuple[int, ...]) -> Floats:
     return (image - image.min()) / max(np.ptp(image), 1) + 0.02
 
 
-def grey_picture(rng: Generator, side: int = SIZE) -> Picture:
+def microscope_fields(folder: Path) -> list[Floats]:
+    """Real pictures of nuclei, which are nearly clean once they are halved."""
+    images = (
+        np.atleast_3d(imread(path))[..., :3].mean(axis=2) for path in sorted(folder.iterdir())
+    )
+    halves = (ndimage.gaussian_filter(image, 1.1)[::2, ::2] for image in images)
+    return [each / np.quantile(each, 0.998) for each in halves]
+
+
+def _field(rng: Generator, fields: list[Floats], side: int) -> Floats:
+    field = fields[rng.integers(len(fields))]
+    field = np.pad(field, [(0, max(side - size, 0)) for size in field.shape], "symmetric")
+    top, left = rng.integers(np.array(field.shape) - side + 1)
+    return field[top : top + side, left : left + side]
+
+
+def grey_picture(rng: Generator, fields: list[Floats], side: int = SIZE) -> Picture:
     kind = rng.random()
-    if kind < 0.22:
+    if kind < 0.24:
         return Picture(specimen(rng, (side, side)), True)
-    if kind < 0.26:
+    if kind < 0.3:
+        return Picture(_field(rng, fields, side), True)
+    if kind < 0.335:
         return Picture(plain(rng, (side, side)), is_plain=True)
-    colours = photograph(rng, side=side) if kind < 0.8 else leaves(rng, side)
+    colours = photograph(rng, side=side) if kind < 0.83 else leaves(rng, side)
     return Picture(np.tensordot(rng.dirichlet([3, 5, 2]), colours, 1))
 
 

@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from colours import Colour
+from colours import Colour, measured_colour
 from fields import spread
 from numpy.random import Generator
-from scipy import fft, ndimage
+from scipy import ndimage
 from skimage.transform import iradon
 
 from napari_curvden.core.types import Bools, Floats
-
-_TILE = 64
 
 
 class Scan(NamedTuple):
@@ -43,13 +41,4 @@ def scan(rng: Generator, side: int) -> Scan:
     even = noise / np.sqrt(variance)
     size = even[body & in_view].std()
     soft_body = ndimage.gaussian_filter(1.0 * body, spread(rng, 0.5, 1.5))
-    return Scan(noise / size, variance, _measured(even), soft_body, in_view)
-
-
-def _measured(even: Floats) -> Colour:
-    """From tiles about the middle. It holds only on the grid that a colour's bands are taken on."""
-    side, taper = len(even), np.outer(*[np.hanning(_TILE)] * 2)
-    starts = np.linspace(0.15 * side, 0.85 * side - _TILE, 5).astype(int)
-    tiles = [even[y : y + _TILE, x : x + _TILE] * taper for y in starts for x in starts]
-    power = np.mean(np.abs(fft.fft2(tiles)) ** 2, axis=0)
-    return Colour(lambda down, across: power)
+    return Scan(noise / size, variance, measured_colour(even), soft_body, in_view)

@@ -15,6 +15,8 @@ from napari_curvden.arrays.layout import Layout
 from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.core.types import Array, Bools, Floats
 
+_WIDE = 5  # px: a gap that holds a square of this side is a hole
+
 
 def _array(array: Any) -> Array:
     if hasattr(array, "coords"):  # xarray's wrapper
@@ -157,6 +159,15 @@ def read(
             )
             channel[holes] = np.where(present[images], channel[images], channel[rims])
     return values, ~known
+
+
+def bridge(plane: Floats) -> None:
+    """Fill a plane's small gaps in place, as ``read`` does. Wider holes stay missing."""
+    missing = ~np.isfinite(plane)
+    if missing.any() and not missing.all():
+        wide = ndimage.maximum_filter(ndimage.minimum_filter(missing, _WIDE), _WIDE)
+        if (small := missing & ~wide).any():
+            plane[small] = read(plane[None], plane.dtype)[0][0][small]
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:

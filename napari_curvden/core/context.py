@@ -19,6 +19,7 @@ class BlockContext:
     between_channels: float = 0.0  # the noise's correlation
     between_planes: float = 0.0
     noise_factors: Floats | None = None  # multiply the variance, for each sample of the block
+    strength: float = 1.0  # by which the noise of the laws has been multiplied
     frames: tuple[int, int] = (0, 1)  # the range of frames outside the overlap, if there is time
     origin: tuple[int, ...] = (0, 0)  # where the block lies in the whole image
     guide: Floats | None = None  # (1, row, column), in units of the step that counts as an edge

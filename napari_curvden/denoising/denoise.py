@@ -12,6 +12,7 @@ from napari_curvden.arrays import values
 from napari_curvden.arrays.layout import Spacing
 from napari_curvden.arrays.lazy import is_lazy
 from napari_curvden.arrays.parameters import start_work
+from napari_curvden.core.noise.wording import UNKNOWN
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress, Work
 from napari_curvden.denoising.methods import METHOD
@@ -64,7 +65,8 @@ def denoise(
     mask : array of bool, optional
         True marks further missing pixels. It may lack the channel axis and leading axes.
     guide : array, optional
-        A clean image on the same grid whose edges guide the smoothing, if the method takes one.
+        A clean image on the same grid whose edges guide the smoothing, such as CT for PET. The
+        default method and ``parallel_level_sets`` take one.
     remove_outliers : bool, optional
         True replaces hot pixels and impulse noise by their neighbours' median, and False keeps
         them. If it is left out, the default method replaces only spikes that are plainly not light,
@@ -79,7 +81,8 @@ def denoise(
     progress : callable, optional
         It is called with the fraction done, in the calling thread, and may raise to cancel.
     **parameters
-        The parameters of the chosen method.
+        The parameters of the chosen method. The default takes ``strength``, ``coupled``, and
+        ``magnitude=True``, which also undoes the Rician bias of a magnitude image from MRI.
 
     Returns
     -------
@@ -117,6 +120,8 @@ def carry_out(request: DenoiseRequest, work: Work) -> tuple[Array, Plan]:
         values.check_fits(array.size * dtype.itemsize, "The result", TOO_LARGE)
     plan = make_plan(request, work)
     _warn_of_rounding(plan, dtype)
+    if plan.noise is not None and not all(law.is_known for law in laws_of(plan.noise)):
+        warnings.warn(UNKNOWN, stacklevel=3)
     if is_lazy(array):
         return plan.lazily(array, dtype, others), plan
     others = Companions(*(None if other is None else np.asarray(other) for other in others))

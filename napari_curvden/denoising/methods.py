@@ -19,7 +19,7 @@ from napari_curvden.arrays.parameters import (
     Switch,
 )
 from napari_curvden.core.fitted import denoise as fitted
-from napari_curvden.core.flows import advection, level_sets, parallel, surface
+from napari_curvden.core.flows import advection, curvature_image, level_sets, parallel, surface
 from napari_curvden.core.lines import grey
 from napari_curvden.core.lines.shorten import line_reach
 from napari_curvden.core.pseudo import colour
@@ -45,6 +45,7 @@ class Method:
     needs_noise: bool = True
     depth_reach: int | None = None  # in planes, if it differs from the reach within a plane
     mends: bool = False  # replaces hot pixels by default; the papers' methods stay as published
+    is_robust: bool = False  # removes impulses and JPEG blocks, which its automatic scale must see
     tiled: bool = False  # needs so much memory that a large image is processed in tiles
 
     def checked(self, given: Values) -> dict[str, Any]:
@@ -67,6 +68,11 @@ REMOVE_OUTLIERS = Switch(
 )
 ACROSS_TIME = Switch(
     "across_time", False, "Use the neighbouring frames of a time-lapse, where they are alike."
+)
+MAGNITUDE = Switch(
+    "magnitude",
+    False,
+    "For the magnitude images of MRI: undo the lift that noise gives dark values.",
 )
 _SCALE = replace(SCALE, default=None)
 _ITERATIONS = Number("iterations", None, "More is smoother.", 0, 1e6, whole=True)
@@ -128,10 +134,12 @@ _TABLE = (
             Number("strength", 1.0, "Below 1 is gentler, above 1 stronger.", 0, 10),
             Switch("coupled", False, "Let channels share their edges. RGB always does."),
             ACROSS_TIME,
+            MAGNITUDE,
         ),
         lambda _: fitted.REACH,
         coupling="rgb",
         volumes=True,
+        guided=True,
         depth_reach=fitted.DEPTH_REACH,
         mends=True,
         tiled=True,
@@ -144,6 +152,7 @@ _TABLE = (
         _line_reach,
         guess=1.3,
         needs_noise=False,
+        is_robust=True,
     ),
     Method(
         "pseudo_level_lines",
@@ -153,6 +162,7 @@ _TABLE = (
         _line_reach,
         coupling="always",
         needs_noise=False,
+        is_robust=True,
     ),
     Method(
         "principal_curvature",
@@ -205,6 +215,19 @@ _TABLE = (
         rival="iterations",
         volumes=True,
         needs_noise=False,
+    ),
+    Method(
+        "curvature_image",
+        "Denoises the curvature of the level lines, and rebuilds the image from that.",
+        curvature_image.denoise,
+        (
+            _ITERATIONS,
+            Number("weight", 2.0, "Of the total variation that denoises the curvature.", 0, 100),
+            Number("fidelity", 0.2, "How strongly the result is drawn to the image.", 0, 100),
+            _STEP,
+        ),
+        lambda values: _diffusion_reach(values) + curvature_image.TV_REACH,
+        guess=100,
     ),
     _variational(
         "parallel_level_sets", "Aligns the edges of all channels.", parallel.PARALLEL, 0.4, 4

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from napari_curvden.arrays import lazy, values, windows
 from napari_curvden.arrays.layout import Layout, describe
 from napari_curvden.arrays.windows import Window
-from napari_curvden.core.noise import hot_pixels, series, wording
-from napari_curvden.core.noise.brightness import REACH, relative_variance
+from napari_curvden.core.flows.grid import middle
+from napari_curvden.core.noise import hot_pixels, maps, series, wording
+from napari_curvden.core.noise.brightness import relative_variance
 from napari_curvden.core.noise.law import Law
+from napari_curvden.core.noise.patches import SIDE
 from napari_curvden.core.noise.series import Sample
 from napari_curvden.core.types import Array, Floats
 
@@ -117,8 +119,9 @@ def estimate_noise(
 ) -> NoiseModel:
     """Estimate the noise's spectrum, and how its variance depends on brightness and position.
 
-    All planes of a channel share one model. Padding, saturated areas, blank planes, hot pixels and
-    missing pixels are ignored, and a large image is sampled in windows spread over it.
+    All planes of a channel share one model, which :func:`denoise` refines into a map for each
+    plane. Padding, saturated areas, blank planes, hot pixels and missing pixels are ignored, and a
+    large image is sampled in windows spread over it.
 
     Parameters
     ----------
@@ -139,8 +142,18 @@ def estimate_noise(
     array = values.as_image(image)
     layout = describe(array.shape, axes, channel_axis, None)
     seen = windows.read_shown(array, layout, values.as_mask(mask, layout), pairs=True)
+    bridge(seen)
     mend(seen, hot_limits(seen))
     return model_of(seen, layout)
+
+
+def bridge(seen: list[Window]) -> None:
+    """Fill, in place, the small gaps of the planes from which the noise is estimated."""
+    for channel in range(len(seen[0].values)):
+        for sample in _samples(seen, channel):
+            for plane in (sample.plane, sample.beside):
+                if plane is not None:
+                    values.bridge(plane)
 
 
 def hot_limits(seen: list[Window]) -> tuple[hot_pixels.Limits, ...]:
@@ -253,7 +266,7 @@ def sigma_map(model: NoiseModel, image: Array, layout: Layout) -> Array:
     task = partial(_sigmas, model._laws, layout)
     if not lazy.is_lazy(image):
         return task(image, [], (0,) * image.ndim)
-    sides, overlap = (dict.fromkeys(layout.plane, size) for size in (2048, REACH))
+    sides, overlap = (dict.fromkeys(layout.plane, size) for size in (2048, maps.REACH + SIDE))
     return lazy.map_chunks(task, image, [], layout, sides, overlap, np.dtype(np.float32))
 
 
@@ -267,5 +280,10 @@ def _sigmas(
         law = laws[layout.channel_of(index, False)]
         plane = values.read(sources[index], values.working_type(part))[0][0]
         factor = law.place.factor(*at) if law.place else 1.0
+        if law.sigma and max(law.repeats) == 1:
+            centre, corner = middle(plane), tuple(int(each[0]) for each in at)
+            scaled = np.clip((plane - centre) / law.sigma, -1e7, 1e7)
+            if found := maps.map_of(scaled, law.in_noises(centre), factor, corner):
+                factor = factor * found.on_pixels(found.level, plane.shape)
         results[index] = law.sigma * np.sqrt(relative_variance(plane, slice(None), law) * factor)
     return out

@@ -13,7 +13,7 @@ from napari_curvden.arrays.layout import Layout
 from napari_curvden.arrays.tiles import Tile
 from napari_curvden.core.context import BlockContext
 from napari_curvden.core.frames import merging
-from napari_curvden.core.noise import hot_pixels, outliers
+from napari_curvden.core.noise import hot_pixels, outliers, rician
 from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.types import Array, Bools, Floats
 from napari_curvden.core.work import Work
@@ -39,6 +39,7 @@ class Plan:
     middles: tuple[float, ...] = ()
     lights: tuple[float, ...] = ()  # for each channel: from its minimum to its bright parts
     guide_edge: float = 1.0
+    rician: tuple[float, ...] = ()  # for each channel of a magnitude image: its complex noise
     replaced: int | None = None  # how many hot pixels and outliers were replaced, once known
 
     @property
@@ -162,6 +163,8 @@ class Plan:
                     self.context(channels, share), tile, corner, block.shape[1], own
                 )
                 result = method.run(block, context, **self.parameters[first])
+                if self.rician:
+                    result = _unbiased(result, self.rician[channels], context)
                 if missing is not None:
                     result = np.where(missing, sources[at], result)
                 results[index][(slice(None), *tile.write)] = values.cast(
@@ -208,3 +211,17 @@ class Plan:
             last = min(tile.keep[0].stop, frames - merging.FRAMES * (not is_last))
             context = replace(context, frames=(first, last))
         return context
+
+
+def _unbiased(block: Floats, sigmas: Sequence[float], context: BlockContext) -> Floats:
+    sides = zip(block.shape[-2:], context.origin[-2:], strict=True)
+    at, out = [start + np.arange(size) for size, start in sides], np.empty_like(block)
+    for channel, (sigma, law) in enumerate(zip(sigmas, context.noise, strict=True)):
+        factor = law.place.factor(*at) if law.place else 1.0
+        if context.noise_factors is not None:
+            factor = factor * context.noise_factors[channel]
+        factors = np.broadcast_to(factor, block.shape[1:])
+        for plane in np.ndindex(block.shape[1:-2]):
+            own = sigma * np.sqrt(factors[plane], dtype=float)
+            out[channel][plane] = rician.unbiased(block[channel][plane], own)
+    return out

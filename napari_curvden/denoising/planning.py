@@ -13,16 +13,20 @@ from napari_curvden.arrays.windows import Window
 from napari_curvden.core.flows.grid import middle
 from napari_curvden.core.grids import halved
 from napari_curvden.core.lines.ladder import usual_range
-from napari_curvden.core.noise import outliers
+from napari_curvden.core.noise import blocks, outliers, patches, rician
+from napari_curvden.core.noise.estimate import estimate
+from napari_curvden.core.noise.law import Law
 from napari_curvden.core.types import Array, Floats
 from napari_curvden.core.work import Work
 from napari_curvden.denoising import strength
 from napari_curvden.denoising.methods import METHODS
-from napari_curvden.denoising.noise import hot_limits, mend, model_of
+from napari_curvden.denoising.noise import bridge, hot_limits, laws_of, mend, model_of
 from napari_curvden.denoising.plan import Plan
 from napari_curvden.denoising.request import DenoiseRequest
 
 _LEAST_UNIT = 1 / 500  # of the range: a clean image still needs a unit for its contrasts
+_MOST_NEGATIVE = 0.05  # of a magnitude image's pixels, which interpolation may have left
+_IMPULSES = 0.005  # of the pixels: more outliers than this are noise
 _GUIDE_EDGE = 0.02  # of the guide's range
 
 
@@ -41,6 +45,8 @@ def make_plan(request: DenoiseRequest, work: Work, least_unit: float = 0.0) -> P
         method.mends and parameters[main.name] != 0 if remove_outliers is None else remove_outliers
     )
     seen = windows.read_shown(request.image, layout, others.mask, pairs=estimates)
+    if estimates:
+        bridge(seen)
     limits = hot_limits(seen) if mends or estimates else ()
     mend(seen, limits)
     if remove_outliers:
@@ -63,6 +69,9 @@ def make_plan(request: DenoiseRequest, work: Work, least_unit: float = 0.0) -> P
     )
     if others.guide is not None:
         plan = replace(plan, guide_edge=_guide_edge(others.guide, layout))
+    if parameters.get("magnitude") and model is not None:
+        laws = enumerate(laws_of(model))
+        plan = replace(plan, rician=tuple(_complex_noise(parts, *each) for each in laws))
     if not automatic:
         return plan
     groups = [slice(None)] if plan.joint else [slice(c, c + 1) for c in range(channels)]
@@ -100,15 +109,28 @@ def _sample(parts: Sequence[Floats], channel: int) -> Floats:
     return some if some.size else np.zeros(1)
 
 
-def _light(parts: Sequence[Floats], channel: int) -> float:
-    """Return the range from a channel's minimum to its bright parts.
-
-    These are measured on means of 8×8 pixels, so that single photons do not count.
-    """
+def _local_means(parts: Sequence[Floats], channel: int) -> Floats:
+    """Return a channel's means over 8×8 pixels, in which single photons do not count."""
     planes = [part[channel, part.shape[1] // 2] for part in parts[:4]]
     with np.errstate(invalid="ignore", over="ignore"):
         means = np.concatenate([halved(halved(halved(plane))).ravel() for plane in planes])
-    means = means[np.isfinite(means)]
+    return np.asarray(means[np.isfinite(means)])
+
+
+def _complex_noise(parts: Sequence[Floats], channel: int, law: Law) -> float:
+    """A noise that was given is that of the complex image already."""
+    if np.mean(_sample(parts, channel) < 0) > _MOST_NEGATIVE:
+        raise ValueError("magnitude needs a magnitude image, but this one has negative values.")
+    if law.typical is None:
+        return law.sigma
+    means = _local_means(parts, channel).astype(float)
+    means = means[:: len(means) // 2000 + 1]
+    return rician.sigma_of(means, np.interp(means, law.brightness, law.variance))
+
+
+def _light(parts: Sequence[Floats], channel: int) -> float:
+    """Return the range from a channel's minimum to its bright parts."""
+    means = _local_means(parts, channel)
     if not means.size:
         return math.inf
     return float(np.quantile(means, 0.998)) - float(_sample(parts, channel).min())
@@ -128,8 +150,10 @@ def _strength(plan: Plan, parts: Sequence[Floats], channels: slice, work: Work) 
         return round(method.guess) if main.whole else method.guess
     block, weights = found[0] if volume else found[0][:, 0], found[1]
     # Position, stripes and repeated pixels have no meaning in a mosaic of patches.
-    plain = replace(context, noise=tuple(law.uniform() for law in context.noise))
-    aim = METHODS["fitted_flow"].run(block, plain, strength=1.0, coupled=True, across_time=False)
+    mended, laws = block, [law.uniform() for law in context.noise]
+    if method.is_robust:
+        mended, laws = _without_artefacts(block, laws, parts[0][channels, 0])
+    aim = METHODS["fitted_flow"].run(mended, replace(context, noise=tuple(laws)), strength=1.0)
     units = np.reshape(context.units, (-1,) + (1,) * (block.ndim - 1))
 
     def error(value: float) -> float:
@@ -137,3 +161,17 @@ def _strength(plan: Plan, parts: Sequence[Floats], channels: slice, work: Work) 
         return float(np.sum(weights * np.square((result - aim) / units)))
 
     return strength.search(error, method.guess, main.whole)
+
+
+def _without_artefacts(block: Floats, laws: list[Law], planes: Floats) -> tuple[Floats, list[Law]]:
+    """Return the patches without impulses, and their noise with that of any JPEG blocks.
+
+    The fitted flow would keep both, and then so would a method that aims at its result.
+    """
+    mended = outliers.remove(block)
+    if np.mean(mended != block) > _IMPULSES:
+        block, laws = mended, [estimate(patches.sample(x, 256)).uniform() for x in mended]
+    errors = map(blocks.error_of, planes)
+    return block, [
+        Law.white(x) if x > law.sigma else law for x, law in zip(errors, laws, strict=True)
+    ]

@@ -17,7 +17,7 @@ PHOTO = data.astronaut()[40:168, 160:288]
 
 def test_the_numba_flow_matches_the_fit():
     saved = np.load(Path(__file__).parents[1] / "core" / "fitted_reference.npz")
-    noise, guide, work = flow.Noise(1.0, 0.1), None, Work.start(1)
+    noise, guide, work = flow.Noise(1.0, 0.1, 0.9), None, Work.start(1)
     for given, expected in zip(saved["noisy"][:2], saved["planes"], strict=True):
         guide = flow.run(given, noise, colouring(saved["bands"], 0), guide, work)
         np.testing.assert_allclose(guide, expected, atol=1e-3)
@@ -29,7 +29,7 @@ def test_the_weights_are_small_and_plain():
     paths = [
         path for path in Path(cd.__file__).parent.rglob("*.npz") if "finding" not in path.parts
     ]
-    assert len(paths) == 4
+    assert len(paths) == 5
     assert sum(path.stat().st_size for path in paths) < 1_000_000
     for path in paths:
         assert {a.dtype.name for a in np.load(path, allow_pickle=False).values()} == {"float32"}

@@ -19,13 +19,20 @@ class Noise(NamedTuple):
 
     weight: Floats | float  # 1 / the variance
     skew: Floats | float
+    fineness: Floats | float = 1.0  # 1 / the root of the grain
 
 
 def run(
-    noisy: Floats, noise: Noise, colouring: Colouring, guide: Floats | None, work: Work
+    noisy: Floats,
+    noise: Noise,
+    colouring: Colouring,
+    guide: Floats | None,
+    work: Work,
+    name: str = "guided",
 ) -> Floats:
+    """Run the lead flow on a plane, or with a guide the flow of this ``name``."""
     planes = layout.allocate(*noisy.shape)
-    steps = steps_of("lead" if guide is None else "guided", colouring)
+    steps = steps_of("lead" if guide is None else name, colouring)
     _load(planes, noisy, noise, work)
     if guide is not None:
         _fill(planes.values[GUIDE], planes, guide)
@@ -76,6 +83,7 @@ def _load(planes: PaddedPlanes, noisy: Floats, noise: Noise, work: Work) -> None
         layout.NOISY: noisy,
         layout.WEIGHT: noise.weight,
         layout.SKEW: noise.skew,
+        layout.FINENESS: noise.fineness,
     }
 
     def fill(start: int, stop: int) -> None:

@@ -5,10 +5,12 @@ import numpy as np
 from napari_curvden.core.fitted.design import SCALES, TAPS
 from napari_curvden.core.fitted.model import GRADIENT_NORM, HESSIAN_NORM, Model
 from napari_curvden.core.fitted.planes import (
+    FINENESS,
     NOISY,
     PAD,
     WEIGHT,
     PaddedPlanes,
+    band_weights,
     blurred,
     copy_row,
     derivatives,
@@ -69,11 +71,12 @@ def feed_ring(
     tap, at, guided = TAPS[scale], (scale * rows + row) * stride, model.guided
     gradient, hessian = model.constants[scale, GRADIENT_NORM], model.constants[scale, HESSIAN_NORM]
     weights, noisy = row_of(planes, WEIGHT, y), row_of(planes, NOISY, y)
+    fineness = row_of(planes, FINENESS, y)
     for x in range(PAD - WIDTH // 2, PAD + planes.width + WIDTH // 2, WIDTH):
         gy, gx, trace, p, q, _ = derivatives(pyramid, at + x, tap, tap * stride)
         weight = load(values, weights + x)
-        steep = weight * gradient
-        bending = (trace * trace + p * p + q * q) * weight * hessian
+        steep, bent = band_weights(weight, load(values, fineness + x), scale)
+        steep, bending = steep * gradient, (trace * trace + p * p + q * q) * bent * hessian
         a, b = gx * gx - gy * gy, gx * gy
         if guided:
             hy, hx = derivatives(pyramid, SCALES * rows * stride + at + x, tap, tap * stride)[:2]

@@ -17,7 +17,7 @@ PAD = 2 * WIDTH
 Derivatives = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 # These index the planes. One half of the shared memory is read while the other is written.
-IMAGE, NOISY, WEIGHT, SKEW, OWN = range(5)
+IMAGE, NOISY, WEIGHT, SKEW, FINENESS, OWN = range(6)
 SHARED = OWN + OWN_MEMORY
 STATE = SHARED + SHARED_MEMORY  # these planes are all that one step needs from the last
 GUIDE = SHARED + 2 * SHARED_MEMORY
@@ -92,6 +92,18 @@ def derivatives(values: Floats, at: int, across: int, down: int) -> Derivatives:
         (falling - rising) * 0.5,
         twist,
     )
+
+
+@inlined
+def band_weights(weight: Lanes, fineness: Lanes, scale: int) -> tuple[Lanes, Lanes]:
+    """Return the noise's weight for a scale's gradient, and for its Hessian.
+
+    Finer noise has more energy in the finest Hessian, and less at all the coarser scales.
+    """
+    if scale == 0:
+        return weight, weight / (fineness * fineness)
+    weight = weight * fineness if scale == 1 else weight * fineness * fineness
+    return weight, weight
 
 
 @inlined

@@ -13,8 +13,16 @@ _STEEP = 4.0  # the squared slope, in noise variances
 _TOO_MUCH = 1.7  # noise variances, over some 30 pixels
 
 
-def hold_back(clean: Floats, noisy: Floats, weight: Floats | float) -> None:
-    """Move ``clean`` back toward ``noisy``, in place, where the flow removed too much."""
+def hold_back(
+    clean: Floats, noisy: Floats, weight: Floats | float, origin: tuple[int, ...]
+) -> None:
+    """Move ``clean`` back toward ``noisy``, in place, where the flow removed too much.
+
+    The planes begin at ``origin`` in the whole image, whose bins of 2×2 pixels all tiles share.
+    """
+    even = tuple(slice(start % 2, None) for start in origin)
+    clean, noisy = clean[even], noisy[even]
+    weight = weight[even] if isinstance(weight, np.ndarray) else weight
     if min(clean.shape) < 4:
         return
     weights = grids.halved(weight) if isinstance(weight, np.ndarray) else weight

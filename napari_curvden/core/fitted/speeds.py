@@ -15,12 +15,14 @@ from napari_curvden.core.fitted.fluxes import scale_fluxes
 from napari_curvden.core.fitted.model import Model
 from napari_curvden.core.fitted.perceptron import GROUP, evaluate
 from napari_curvden.core.fitted.planes import (
+    FINENESS,
     NOISY,
     OWN,
     PAD,
     SKEW,
     WEIGHT,
     PaddedPlanes,
+    band_weights,
     derivatives,
 )
 from napari_curvden.core.fitted.scratch import (
@@ -71,14 +73,15 @@ def _level(energy: Lanes) -> Lanes:
 
 @inlined
 def _scale_inputs(
-    model: Model, scale: int, row: int, x: int, weight: Lanes, scratch: Scratch
+    model: Model, scale: int, row: int, x: int, weight: Lanes, fineness: Lanes, scratch: Scratch
 ) -> None:
     pyramid, means, constants = scratch.pyramid, scratch.means, model.constants
     _, _, rows, stride = pyramid.shape
     tap, at = TAPS[scale], (scale * rows + row) * stride + x
     gy, gx, trace, p, q, twist = derivatives(pyramid, at, tap, tap * stride)
-    steep = weight * constants[scale, constant.GRADIENT_NORM]
-    bent = weight * constants[scale, constant.HESSIAN_NORM]
+    steep, bent = band_weights(weight, fineness, scale)
+    steep = steep * constants[scale, constant.GRADIENT_NORM]
+    bent = bent * constants[scale, constant.HESSIAN_NORM]
     bending = load(means, mean_slot(scale, BENDING, x))
     total = own = load(means, mean_slot(scale, TRACE, x))
     first = scale * (design.INPUTS_A_SCALE + model.guided * design.GUIDE_INPUTS_A_SCALE)
@@ -132,7 +135,7 @@ def row_fluxes(
     The new shared memory is written to the planes that begin at index ``memory``.
     """
     values, units, kept, stride = planes.values, scratch.units, scratch.kept, planes.values.shape[2]
-    others = model.first.shape[1] - 1 - design.OTHER_INPUTS
+    others = model.inputs - design.OTHER_INPUTS
     recalled, remembered = (
         others + design.OTHER_INPUTS - MEMORY,
         UNITS + GROUP * len(model.third) - MEMORY,
@@ -140,21 +143,23 @@ def row_fluxes(
     here, plane = y * stride, values.shape[1] * stride
     for x in range(PAD, PAD + planes.width, WIDTH):
         weight = load(values, WEIGHT * plane + here + x)
+        fineness = load(values, FINENESS * plane + here + x)
         residual = load(values, NOISY * plane + here + x) - load(scratch.pyramid, row * stride + x)
         # The loop is unrolled so that each scale's constants fold into the code.
-        _scale_inputs(model, 0, row, x, weight, scratch)
-        _scale_inputs(model, 1, row, x, weight, scratch)
-        _scale_inputs(model, 2, row, x, weight, scratch)
-        _scale_inputs(model, 3, row, x, weight, scratch)
+        _scale_inputs(model, 0, row, x, weight, fineness, scratch)
+        _scale_inputs(model, 1, row, x, weight, fineness, scratch)
+        _scale_inputs(model, 2, row, x, weight, fineness, scratch)
+        _scale_inputs(model, 3, row, x, weight, fineness, scratch)
         twist = load(kept, TWIST * WIDTH)
-        twisting = twist * twist * weight * model.constants[0, constant.TWIST_NORM]
+        twisting = twist * twist * band_weights(weight, fineness, 0)[1]
+        twisting = twisting * model.constants[0, constant.TWIST_NORM]
         spread = load(scratch.means, mean_slot(0, RESIDUAL, x))
         put(units, others, (_level(twisting), _level(residual * residual * weight), _level(spread)))
         agreements = _agreement(model, kept, 0, weight), _agreement(model, kept, 1, weight)
         put(
             units,
             others + design.AGREEMENT_INPUTS,
-            (*agreements, load(values, SKEW * plane + here + x)),
+            (*agreements, load(values, SKEW * plane + here + x), fineness * 2.0 - 2.0),
         )
         for k in range(SHARED_MEMORY):
             shared = load(scratch.means, mean_slot(0, MEMORIES + k, x))

@@ -16,6 +16,7 @@ _BAND_SIZES = np.diff(_BAND_STARTS, append=SIDE)
 _BAND_OF = np.repeat(np.arange(len(_BAND_STARTS)), _BAND_SIZES)
 _BANDS = len(_BAND_STARTS)
 FEATURES = _BANDS**2 - 1 + 15
+SYMMETRIC = FEATURES - _BANDS * (_BANDS - 1) // 2  # how many ``symmetric`` gives
 _COSINES = fft.dct(np.eye(SIDE, dtype=np.float32), axis=0, norm="ortho")
 _POLYNOMIALS = np.linalg.qr(np.vander(np.linspace(-1, 1, SIDE), 3, increasing=True))[0].T
 _TRENDS = np.array(
@@ -163,3 +164,10 @@ def transposed(features: Floats) -> Floats:
     """Return the features that ``describe`` would give for the transposed patches."""
     bands = np.arange(_BANDS**2).reshape(_BANDS, -1).T.ravel()[1:] - 1
     return features[..., np.append(bands, np.arange(len(bands), FEATURES))]
+
+
+def symmetric(features: Floats) -> Floats:
+    """Return the features averaged over both orientations, with each distinct one once."""
+    bands = np.ravel_multi_index(np.triu_indices(_BANDS), (_BANDS, _BANDS))[1:] - 1
+    kept = np.append(bands, np.arange(_BANDS**2 - 1, FEATURES))
+    return np.asarray((features + transposed(features))[..., kept] / 2)

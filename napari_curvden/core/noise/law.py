@@ -54,6 +54,9 @@ class Law(NamedTuple):
     gain: float = 0.0  # how fast the variance grows with brightness: the size of a photon
     spectrum: Spectrum = WHITE
     place: Place | None = None
+    # What a patch of this noise looks like, if it was estimated. Its map is then estimated too.
+    typical: Floats | None = None
+    is_known: bool = True  # False if the image had too few pixels to tell
     # The other fields describe the noise that remains once these two artefacts are removed.
     stripes: Pair = (0.0, 0.0)  # the spread of the rows' offsets, and of the columns'
     repeats: Pair = (1.0, 1.0)  # how often an enlargement repeated each row, and each column
@@ -70,7 +73,7 @@ class Law(NamedTuple):
         )
 
     def uniform(self) -> "Law":
-        return self._replace(place=None, stripes=(0.0, 0.0), repeats=(1.0, 1.0))
+        return self._replace(place=None, typical=None, stripes=(0.0, 0.0), repeats=(1.0, 1.0))
 
     def in_noises(self, middle: float) -> "Law":
         """Return the noise model of (image - middle) / sigma."""

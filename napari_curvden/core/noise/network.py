@@ -73,19 +73,23 @@ def brightness_terms(brightness: Floats, knots: Floats) -> Floats:
     return np.column_stack([np.ones(len(light)), *logs, _shares(brightness, knots)])
 
 
+def terms_at(brightness: Floats, places: Floats, knots: Floats) -> Floats:
+    """Return all the terms of the regression: those of brightness, and then those of position."""
+    waves = cosines(places[:, 0])[:, :, None] * cosines(places[:, 1])[:, None]
+    return np.hstack([brightness_terms(brightness, knots), waves.reshape(len(waves), -1)[:, 1:]])
+
+
 def survey(features: Floats, level: Floats, brightness: Floats, places: Floats) -> Survey:
     """Return the network's inputs for the patches of one image."""
     count, knots = len(level), np.quantile(brightness, KNOTS)
     down, across = (_shares(side, np.linspace(0.05, 0.95, _GRID)) for side in places.T)
-    waves = cosines(places[:, 0])[:, :, None] * cosines(places[:, 1])[:, None]
-    terms = np.hstack([brightness_terms(brightness, knots), waves.reshape(count, -1)[:, 1:]])
     parts = (
         features,
         (level - np.median(level))[:, None],
         np.ones((count, 1)),
         _shares(brightness, knots),
         (down[:, :, None] * across[:, None]).reshape(count, -1),
-        terms,
+        terms_at(brightness, places, knots),
     )
     return Survey(*(part[None].astype(np.float32) for part in parts))
 
@@ -125,3 +129,13 @@ def judge(weights: Mapping[str, Any], given: Survey, xp: Any) -> Verdict:
     normal = normal + ridge[..., None] * xp.asarray(np.eye(len(_GROUPS), dtype=np.float32))
     coefficients = xp.linalg.solve(normal, xp.matmul(weighted, seen))
     return Verdict(coefficients, overall[:, :BANDS], overall[:, BANDS : BANDS + 2], seen, precision)
+
+
+def typical(given: Survey, verdict: Verdict, xp: Any) -> Any:
+    """Return the mean features of the patches that show the noise best.
+
+    The last one is their level, less the logarithm of the variance that the regression gives them.
+    """
+    offsets = given.level - xp.matmul(given.terms, verdict.coefficients)
+    shares = verdict.precision / verdict.precision.sum(1)[:, None]
+    return (xp.concatenate([given.features, offsets], axis=-1) * shares).sum(1)

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from napari_curvden.core.types import Array, Bools, Floats
 
 SIDE = 16
+_FEWEST = 64  # pixels
 _LARGEST = 1e7  # times the usual patch's contrast; single precision must hold its fourth power
 
 
@@ -22,11 +23,10 @@ def sample(plane: Array, wanted: int, box: Floats | None = None) -> Patches:
 
     ``box`` is where the plane begins and ends in a larger one, as (2, 2) fractions of that.
     """
-    if min(plane.shape) < SIDE:  # its rows, laid end to end, still show the noise's size
-        line = (plane if plane.shape[1] >= plane.shape[0] else plane.T).ravel()
-        plane = np.resize(line, (max(len(line) // SIDE, SIDE), SIDE))[: SIDE**2 * (len(line) >= 64)]
-        if not plane.size:
-            return Patches(np.empty((0, SIDE, SIDE)), np.empty(0), np.empty((0, 2)))
+    if min(plane.shape) < SIDE:
+        plane = _folded(plane.T).T if plane.shape[0] > plane.shape[1] else _folded(plane)
+    if not plane.size:
+        return Patches(np.empty((0, SIDE, SIDE)), np.empty(0), np.empty((0, 2)))
     stride = max((plane.size / wanted) ** 0.5, SIDE / 2)
     # The grid runs from border to border, so that a flipped plane has the same patches.
     rows, cols = (
@@ -40,6 +40,22 @@ def sample(plane: Array, wanted: int, box: Floats | None = None) -> Patches:
     with np.errstate(invalid="ignore", over="ignore"):
         found = Patches(values, values.mean(axis=(1, 2), dtype=float), places)
     return chosen(found, np.isfinite(found.brightness))
+
+
+def _folded(strip: Array) -> Floats:
+    """Return a strip of few rows as one of ``SIDE``, with neighbouring pieces above each other."""
+    rows, cols = strip.shape
+    if strip.size < _FEWEST:
+        return np.empty((0, 0))
+    count = -(-SIDE // rows)
+    columns = np.arange(max(cols // (count * SIDE), 1) * count * SIDE) % cols
+    pieces = strip[:, columns].reshape(rows, -1, count, SIDE).astype(float)
+    # The pieces get one brightness, so that their joints show no step. A single row would lose too
+    # much of its noise with its mean.
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = pieces.mean(axis=(0, 3), keepdims=True)
+        pieces += means.mean(axis=2, keepdims=True) - means if rows > 1 else 0
+    return np.asarray(pieces.transpose(2, 0, 1, 3).reshape(count * rows, -1)[:SIDE])
 
 
 def chosen(patches: Patches, kept: Bools) -> Patches:

@@ -60,8 +60,17 @@ def law_of(samples: list[Sample], whole: tuple[int, ...], is_volume: bool) -> tu
     if pairs and _is_flatter(changes := patches.joined(differences), patches.joined(own)):
         of_changes = estimate(changes, whole)
         if not (_holds_more(of_changes, law) and _shows_motion(changes, patches.joined(means))):
-            law, shared = _reconciled(law, of_changes, is_volume)
+            alone, (law, shared) = law, _reconciled(law, of_changes, is_volume)
+            law = _with_patches_of(alone, law)
     return law._replace(stripes=striped, repeats=enlarged), shared
+
+
+def _with_patches_of(alone: Law, law: Law) -> Law:
+    """The map is made from single planes, whose typical patch may hold texture beside the noise."""
+    if alone.typical is None:
+        return law
+    excess = np.log(surest_energy(alone, law) / surest_energy(law, law))
+    return law._replace(typical=np.append(alone.typical[:-1], alone.typical[-1] + excess))
 
 
 def _usual(found: list[Pair]) -> Pair:

@@ -4,19 +4,29 @@ import numpy as np
 
 from napari_curvden.core.noise.law import Law
 
+UNKNOWN = "The noise could not be estimated from so few known pixels. Give it as noise."
 _WORTH_SAYING = 1.25  # the ratio of the largest standard deviation to the smallest
 _GRAINY, _STREAKY = 0.2, 0.25  # correlations between neighbours, and their difference
 
 
+def written(value: float) -> str:
+    """Write three digits of a number, and no exponent unless it is extreme."""
+    if not 1e-6 <= abs(value) < 1e9:
+        return f"{value:.3g}"
+    return f"{float(f'{value:.3g}'):,.8f}".rstrip("0").rstrip(".")
+
+
 def describe(law: Law) -> str:
+    if not law.is_known:
+        return UNKNOWN
     if not law.sigma:
         return "No noise was found."
     remarks = [*_of_spectrum(law), *_of_level(law)]
     for name, spread in zip(("row", "column"), law.stripes, strict=True):
-        remarks += [f"Each {name} has an offset of about {spread:.3g}."] * bool(spread)
+        remarks += [f"Each {name} has an offset of about {written(spread)}."] * bool(spread)
     if max(law.repeats) > 1:
         remarks.append(f"The image was enlarged {max(law.repeats):.2g} times, by repeating pixels.")
-    return " ".join([f"The noise is about {law.sigma:.3g}.", *remarks])
+    return " ".join([f"The noise is about {written(law.sigma)}.", *remarks])
 
 
 def _of_spectrum(law: Law) -> list[str]:
@@ -31,7 +41,9 @@ def _of_level(law: Law) -> list[str]:
     if len(law.variance) > 1:
         dark, bright = np.sqrt(law.variance[[2, -3]])
         if max(dark, bright) > _WORTH_SAYING * min(dark, bright):
-            remarks.append(f"It is {dark:.3g} in the dark parts and {bright:.3g} in the bright.")
+            remarks.append(
+                f"It is {written(dark)} in the dark parts and {written(bright)} in the bright."
+            )
     if law.place is not None:
         factors = law.place.factor(*(np.linspace(0.1, 0.9, 16) * size for size in law.place.whole))
         if (ratio := np.sqrt(factors.max() / factors.min())) > _WORTH_SAYING:
