@@ -14,6 +14,7 @@ from napari_curvden.arrays.parameters import Choice, Levels, Number, Parameter, 
 _LABELS = {
     "scale": "smooth by",
     "across_time": "use the neighbouring frames",
+    "magnitude": "undo the bias of MRI",
     "width": "band width",
     "offset": "band offset",
     "dense": "fill in between the lines",

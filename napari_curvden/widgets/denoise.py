@@ -11,10 +11,11 @@ from qtpy.QtWidgets import QHBoxLayout
 from napari_curvden import layers
 from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.parameters import Number
+from napari_curvden.core.noise.wording import written
 from napari_curvden.denoising.methods import ACROSS_TIME, METHOD, METHODS, REMOVE_OUTLIERS
 from napari_curvden.denoising.noise import NoiseModel, estimate_noise, of_part
 from napari_curvden.layers.parts import LayerPart, Region, pyramid
-from napari_curvden.layers.records import record_of, sources_of
+from napari_curvden.layers.records import file_of, record_of, sources_of
 from napari_curvden.widgets.compare import Comparison
 from napari_curvden.widgets.controls import control_for
 from napari_curvden.widgets.inputs import WHOLE_STACK
@@ -22,6 +23,17 @@ from napari_curvden.widgets.panel import Compute, Panel
 
 _NOISE = Number("noise", None, "Its standard deviation, in the image's units.")
 _MOST_CHANNELS = 3  # whose noise is described
+_MRI = (
+    "The file says that this is MRI. If it is a magnitude image, its dark parts are too bright: "
+    "tick undo the bias of MRI, under More options."
+)
+
+
+def _channel_names(result: Layer) -> list[str]:
+    sources = sources_of(result)
+    if len(sources) > 1:
+        return [source.name for source in sources]
+    return ["Red", "Green", "Blue"] if result.rgb else [f"Channel {n}" for n in range(3)]
 
 
 def _compute(members: list[Image], **settings: Any) -> list[Layer]:
@@ -81,19 +93,33 @@ class DenoiseWidget(Panel):
     def preview_with(self) -> Compute:
         return partial(_compute_part, self._noises)
 
+    def deliver(self, results: Sequence[Layer]) -> str:
+        # An earlier result would be added to the new one too.
+        for old in self.results:
+            if old.blending == "additive" and sources_of(old) == sources_of(results[0]):
+                old.visible = False
+        message = super().deliver(results)
+        self._show(True)
+        return message
+
     def describe(self, results: Sequence[Layer]) -> str:
         record = record_of(results[0])
         noises, hot = record["found"]["noise"], record["found"]["hot_pixels"]
         if len(set(noises)) > 1:
-            noises = [f"Channel {n}: {text}" for n, text in enumerate(noises[:_MOST_CHANNELS], 1)]
+            pairs = zip(_channel_names(results[0]), noises[:_MOST_CHANNELS], strict=False)
+            noises = [f"{name}: {text}" for name, text in pairs]
         else:
             noises = noises[:1]
         used = [
-            f"Used {name} {', '.join(f'{value:.4g}' for value in values)}."
+            f"Used {name} {' and '.join(map(written, values))}."
             for name, values in record["chosen"].items()
             if values and name != "noise"
         ]
         sentences = [*noises, *[f"Hot pixels replaced: {hot or 0:,}."] * bool(hot), *used]
+        files = [file_of(source).get("extras", {}) for source in sources_of(results[0])]
+        is_mri = any(each.get("modality") == "MR" for each in files)
+        if is_mri and record["parameters"].get("magnitude") is False:
+            sentences.append(_MRI)
         if hasattr(results[0].data, "dask"):
             sentences.append("It is too large to hold, so each plane is worked out as you view it.")
         return " ".join(sentences) or "Done."
@@ -122,13 +148,21 @@ class DenoiseWidget(Panel):
         self.across_time.visible = self._has_time()
 
     def _toggle(self) -> None:
-        after = not self.results[0].visible
+        self._show(after := not self.results[0].visible)
+        self.runner.say("After." if after else "Before.")
+
+    def _show(self, after: bool) -> None:
         for result in self.results:
             result.visible = after
             for source in sources_of(result):
                 # An additive layer would shine through its result.
                 source.visible = not after or source.blending != "additive"
-        self.runner.say("After." if after else "Before.")
+
+    def _layer_removed(self, event: Any) -> None:
+        was_shown = event.value in self.results and event.value.visible
+        super()._layer_removed(event)
+        if was_shown and (sources := sources_of(event.value)):
+            sources[record_of(event.value).get("member", 0)].visible = True
 
     def _add_residual(self) -> None:
         results = list(self.results)

@@ -1,5 +1,8 @@
 """What the Denoise widget says of the noise, and what it offers for it."""
 
+import re
+
+import dicoms
 import numpy as np
 import pytest
 from drawn import clouds, noisy
@@ -32,6 +35,34 @@ def test_a_preview_has_the_noise_of_its_place(viewer, dock):
     source = viewer.add_image(IMAGE)
     (part,) = dock(DenoiseWidget).preview_with()([source], axes="YX", box=((0, 160), (80, 160)))
     assert np.abs(part.data - cd.denoise(IMAGE)[:, 80:])[:, 40:].max() < 0.5
+
+
+def test_denoised_channels_are_shown_alone_and_named(viewer, dock, press):
+    raw = [
+        viewer.add_image(
+            noisy(clouds((64, 64)) * times, 20 * times), name=name, blending="additive"
+        )
+        for name, times in (("DAPI", 1), ("GFP", 100))
+    ]
+    viewer.layers.selection = raw
+    widget = dock(DenoiseWidget)
+    assert re.fullmatch(
+        r"DAPI: The noise is about [\d.]+\..* GFP: The noise is about \d,\d{3}\..*", press(widget)
+    )
+    press(widget)
+    assert [layer for layer in viewer.layers if layer.visible] == widget.results
+    viewer.layers.remove(widget.results[1])
+    assert [layer.visible for layer in raw] == [False, True]
+
+
+def test_undoing_the_bias_is_suggested_for_mri(viewer, dock, press, tmp_path):
+    dicoms.save(tmp_path / "a.dcm", np.abs(IMAGE).astype("u2"), Modality="MR")
+    viewer.add_layer(layers.read(tmp_path / "a.dcm")[0])
+    widget = dock(DenoiseWidget)
+    assert "this is MRI" in press(widget)
+    widget.more.magnitude.value = True
+    assert "this is MRI" not in press(widget)
+    assert "--magnitude" in layers.command(widget.results[0])
 
 
 def test_time_is_offered_only_where_there_is_some(viewer, dock, press):

@@ -73,6 +73,7 @@ def read(paths: Sequence[Path], number: int | None) -> Picture:
         values.unit_of(first),
         series=(chosen, len(found)),
         is_rescaled=is_rescaled,
+        extras={"modality": first.header.get("Modality")},
     ).noting(volume.note, copied * (len(distinct) < len(given)), *notes, *values.notes_on(first))
 
 
