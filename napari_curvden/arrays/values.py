@@ -86,10 +86,15 @@ def result_type(image: Array, dtype: DTypeLike | None) -> np.dtype[Any]:
 
 
 def fits(size: float) -> bool:
-    """Return whether ``size`` more bytes fit in memory, within a container's limit if any."""
+    """Return whether ``size`` more bytes fit in memory, within any limit on the process."""
     free = psutil.virtual_memory().available + psutil.swap_memory().free
+    used = (process := psutil.Process()).memory_info()
     with contextlib.suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
+    if hasattr(process, "rlimit"):  # as on a cluster, or after ulimit
+        taken = {psutil.RLIMIT_AS: used.vms, psutil.RLIMIT_DATA: getattr(used, "data", used.rss)}
+        limits = [(process.rlimit(kind)[0], own) for kind, own in taken.items()]
+        free = min([free, *(limit - own for limit, own in limits if limit > 0)])
     return bool(size <= free)
 
 

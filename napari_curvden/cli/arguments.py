@@ -43,6 +43,7 @@ PARAMETERS: dict[str, dict[str, p.Parameter]] = {
             intensities.OFFSET,
         ),
         "surfaces": (
+            *surfaces.RARE,
             surfaces.LEVEL,
             outlines.SMOOTHING,
             outlines.OBJECTS,

@@ -12,6 +12,7 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines.outline import KINDS, Doubt, Fault, Fitted
 from napari_curvden.core.outlines.staining import Band
+from napari_curvden.core.surfaces.sizes import Body
 from napari_curvden.core.types import Array
 from napari_curvden.measuring import results
 from napari_curvden.measuring.outline_results import Outlines, as_objects, parts_of
@@ -185,6 +186,8 @@ def _plain_surface(each: SurfaceObject) -> dict[str, Any]:
         "label": each.label,
         "index": list(each.index),
         "flags": [flag.name.lower() for flag in each.flags],
+        "body": each.body and dict(zip(Body._fields, map(_cell, each.body), strict=True)),
+        "volume_error": _cell(each.volume_error),
         **{name: base64.b64encode(array.tobytes()).decode() for name, array in arrays.items()},
     }
 
@@ -203,4 +206,9 @@ def _surface(saved: dict[str, Any], setup: Setup) -> SurfaceObject:
         raise ValueError("a surface lacks a vertex, or its index")
     closed, note = Flag.CUT not in flags, "; ".join(flags)
     surface = Surface(label, index, vertices, faces, closed=closed, note=note, **arrays)
-    return SurfaceObject(index, label, setup, surface, flags)
+    body = None
+    if saved.get("body"):
+        *numbers, pieces, feret = np.array([saved["body"][name] for name in Body._fields], float)
+        body = Body(numbers[0], numbers[1], numbers[2], int(pieces), feret)
+    error = float(np.array(saved.get("volume_error"), float))
+    return SurfaceObject(index, label, setup, surface, flags, body, error)

@@ -153,8 +153,8 @@ def _flags(given: Mapping[str, Any]) -> list[str]:
         value, flag = _plain(key, value), "--" + key.replace("_", "-")
         if key == "noise" and np.ndim(value) > 1:
             raise ValueError("The command takes no map of noise. Copy the Python call.")
-        if key == "remove_outliers" and value is False:
-            words.append("--no-remove-outliers")
+        if key in ("remove_outliers", "close") and value is False:
+            words.append(f"--no-{flag[2:]}")
         if key in (*_ONLY_SHOWN, "plane", "resolution") or value is False:
             continue
         text = ",".join(repr(float(v)) for v in value) if isinstance(value, list) else str(value)

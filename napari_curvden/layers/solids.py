@@ -39,7 +39,11 @@ def surfaces(
     layer: Layers,
     *,
     labels: Labels | None = None,
+    kind: str = measuring.KIND.default,
+    diameter: float | None = None,
+    sensitivity: float = measuring.SENSITIVITY.default,
     level: float | None = None,
+    close: bool | None = None,
     smoothing: float = measuring.SMOOTHING.default,
     objects: str | None = None,
     curvature: str = CURVATURE.default,
@@ -64,7 +68,7 @@ def surfaces(
         Which curvature colours the meshes. The last two are the principal curvatures.
     intensities, width, offset
         As in :func:`outlines`.
-    level, smoothing, objects, threads, progress
+    kind, diameter, sensitivity, level, close, smoothing, objects, threads, progress
         As in :func:`napari_curvden.surfaces`.
     axes, box, resolution
         These choose a part of the layer. See :mod:`napari_curvden.layers`.
@@ -76,6 +80,8 @@ def surfaces(
         :class:`napari_curvden.Surfaces`.
     """
     options: dict[str, Any] = {"level": level, "smoothing": smoothing, "objects": objects}
+    rare = zip(measuring.RARE, (kind, diameter, sensitivity, close), strict=True)
+    options |= {each.name: value for each, value in rare if value != each.default}
     region = Region(axes, None, box, resolution, lazy=True)
     source = LayerPart(layer, region, (Image, Labels))
     if "Z" not in source.layout.axes:

@@ -14,7 +14,6 @@ from napari_curvden.core.curves import polyline
 from napari_curvden.core.outlines import picture, plane
 from napari_curvden.core.outlines.outline import FILAMENT, Fitted, Rough, is_hole
 from napari_curvden.core.spacing import in_pixels
-from napari_curvden.core.surfaces import pieces
 from napari_curvden.core.types import Array, Floats, Ints, Points
 from napari_curvden.core.work import Work
 from napari_curvden.measuring import inputs, outline_results, surface_results
@@ -30,7 +29,9 @@ from napari_curvden.measuring.results import (
     setup_of,
     tracks_of,
 )
+from napari_curvden.measuring.surface_starts import FromLabels
 from napari_curvden.measuring.tables import Index
+from napari_curvden.measuring.volume_reading import Volume
 
 Part = tuple[OutlinedObject, int]  # an object, and the place of one of its lines
 _SHORTEST = 6.0  # px, for a piece of a fibre
@@ -193,16 +194,11 @@ class Refitting:
             marks = inputs.labels_of(labels, False, None, image)
             only = np.flatnonzero(marks[1] >= first).tolist()
             return as_objects((), plane.of_labels(marks[0], image, options, self.work, only), setup)
-        steps, image = np.array(in_pixels(tuple(setup.spacing))), None
-        if patch.channels is not None:
-            image = pieces.prepared(patch.channels, setup.sign * patch.weights, None, None)
-        volume = pieces.LabelledVolume(labels, image, None)
-        return [
-            surface_results.of_solid(solid, piece.label, (), piece.corner, setup)
-            for piece in pieces.of(volume, steps)
-            if piece.label in wanted
-            and (solid := pieces.measure(volume, steps, self.smoothing, piece, self.work))
-        ]
+        channels = patch.channels
+        volume = None if channels is None else Volume.of(channels, setup.sign * patch.weights)
+        start = FromLabels(setup, self.smoothing, labels, False, None, volume)
+        own = (each for each in start.located(self.work) if each.label in wanted)
+        return [found for each in own if (found := start.fitted(each, (), self.work))]
 
     def _cut_fibre(self, patch: Patch, each: Any, stroke: Floats) -> list[Any]:
         knife = shapely.LineString(stroke * patch.setup.steps)
@@ -265,7 +261,7 @@ def _located(found: Outlines, points: Floats) -> tuple[Index, Floats, bool]:
 def _labelled(each: Any, label: int) -> Any:
     if isinstance(each, OutlinedObject):
         return replace(each, label=label, lines=tuple(x._replace(label=label) for x in each.lines))
-    return replace(each, label=label, surface=replace(each.surface, label=label))
+    return each.labelled(label)
 
 
 def _roughs(each: OutlinedObject) -> list[Rough]:

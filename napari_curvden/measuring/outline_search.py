@@ -13,7 +13,7 @@ from napari_curvden.core.work import Work
 from napari_curvden.measuring.tables import Index
 
 _PLANES = 3  # of each channel are tried
-_ISLAND = 0.6  # of a picture. Less, with nothing in it, is an object that was cut out
+ISLAND = 0.6  # of a picture. Less, with nothing in it, is an object that was cut out
 
 
 class Search(NamedTuple):
@@ -51,7 +51,7 @@ def searches(
                 seen = read(every[place], hides[channel])
                 tried[channel] += choice.trials(seen, kind, signs, zoom, share)
                 known += np.isfinite(seen.image).mean() / len(some)
-            if known > _ISLAND or choice.has_objects(tried[channel]):
+            if known > ISLAND or choice.has_objects(tried[channel]):
                 break
             share = work.part(0)
     sign = sign or choice.sign_of([trial for own in tried.values() for trial in own])

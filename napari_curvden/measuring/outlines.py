@@ -154,7 +154,7 @@ def outlines(
     return found
 
 
-def _check_start(**given: Any) -> None:
+def check_start(**given: Any) -> None:
     """Raise an error if there is nothing to measure, or if the arguments contradict each other."""
     named = [name for name, value in given.items() if value is not None]
     starts = [name for name in named if name in ("labels", "near", "seeds", "level")]
@@ -211,7 +211,7 @@ class OutlineRequest:
         diameter, sensitivity = DIAMETER.check(diameter), SENSITIVITY.check(sensitivity)
         sign = {"bright": 1, "dark": -1, None: 0}[OBJECTS.check(objects)]
         guides = {"diameter": diameter, "sensitivity": None if sensitivity == 1 else sensitivity}
-        _check_start(image=image, labels=labels, near=near, seeds=seeds, level=level, **guides)
+        check_start(image=image, labels=labels, near=near, seeds=seeds, level=level, **guides)
         if seeds is not None and kind == FILAMENT:
             raise ValueError("Seeds mark cells. Start a filament from labels, or from near.")
         searches = labels is None and near is None and level is None
@@ -240,7 +240,7 @@ class OutlineRequest:
         sign = sign or int(level is not None)
         strokes = None if points is None else inputs.by_plane(points, layout, joint)
         options = plane.FitOptions(kind, sign, smoothing, steps_of(layout.pixel_size))
-        width = None if diameter is None else _in_pixels(diameter, layout)
+        width = None if diameter is None else width_in_pixels(diameter, layout)
         start = image, labels, is_mask, missing, strokes, options, weights
         return OutlineRequest(layout, joint, *start, level, searches, width, sensitivity)
 
@@ -345,7 +345,7 @@ def _named(lines: Sequence[Fitted], names: Ints) -> list[Fitted]:
     return [line._replace(label=int(names[line.label])) for line in lines]
 
 
-def _in_pixels(diameter: float, layout: Layout) -> float:
+def width_in_pixels(diameter: float, layout: Layout) -> float:
     width = diameter / math.sqrt(math.prod(layout.pixel_size))
     if not _WIDTHS[0] <= width <= _WIDTHS[1]:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from napari_curvden.core.outlines.staining import Band
 from napari_curvden.core.spacing import in_pixels
 from napari_curvden.core.surfaces import staining, voxels
 from napari_curvden.core.surfaces.mesh import Mesh
+from napari_curvden.core.surfaces.sizes import Body, body_of, feret_diameter
 from napari_curvden.core.surfaces.solid import Solid
 from napari_curvden.core.types import Array, Bools, Floats, Ints
 from napari_curvden.measuring import intensities
@@ -37,11 +38,16 @@ POWERS = {
 }
 _COLUMNS: dict[str, Any] = {"closed": bool, **dict.fromkeys(POWERS, float), "note": str}
 _COLUMNS |= {"trusted": bool, **dict.fromkeys(_EXTREMES, float)}
-POWERS |= dict.fromkeys(_EXTREMES, -1)
+_SIZES = {"voxel_volume": 3, "volume_error": 3}
+_SIZES |= dict.fromkeys(("feret_diameter", "major_axis", "minor_axis"), 1)
+_COLUMNS |= dict.fromkeys(_SIZES, float) | {"pieces": int}
+POWERS |= dict.fromkeys(_EXTREMES, -1) | _SIZES | {"pieces": 0}
 _THINNEST = 1.2  # voxels: three times the volume over the area, which is a ball's radius
 _BLURRED = 2.5  # widths of the blur, likewise
 _UNSURE = 3.0  # times the usual error: such a vertex sets no extreme
-_RAGGED = 0.1  # per voxel: a usual error above this leaves no curvature to speak of
+_RAGGED = 0.5  # of the area is without a curvature
+_FAR = 1.5  # the ratio of a fitted volume to that of its labels, or its inverse
+_MISCOUNTED = 0.05 * 4 * math.pi  # the most that total Gauss curvature may differ from topology's
 _UNSEEN = 0.1  # of the area
 
 
@@ -54,9 +60,14 @@ class Flag(StrEnum):
     TOO_FINE = "too fine in places"
     BRIDGED = "edge partly unseen"
     UNRESOLVED = "hardly wider than the blur"
+    CLOSED = "closed along the border"
+    IN_PIECES = "in several pieces"
+    SATURATED = "its edge is saturated or clipped"
+    MOVED = "its volume is far from its labels'"
+    UNSURE = "it may not be one whole object"
 
 
-_UNTRUSTED = {Flag.TOO_SMALL, Flag.RAGGED, Flag.TOO_FINE, Flag.UNRESOLVED}
+_UNTRUSTED = set(Flag) - {Flag.CUT, Flag.BRIDGED, Flag.CLOSED, Flag.IN_PIECES, Flag.MOVED}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +87,7 @@ class Surface:
     faces: Ints
     """The indices of the three vertices of each triangle."""
     mean_curvature: Floats
-    """The mean of the two principal curvatures: +1/r on a ball, or NaN if it is unknown."""
+    """The mean of the two principal curvatures: +1/r on a ball, or NaN if it cannot be told."""
     mean_curvature_error: Floats
     """The standard error of each mean curvature."""
     gauss_curvature: Floats
@@ -114,6 +125,8 @@ class Surface:
 class SurfaceObject(MeasuredObject):
     surface: Surface
     flags: tuple[Flag, ...]
+    body: Body | None = None  # of the voxels that it started from, if the user gave those
+    volume_error: float = math.nan
 
     @cached_property
     def is_cut(self) -> bool:
@@ -138,25 +151,51 @@ class SurfaceObject(MeasuredObject):
         areas, mean = mesh.areas(points), surface.mean_curvature
         area, volume = areas.sum(), mesh.volume(points) if surface.closed else np.nan
         shares = areas / area if area else np.full(len(areas), 1 / len(areas))
-        errors = surface.mean_curvature_error
-        sure = ~surface.bridged & (errors <= _UNSURE * np.median(errors))
-        seen = mean[sure] if sure.any() else mean
+        known, errors = np.isfinite(mean), surface.mean_curvature_error
+        sure = (
+            known
+            & ~surface.bridged
+            & (errors <= _UNSURE * np.median(errors[known if known.any() else ~known]))
+        )
+        seen = mean[sure] if sure.any() else mean[known] if known.any() else mean
+        total = _total(areas, surface.gauss_curvature)
+        # By the Gauss–Bonnet theorem, a closed surface's total is 2π times its Euler number.
+        if surface.closed and abs(total - np.pi * (2 * mesh.count - len(mesh.faces))) > _MISCOUNTED:
+            total = math.nan
         return {
             "closed": surface.closed,
             "volume": volume,
             "area": area,
             "sphericity": np.cbrt(36 * np.pi * volume**2) / (area or np.nan),
-            "mean_curvature": shares @ mean,
-            "mean_abs_curvature": shares @ np.abs(mean),
+            "mean_curvature": intensities.mean_of_known(mean, shares),
+            "mean_abs_curvature": intensities.mean_of_known(np.abs(mean), shares),
             **dict(zip((*_EXTREMES, *OLD_NAMES), 2 * (seen.min(), seen.max()), strict=True)),
-            "total_gauss_curvature": areas @ surface.gauss_curvature,
-            "bending_energy": areas @ mean**2,
+            "total_gauss_curvature": total,
+            "bending_energy": _total(areas, mean**2),
+            **self._whole_body(points)._asdict(),
+            "volume_error": self.volume_error,
             **dict(zip("zyx", shares @ surface.vertices, strict=True)),
             "bridged": shares @ surface.bridged,
             "note": surface.note,
             "trusted": self.is_trusted,
             **self.intensity_measures,
         }
+
+    def labelled(self, label: int) -> "SurfaceObject":
+        return replace(self, label=label, surface=replace(self.surface, label=label))
+
+    def _whole_body(self, points: Floats) -> Body:
+        """What the voxels that it started from do not tell is taken from the mesh."""
+        surface, body, shape = self.surface, self.body, tuple(self.setup.shape.tolist())
+        if body is None or math.isnan(body.major_axis):
+            inside = voxels.inside(surface.vertices, surface.faces, surface.closed, shape)[1]
+            own = body_of(inside, self.setup.spacing)
+            body = own._replace(
+                voxel_volume=(body or own).voxel_volume, pieces=(body or own).pieces
+            )
+        if math.isnan(body.feret_diameter):
+            body = body._replace(feret_diameter=feret_diameter(points))
+        return body
 
     @property
     def sizes(self) -> list[int]:
@@ -174,35 +213,55 @@ class SurfaceObject(MeasuredObject):
         return found
 
 
-def of_solid(solid: Solid, label: int, index: Index, corner: Ints, setup: Setup) -> SurfaceObject:
+def _total(areas: Floats, values: Floats) -> float:
+    """Return the integral over the area, or NaN if more than a sliver of the values is unknown."""
+    if areas[np.isnan(values)].sum() > 0.02 * areas.sum():
+        return math.nan
+    return float(areas.sum() * intensities.mean_of_known(values, areas))
+
+
+def of_solid(
+    solid: Solid,
+    label: int,
+    index: Index,
+    corner: Ints,
+    setup: Setup,
+    body: Body | None,
+    flags: Sequence[Flag] = (),
+) -> SurfaceObject:
     """Convert a solid, fitted in a box with this ``corner``, to an object with its warnings."""
-    mesh, fitted, steps = solid.mesh, solid.surface, np.array(in_pixels(tuple(setup.spacing)))
-    areas, closed = mesh.areas(fitted.points), not mesh.rim.any()
-    radius = 3 * abs(mesh.volume(fitted.points)) / (areas.sum() + 1e-30)
-    blur = 0 if solid.blur is None else math.sqrt(solid.blur.mean())
+    mesh, steps = solid.mesh, np.array(in_pixels(tuple(setup.spacing)))
+    areas, closed = mesh.areas(solid.points), not mesh.rim.any()
+    area, volume = areas.sum() + 1e-30, abs(mesh.volume(solid.points))
+    radius, unknown = 3 * volume / area, areas[np.isnan(solid.mean)].sum() / area
     is_speck = mesh.count < 30 or (closed and radius < _THINNEST * steps.prod() ** (1 / 3))
+    ratio = volume * setup.pixel**3 / body.voxel_volume if body and closed and solid.blur else 1
     holds = {
         Flag.TOO_SMALL: is_speck,
         Flag.CUT: not closed,
-        Flag.RAGGED: not is_speck and np.median(fitted.errors) > _RAGGED,
-        Flag.TOO_FINE: not is_speck and areas[solid.too_fine].sum() > _UNSEEN * areas.sum(),
-        Flag.BRIDGED: areas[~solid.shows].sum() > _UNSEEN * areas.sum(),
-        Flag.UNRESOLVED: closed and not is_speck and radius < _BLURRED * blur,
+        Flag.RAGGED: not is_speck and unknown > _RAGGED,
+        Flag.TOO_FINE: not is_speck and unknown > _UNSEEN,
+        Flag.BRIDGED: areas[~solid.shows].sum() > _UNSEEN * area,
+        Flag.UNRESOLVED: closed and not is_speck and radius < _BLURRED * solid.blur,
+        Flag.IN_PIECES: body is not None and body.pieces > 1,
+        Flag.SATURATED: solid.is_clipped,
+        Flag.MOVED: not 1 / _FAR < ratio < _FAR,
     }
-    flags, size = tuple(filter(holds.get, holds)), np.nan if is_speck else setup.pixel
+    flags, size = (*filter(holds.get, holds), *flags), np.nan if is_speck else setup.pixel
     surface = Surface(
         label,
         index,
-        fitted.points / steps + corner,
-        mesh.faces.astype(np.int32),
-        fitted.mean / size,
-        fitted.errors / size,
-        fitted.gauss / size**2,
+        solid.points / steps + corner,
+        mesh.faces,
+        solid.mean / size,
+        solid.errors / size,
+        solid.gauss / size**2,
         closed,
         ~solid.shows,
         "; ".join(flags),
     )
-    return SurfaceObject(index, label, setup, surface, flags)
+    error = area * solid.shift * setup.pixel**3 if closed and not solid.is_clipped else math.nan
+    return SurfaceObject(index, label, setup, surface, flags, body, error)
 
 
 def paint(objects: Sequence[SurfaceObject], out: Array) -> None:

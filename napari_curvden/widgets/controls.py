@@ -19,6 +19,7 @@ _LABELS = {
     "offset": "band offset",
     "dense": "fill in between the lines",
     "remove_outliers": "remove hot pixels",
+    "close": "close labels at the border",
     "whole_only": "leave out those at the border",
     "trusted_only": "leave out untrusted ones",
 }

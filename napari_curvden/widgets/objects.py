@@ -18,9 +18,17 @@ from napari_curvden.layers.results import MissingImageError, Result, outlines_of
 from napari_curvden.layers.solids import with_depth
 from napari_curvden.measuring.intensities import OFFSET, WIDTH
 from napari_curvden.measuring.outline_filters import FILTERS
-from napari_curvden.measuring.outlines import KIND, OBJECTS, SEARCH, SMOOTHING
+from napari_curvden.measuring.outlines import (
+    DIAMETER,
+    KIND,
+    OBJECTS,
+    SEARCH,
+    SENSITIVITY,
+    SMOOTHING,
+)
 from napari_curvden.measuring.results import objects_of, setup_of
-from napari_curvden.measuring.surfaces import LEVEL
+from napari_curvden.measuring.surfaces import CLOSE, LEVEL
+from napari_curvden.measuring.surfaces import KIND as KIND_IN_DEPTH
 from napari_curvden.plots.labels import short
 from napari_curvden.widgets import folder
 from napari_curvden.widgets.controls import control_for
@@ -37,6 +45,7 @@ _IN = Choice(
     ("outlines_in_planes", "surfaces_in_3-D"),
 )
 _IN_PLANES = (*SEARCH, SMOOTHING, OBJECTS, *FILTERS, WIDTH, OFFSET)
+_IN_DEPTH = (DIAMETER, SENSITIVITY, SMOOTHING, OBJECTS, CLOSE, WIDTH, OFFSET)
 _NOTHING = (
     "No object was found. Check the kind, or give a diameter or a higher sensitivity under More "
     "options, or draw around one."
@@ -173,8 +182,8 @@ class MeasureWidget(Panel):
     def _follow_measure(self) -> None:
         deep = self._is_in_depth
         self.compute = _compute_surfaces if deep else _compute
-        self.main.show_only([LEVEL if deep else KIND])
-        self.more.show_only((SMOOTHING, OBJECTS, WIDTH, OFFSET) if deep else _IN_PLANES)
+        self.main.show_only([KIND_IN_DEPTH, LEVEL] if deep else [KIND])
+        self.more.show_only(_IN_DEPTH if deep else _IN_PLANES)
         self._offer_start()
         self.live.setChecked(False)
         for part in (self.live, self.draw):

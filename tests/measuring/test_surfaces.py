@@ -28,7 +28,12 @@ def test_a_ball_has_its_size_and_curvature(start, depth):
     assert row.area == pytest.approx(4 * np.pi * 1.4**2, rel=0.015)
     assert row.total_gauss_curvature == pytest.approx(4 * np.pi, rel=0.02)
     assert (row.z * depth, row.y, row.x) == pytest.approx(CENTRE, abs=0.15)
-    assert (row.closed, row.note) == (True, "")
+    assert (row.closed, row.note, row.pieces) == (True, "", 1)
+    assert (row.major_axis, row.minor_axis) == pytest.approx((2.8, 2.8), rel=0.02)
+    # That of labels runs between the faces of voxels.
+    assert row.feret_diameter == pytest.approx(2.8, abs=0.1 * depth if start == "labels" else 0.05)
+    if start != "labels":
+        assert abs(row.volume - 4 / 3 * np.pi * 1.4**3) < 2.5 * row.volume_error < 0.05 * row.volume
     assert np.mean(abs(surface.mean_curvature - 1 / 1.4) < 2 * surface.mean_curvature_error) > 0.9
 
 
@@ -124,6 +129,9 @@ def test_noise_gives_nothing_and_specks_give_no_curvature(seed):
         ({"image": BALL, "labels": BALL > 0, "level": 1}, "not from both"),
         ({"image": BALL, "level": np.nan}, "level must be"),
         ({"labels": BALL}, "whole numbers"),
+        ({"image": BALL, "level": 0, "kind": "membrane"}, "both sides of a membrane"),
+        ({"image": BALL, "close": True}, "Only labels alone"),
+        ({"labels": BALL > 0, "diameter": 9}, "guides the search"),
         ({"image": BALL, "spacing": (500, 1, 1)}, "one unit"),
         ({"image": da.zeros((10**4,) * 3)}, "free memory"),
     ],

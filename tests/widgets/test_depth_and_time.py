@@ -33,7 +33,7 @@ def test_a_volume_is_measured_in_3d(viewer, dock, press, finish):
     image = viewer.add_image(recorded(BALL), **PLACED)
     widget = dock(MeasureWidget)
     widget.measure.value = "surfaces_in_3-D"
-    assert press(widget) == "1 object."
+    assert press(widget) == "1 bright object, about 11 µm across."
     (surface,), view = widget.results, widget.view
     assert (viewer.dims.ndisplay, surface.colorbar.visible, surface.units) == (3, True, image.units)
     places = np.array([surface.data_to_world(vertex) for vertex in surface.vertices[::50]])

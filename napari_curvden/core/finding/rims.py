@@ -18,9 +18,9 @@ from napari_curvden.core.types import Array, Bools, Floats, Ints
 _COARSE = 1.3  # px: a finer grid has lost nothing
 _SHORTEST = 8  # pixel sides; a shorter boundary is a nick where an object meets the border
 _ROOM = 12  # px of the network's grid around an object, into which a limb may reach
-_CLEAR = 0.6  # of the contrast must separate most of the inside from most of the background
-_MOST_CHANGE = 1.35  # in area
-_EMPTY, _SMALLEST_HOLE = 0.15, 25  # a hole's greatest share of the contrast, and least area in px
+CLEAR = 0.6  # of the contrast must separate most of the inside from most of the background
+MOST_CHANGE = 1.35  # in area
+EMPTY, _SMALLEST_HOLE = 0.15, 25  # a hole's greatest share of the contrast, and least area in px
 
 
 def of_labels(labels: Ints, plane: Plane, is_filled: bool) -> list[Rough]:
@@ -58,7 +58,7 @@ def _may_be_hollow(labels: Ints, plane: Plane) -> Bools:
     np.minimum.at(darkest, owners, values)
     usual = np.bincount(owners, values, count) / np.bincount(owners, None, count).clip(1)
     ground = sampling.median(np.append(light[::4, ::4][labels[::4, ::4] == 0], np.nan))
-    return np.asarray(darkest - ground < 2 * _EMPTY * (usual - ground))
+    return np.asarray(darkest - ground < 2 * EMPTY * (usual - ground))
 
 
 def in_the_picture(rough: Rough, shape: tuple[int, ...], plane: Plane) -> Rough:
@@ -92,19 +92,19 @@ def _level_lines(label: int, tight: tuple[slice, ...], labels: Ints, plane: Plan
         np.quantile(inner, (0.3, 0.5)),
         np.quantile(outer, (0.5, 0.85)),
     )
-    if not 0 < _CLEAR * (body - floor) < dimmest - brightest:
+    if not 0 < CLEAR * (body - floor) < dimmest - brightest:
         return []
     is_free = nearest((others == 0) | (others == label), raw.shape)
     pieces = ndimage.label((smooth > (body + floor) / 2) & is_free)[0]
     mask = pieces == np.bincount(nearest(pieces, own.shape)[core], minlength=2)[1:].argmax() + 1
     del pieces
-    mask = _without_dim_patches(mask, smooth < floor + _EMPTY * (body - floor))
+    mask = without_dim_patches(mask, smooth < floor + EMPTY * (body - floor), _SMALLEST_HOLE)
     runs_on = any(
         (at > 0 if end == 0 else at < size) and mask.take(end, axis).any()
         for axis, (part, size) in enumerate(zip(fine, plane.image.shape, strict=True))
         for end, at in ((0, part.start), (-1, part.stop))
     )
-    if runs_on or not 1 / _MOST_CHANGE < mask.mean() / own.mean() < _MOST_CHANGE:
+    if runs_on or not 1 / MOST_CHANGE < mask.mean() / own.mean() < MOST_CHANGE:
         return []
     marked: Floats = mask + 0 * raw
     corner = complex(fine[0].start * plane.steps[0], fine[1].start * plane.steps[1])
@@ -115,13 +115,14 @@ def _level_lines(label: int, tight: tuple[slice, ...], labels: Ints, plane: Plan
     ]
 
 
-def _without_dim_patches(mask: Bools, is_empty: Bools) -> Array:
+def without_dim_patches(mask: Bools, is_empty: Bools, smallest: int) -> Array:
     """Fill the holes that are small, or brighter than the background as a nucleolus is."""
     gaps, count = ndimage.label(~mask)
     sizes, empty = (
         np.bincount(gaps[part], minlength=count + 1) for part in (~mask, ~mask & is_empty)
     )
-    is_open = (sizes >= _SMALLEST_HOLE) & (empty > 0.4 * sizes)
-    is_open[np.concatenate([gaps[[0, -1]].ravel(), gaps[:, [0, -1]].ravel()])] = True
+    is_open = (sizes >= smallest) & (empty > 0.4 * sizes)
+    for axis in range(mask.ndim):
+        is_open[gaps.take([0, -1], axis)] = True
     is_open[0] = False
     return np.asarray(~is_open[gaps])

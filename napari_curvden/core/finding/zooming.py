@@ -36,8 +36,6 @@ def _weights(before: int, after: int) -> sparse.csr_array:
 
 def nearest(labels: Array, shape: tuple[int, ...]) -> Array:
     """Resample labels to ``shape`` over the same field, by nearest neighbour."""
-    rows, cols = (
-        ((np.arange(after) + 0.5) * before / after).astype(int)
-        for before, after in zip(labels.shape, shape, strict=True)
-    )
-    return np.asarray(labels[rows][:, cols])
+    for axis, (before, after) in enumerate(zip(labels.shape, shape, strict=True)):
+        labels = labels.take(((np.arange(after) + 0.5) * before / after).astype(int), axis)
+    return labels

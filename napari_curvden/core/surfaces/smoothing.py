@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvden.core.surfaces import jets
-from napari_curvden.core.surfaces.jets import Cells, EdgePoints, Jets
+from napari_curvden.core.surfaces.cells import Cells
+from napari_curvden.core.surfaces.jets import EdgePoints, Jets
 from napari_curvden.core.surfaces.mesh import Mesh, unit
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Work

@@ -1,8 +1,10 @@
 """Voxelisation of a mesh, by counting where rays along the grid cross its triangles."""
 
 import numpy as np
+from scipy import spatial
 
 from napari_curvden.core.curves.painting import ranges
+from napari_curvden.core.surfaces.mesh import Mesh
 from napari_curvden.core.types import Bools, Floats, Ints
 
 _NUDGE = np.array([1.1e-6, 1.7e-6, 2.3e-6])  # so that no ray runs exactly along an edge
@@ -16,10 +18,17 @@ def inside(
     high = (np.rint(vertices.max(axis=0)) + 1).clip(0, shape).astype(int)
     corners, sides = (vertices - low + _NUDGE)[faces], high - low
     held = _along_the_last_axis(corners, sides)
-    # A ray may pass through an open mesh without meeting it, but seldom along all three axes.
-    for turns in () if closed else (1, 2):
-        found = _along_the_last_axis(np.roll(corners, turns, axis=2), np.roll(sides, turns))
-        held |= found.transpose(np.roll(range(3), -turns))
+    if not closed:
+        # A ray may pass through an open mesh without meeting it, but seldom along all three axes.
+        votes = held.astype(np.uint8)
+        for turns in (1, 2):
+            found = _along_the_last_axis(np.roll(corners, turns, axis=2), np.roll(sides, turns))
+            votes += found.transpose(np.roll(range(3), -turns))
+        held, unsure = votes == 3, np.argwhere((votes > 0) & (votes < 3))
+        mesh, points = Mesh(faces), vertices - low
+        nearest = spatial.KDTree(points, compact_nodes=False).query(unsure, eps=0.2)[1]
+        normals = mesh.averaged(mesh.area_vectors(points), 2)[nearest]
+        held[*unsure.T] = np.einsum("nk,nk->n", unsure - points[nearest], normals) < 0
     return tuple(map(slice, low, high)), held
 
 
