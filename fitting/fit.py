@@ -23,7 +23,7 @@ from napari_curvden.core.types import Floats
 _ROOT = Path(__file__).resolve().parents[1]
 _CORE = _ROOT / "napari_curvden/core"
 _BATCHES = {"lead": 90_000, "guided": 6_000, "volume": 5_000, "estimator": 58_000}
-_BATCHES |= {"steered": 17_000, "pruned": 26_000}
+_BATCHES |= {"steered": 45_000, "pruned": 26_000}
 _REPORT_EVERY = 500
 
 
