@@ -30,7 +30,7 @@ _MARGIN, _MARGIN_IN_IMAGE = 3, 14  # voxels
 _SPECK = 30  # voxels: a smaller component above a level is noise
 _FACES, _CORNERS = (ndimage.generate_binary_structure(3, reach) for reach in (1, 3))
 _CROPPED = 0.25  # of its grid: a label that fills this and reaches all six sides was cropped to fit
-_SURE = 0.58  # the confidence from which a found object is trusted
+_SURE = 0.55  # the confidence from which a found object is trusted
 _MOST_EXTRA = 3e7  # voxels, for a second search among objects that are far smaller than most
 _UNFITTED = {Flag.TOO_SMALL, Flag.TOO_FINE, Flag.BRIDGED}
 # These are bytes: for each vertex of the result, of the mesh at work and of the patch at work; for

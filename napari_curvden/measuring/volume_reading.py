@@ -103,7 +103,7 @@ class Volume:
                 islands += np.mean(plane[::2, ::2] == plane[0, 0]) > _EMPTY
         # Objects that were cut out look like padded fields in their widest planes only.
         if islands > len(found) / 4:
-            found = {}
+            return self
         # A blank plane shows as padding only from the side.
         for section in np.stack(rows, axis=1) if any(is_blank) else ():
             extra = max(0, 24 - len(section))  # padding_of needs room

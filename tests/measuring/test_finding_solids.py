@@ -50,7 +50,7 @@ def test_padding_is_no_object_and_hides_none(blank, fill):
 
 
 def test_an_object_that_was_cut_out_is_no_padded_field():
-    image = np.pad(recorded(BALL) * (BALL > -1), 8)
+    image = np.pad(recorded(BALL) * (BALL > 0), 8)
     assert cd.surfaces(image).table().volume.item() == pytest.approx(volume_of(13), rel=0.1)
 
 

@@ -19,7 +19,7 @@ from napari_curvden.core.outlines.outline import MEMBRANE
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
 
-WIDTH = 20.0  # px. The network does about as well on larger objects, but the cost is cubic.
+WIDTH = 18.0  # px. The network does about as well on larger objects, but the cost is cubic.
 GRAIN = 4  # The volume's sides are multiples of this. The labels have half as many voxels.
 _MOSAIC = 600  # px, for a side of the picture in which several sections are seen at once
 _MARGIN = 6  # voxels around what the first view found, in which the other two look

@@ -1,5 +1,7 @@
 """Resample an image to the size at which the network works best."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 
@@ -22,6 +24,7 @@ def resized(image: Floats, shape: tuple[int, ...]) -> Floats:
     return np.asarray(both(np.where(missing, 0, image)) / np.where(known > 0.5, known, np.nan))
 
 
+@lru_cache(4)  # The planes of a stack share theirs.
 def _weights(before: int, after: int) -> sparse.csr_array:
     """Return the Catmull-Rom resampling matrix, with the kernel widened against aliasing."""
     width, centres = max(before / after, 1), (np.arange(after) + 0.5) * before / after - 0.5

@@ -6,7 +6,6 @@ from scipy import sparse
 from napari_curvden.core.jit import kernel
 from napari_curvden.core.types import Floats, Ints
 
-_CELLS = 4.0  # per radius
 _WAYS = 2.0  # A normal times this is rounded, which parts the directions into classes of some 30°.
 STEEPEST = 0.1  # a cosine between normals: what faces away belongs to another side
 
@@ -17,10 +16,11 @@ class Cells:
     So a thin tube keeps several cells around it, however wide the cells are.
     """
 
-    def __init__(self, sites: Floats, normals: Floats, radius: float) -> None:
-        self.radius, reach = radius, radius * (1 + 0.5 / _CELLS)
+    def __init__(self, sites: Floats, normals: Floats, radius: float, across: float = 4) -> None:
+        """There are so many cells ``across`` the radius."""
+        self.radius, reach = radius, radius * (1 + 0.5 / across)
         keys = np.empty(len(sites), np.int64)
-        _keys(sites, normals, np.array([each.min() for each in sites.T]), radius / _CELLS, keys)
+        _keys(sites, normals, np.array([each.min() for each in sites.T]), radius / across, keys)
         self.of_vertex = np.unique(keys, return_inverse=True)[1]
         self.sites = self.means(sites, np.ones(len(sites)))
         self.normals = self.means(normals, np.ones(len(sites)))

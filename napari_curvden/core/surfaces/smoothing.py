@@ -18,6 +18,7 @@ _GROWTH, _MOST_WIDTHS = 2**0.5, 8
 _CLEAR, _PLAIN = 1.8, 4.0
 _SHARPEST = 1.5  # per px: no voxels can show more curvature
 _WIDEST = 0.8  # of the object's length
+_CHEAP = 1e6  # pairs of cells
 _UNSEEN = 2e-4  # px²: a smaller misfit to a mask is ignored
 
 
@@ -40,7 +41,7 @@ class Smooth(NamedTuple):
 
 def roughly(sites: Floats, normals: Floats, seen: EdgePoints, radius: float, work: Work) -> Smooth:
     """Return the surface fitted at a single radius."""
-    found = jets.fit(sites, normals, seen, Cells(sites, normals, radius), work)
+    found = jets.fit(sites, normals, seen, Cells(sites, normals, radius, 2.8), work)
     return _moved(sites, normals, found, radius)
 
 
@@ -59,6 +60,9 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: EdgePoints, finest: float, work: W
     heights = ((seen.points - sites) * normals).sum(axis=1)
     fits, pools = list[Jets](), list[Cells]()
     for radius in radii:
+        # On one sheet, wider cells have fewer pairs. In a sponge they reach other sheets instead.
+        if len(pools) > 1 and pools[-1].near.nnz > max(pools[-2].near.nnz, _CHEAP):
+            break
         pools.append(Cells(sites, normals, radius))
         fits.append(jets.fit(sites, normals, seen, pools[-1], work.part(1 / len(radii))))
     # The difference between the finest fits is mostly noise.
