@@ -23,12 +23,11 @@ from napari_curvden.core.types import Floats
 _ROOT = Path(__file__).resolve().parents[1]
 _CORE = _ROOT / "napari_curvden/core"
 _BATCHES = {"lead": 90_000, "guided": 6_000, "volume": 5_000, "estimator": 58_000}
-_BATCHES |= {"steered": 45_000, "pruned": 26_000}
+_BATCHES |= {"steered": 45_000}
 _REPORT_EVERY = 500
 
 
 def _path(name: str) -> Path:
-    name = "lead" if name == "pruned" else name
     return _CORE / ("noise" if name == "estimator" else "fitted") / "weights" / f"{name}.npz"
 
 
@@ -44,8 +43,6 @@ def _start(
         return estimator_fit.start(rng, batches, fields)
     if name == "lead":
         weights, losses = flow_fit.lead(rng, batches, fields)
-    elif name == "pruned":
-        weights, losses = flow_fit.pruned(rng, batches, _load("lead"), fields)
     elif name == "steered":
         weights, losses = flow_fit.steered(rng, batches, _load("lead"), fields)
     else:

@@ -15,7 +15,6 @@ import torch
 from examples import Crops
 from flow import Weights
 from numpy.random import Generator
-from pruning import Pruning
 from soap import descend
 
 from napari_curvden.core.fitted import design
@@ -56,21 +55,6 @@ def _grey_batches(rng: Generator, fields: list[Floats]) -> Callable[[], Batch]:
 def lead(rng: Generator, batches: range, fields: list[Floats]) -> tuple[Weights, Iterator[float]]:
     weights = flow.new_weights(_STEPS, False, _HIDDEN)
     return weights, _fit(weights, _grey_batches(rng, fields), batches, _PEAK_RATE)
-
-
-def pruned(
-    rng: Generator, batches: range, weights: Weights, fields: list[Floats]
-) -> tuple[Weights, Iterator[float]]:
-    """The lead flow goes on learning while it loses half of its first layer."""
-
-    def losses() -> Iterator[float]:
-        pruning = Pruning(weights, batches.stop)
-        fit = _fit(weights, _grey_batches(rng, fields), batches, _PEAK_RATE / 3)
-        for batch, loss in zip(batches, fit, strict=True):
-            pruning.after(batch)
-            yield loss
-
-    return weights, losses()
 
 
 def guided(rng: Generator, batches: range, leading: Weights) -> tuple[Weights, Iterator[float]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_curvden.core.fitted import design
 from napari_curvden.core.fitted.design import SCALES, Colouring
-from napari_curvden.core.types import Floats, Ints
+from napari_curvden.core.types import Floats
 
 # These index the constants of a scale.
 GRADIENT_NORM, HESSIAN_NORM, TWIST_NORM, TILT = range(4)
@@ -21,8 +21,6 @@ class Model(NamedTuple):
     first: Floats
     second: Floats
     third: Floats
-    wires: Ints  # (output // 4, input): which inputs the first layer has kept
-    inputs: int
     constants: Floats  # (scale, constant)
     guided: bool
 
@@ -43,11 +41,6 @@ def steps_of(name: str, colouring: Colouring) -> list[Model]:
     ]
     layers[0][..., -1] += np.einsum("sot,t->so", weights["traits"], colouring.traits)
     packed = [a.reshape(len(a), -1, 4, a.shape[2]).swapaxes(2, 3).copy() for a in layers]
-    # Training pruned the first layer. Its inputs in use come first, and its bias stays last.
-    inputs, is_used = packed[0].shape[2] - 1, packed[0][:, :, :-1].any(axis=3)
-    kept = np.argsort(~is_used, axis=2, kind="stable")[..., : is_used.sum(axis=2).max()]
-    kept = np.concatenate([kept, np.full((*kept.shape[:2], 1), inputs)], axis=2)
-    packed[0] = np.take_along_axis(packed[0], kept[..., None], axis=2)
     gradient, hessian, twist = np.split(colouring.norms, [SCALES, 2 * SCALES])
     fades = 1 / (gradient * design.GRADIENT_LIMITS), 1 / (hessian * design.HESSIAN_LIMITS)
 
@@ -57,6 +50,6 @@ def steps_of(name: str, colouring: Colouring) -> list[Model]:
         return np.column_stack([*columns, np.sqrt(hessian)]).astype(np.float32)
 
     return [
-        Model(first, second, third, wires, inputs, constants(leans), name != "lead")
-        for first, second, third, wires, leans in zip(*packed, kept, weights["leans"], strict=True)
+        Model(first, second, third, constants(leans), name != "lead")
+        for first, second, third, leans in zip(*packed, weights["leans"], strict=True)
     ]

@@ -27,19 +27,17 @@ def evaluate(model: Model, units: Floats, awake: Array) -> None:
 
     ``awake`` is filled with the indices of the non-zero units that each layer receives.
     """
-    count = _hidden(model.first, units, model.wires, awake, 0, model.first.shape[1] - 1)
-    count = _hidden(model.second, units, awake, awake, 1, count)
+    count = _hidden(model.first, units, awake, 0, model.first.shape[1] - 1)
+    count = _hidden(model.second, units, awake, 1, count)
     for group in range(len(model.third)):
         put(units, UNITS + GROUP * group, _four(model.third, group, units, awake, 2, count))
 
 
 @inlined
-def _hidden(
-    weights: Floats, units: Floats, wires: Array, awake: Array, layer: int, count: int
-) -> int:
+def _hidden(weights: Floats, units: Floats, awake: Array, layer: int, count: int) -> int:
     kept = 0
     for group in range(len(weights)):
-        for k, value in enumerate(_four(weights, group, units, wires, layer, count)):
+        for k, value in enumerate(_four(weights, group, units, awake, layer, count)):
             store(units, (UNITS * (1 - layer) + kept) * WIDTH, at_least(value, 0.0))
             awake[layer + 1, kept] = GROUP * group + k
             kept += any_positive(value)
@@ -48,19 +46,19 @@ def _hidden(
 
 @inlined
 def _four(
-    weights: Floats, group: int, units: Floats, wires: Array, layer: int, count: int
+    weights: Floats, group: int, units: Floats, awake: Array, layer: int, count: int
 ) -> tuple[Lanes, ...]:
     """Return four outputs of a layer, computed together so that their sums stay in registers.
 
-    The first layer has weights for its wired inputs only. The others get the awake units only.
+    The first layer gets every input, and the others only the units that are awake.
     """
     first, begin = GROUP * group * weights.shape[1], layer % 2 * UNITS * WIDTH
     at = first + GROUP * (weights.shape[1] - 1)
     a, b = repeat(weights, at), repeat(weights, at + 1)
     c, d = repeat(weights, at + 2), repeat(weights, at + 3)
     for k in range(count):
-        value = load(units, begin + (k if layer else wires[group, k]) * WIDTH)
-        at = first + GROUP * (wires[layer, k] if layer else k)
+        value = load(units, begin + k * WIDTH)
+        at = first + GROUP * (awake[layer, k] if layer else k)
         a, b = a + value * repeat(weights, at), b + value * repeat(weights, at + 1)
         c, d = c + value * repeat(weights, at + 2), d + value * repeat(weights, at + 3)
     return a, b, c, d

@@ -135,7 +135,7 @@ def row_fluxes(
     The new shared memory is written to the planes that begin at index ``memory``.
     """
     values, units, kept, stride = planes.values, scratch.units, scratch.kept, planes.values.shape[2]
-    others = model.inputs - design.OTHER_INPUTS
+    others = model.first.shape[1] - 1 - design.OTHER_INPUTS
     recalled, remembered = (
         others + design.OTHER_INPUTS - MEMORY,
         UNITS + GROUP * len(model.third) - MEMORY,
