@@ -171,3 +171,11 @@ def test_a_fibre_is_followed_to_its_end_from_labels_that_stop_short(short):
     image = threads([30 + 1j * np.linspace(25, 135, 1500)], mask.shape)
     (row,) = cd.outlines(image, labels=mask, kind="filament").table().itertuples()
     assert (row.length, row.note) == (pytest.approx(110, abs=1), "")
+
+
+@pytest.mark.parametrize("seed", [1, 6])
+def test_the_outline_of_a_winding_slit_encloses_the_slit(seed):
+    mask = np.pad(np.random.default_rng(seed).random((30, 30)) > 0.45, 3, constant_values=True)
+    mask = np.pad(mask, 2)
+    assert np.mean((cd.outlines(labels=mask).to_labels() > 0) == mask) > 0.9
+    assert len(cd.label_outlines(mask)) > 1

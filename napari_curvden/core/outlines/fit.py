@@ -85,8 +85,11 @@ def smoothed(scene: Scene, rough: Rough, work: Work) -> Fitted:
     curve = _Curve(scene, small, work, model=RoughModel())
     last = curve.settle()[0]
     assert last is not None
-    line = _finished(scene, small, curve, last, area, Fault.NONE, rough.grid).scaled(rough.grid)
-    return line._replace(curvature_error=_ROUGH_ERRORS * line.curvature_error)
+    line = _finished(scene, small, curve, last, area, Fault.NONE, rough.grid)
+    # The two sides of a winding slit can pass through each other, and then enclose something else.
+    if area and line.closed and not 0.75 < polyline.signed_area(line.points) / area < 1.33:
+        return unmeasured(small, Fault.UNSETTLED, area).scaled(rough.grid)
+    return line._replace(curvature_error=_ROUGH_ERRORS * line.curvature_error).scaled(rough.grid)
 
 
 def _finished(
