@@ -99,11 +99,11 @@ contributions:
     - command: napari-curvden.write_images
       display_name: Calibrated image
       layer_types: ["image+"]
-      filename_extensions: [".ome.tif", ".tif", ".ome.zarr", ".zarr", ".nii", ".nii.gz", ".gz"]
+      filename_extensions: [".ome.tif", ".tif", ".ome.zarr", ".zarr", ".nii", ".nii.gz", ".gz", ".nrrd"]
     - command: napari-curvden.write_labels
       display_name: Calibrated labels
       layer_types: ["labels"]
-      filename_extensions: [".ome.tif", ".tif", ".ome.zarr", ".zarr", ".nii", ".nii.gz", ".gz"]
+      filename_extensions: [".ome.tif", ".tif", ".ome.zarr", ".zarr", ".nii", ".nii.gz", ".gz", ".nrrd"]
   readers:
     - command: napari-curvden.read_lines
       filename_patterns: ["*.curvlines"]

@@ -8,21 +8,34 @@ from napari_curvden.core.types import Array, Floats
 _SAME_PLACE = 0.05  # voxels
 
 
-def rearranged(values: Array, mapping: Floats, shape: tuple[int, ...]) -> Array | None:
-    """Return a view in ``shape`` if the grids differ only by flips and axis order, else None.
+def rearranged(
+    values: Array, mapping: Floats, shape: tuple[int, ...], fill: float | None = None
+) -> Array | None:
+    """Return the values in ``shape`` if the grids differ only by flips, axis order and extent.
 
-    ``mapping`` is the affine from an index into the result to one into ``values``.
+    ``mapping`` is the affine from an index into the result to one into ``values``. What they do
+    not reach gets the ``fill``. If that is needed and None, or the grids differ, return None.
     """
-    linear = mapping[:-1, :-1]
-    order = np.abs(linear).argmax(axis=0)
-    if sorted(order) != list(range(values.ndim)) or tuple(np.take(values.shape, order)) != shape:
+    exact, ends = np.rint(mapping[:-1]).astype(int), np.subtract(shape, 1)
+    order = np.abs(exact[:, :-1]).argmax(axis=0)
+    if len(shape) != values.ndim or not np.array_equal(
+        np.abs(exact[order, :-1]), np.eye(len(shape))
+    ):
         return None
-    exact, ends = np.zeros_like(mapping[:-1]), np.subtract(shape, 1)
-    signs = np.sign(linear[order, range(len(shape))]).astype(int)
-    exact[order, range(len(shape))], exact[order, -1] = signs, ends * (signs < 0)
     if (np.abs(mapping[:-1] - exact) @ [*ends, 1]).max() > _SAME_PLACE:
         return None
-    return values.transpose(order.tolist())[tuple(slice(None, None, s) for s in signs.tolist())]
+    signs, values = exact[order, range(len(shape))], values.transpose(order.tolist())
+    values = values[tuple(slice(None, None, sign) for sign in signs.tolist())]
+    starts = np.where(signs > 0, exact[order, -1], np.subtract(values.shape, 1) - exact[order, -1])
+    low, high = starts.clip(0, values.shape), (starts + shape).clip(0, values.shape)
+    part = values[tuple(map(slice, low.tolist(), high.tolist()))]
+    if part.shape == shape:
+        return part
+    if fill is None or not part.size:
+        return None
+    part = part.astype(np.result_type(part.dtype, np.float32)) if np.isnan(fill) else part
+    margins = np.transpose([low - starts, starts + shape - high]).tolist()
+    return np.pad(part, margins, constant_values=fill)
 
 
 def resampled(values: Array, mapping: Floats, shape: tuple[int, ...]) -> Floats:

@@ -116,7 +116,11 @@ def parser() -> argparse.ArgumentParser:
                 type=Path,
                 help="a segmentation, or a folder of them named like the inputs",
             )
-            start("--masks", action="store_true", help="the inputs are segmentations, not images")
+            start(
+                "--masks",
+                action=argparse.BooleanOptionalAction,
+                help="whether the inputs are segmentations; by default each file's values tell",
+            )
             add("--channel", help="the one to find objects in, by its name or its number from 0")
             add("--intensity", action="append", metavar="CHANNEL", help="one to measure in them")
             add("--pictures", type=Path, metavar="FOLDER", help="for each image with its outlines")
@@ -125,7 +129,7 @@ def parser() -> argparse.ArgumentParser:
         else:
             add(
                 "--format",
-                choices=[e[1:] for e in files.WRITABLE[:6]],
+                choices=[e[1:] for e in files.WRITABLE[:7]],
                 help="of results in a folder",
             )
         if name == "denoise":

@@ -127,7 +127,7 @@ def _ending(sources: tuple[Path, ...], command: str) -> str:
         return ".csv"
     if kind == "photo":
         return ".png" if command == "denoise" else ".tif"
-    if own in files.WRITABLE:
+    if own in files.WRITABLE and kind != "nrrd":
         return own
     if sources[0].is_dir():
         return ".ome.zarr"

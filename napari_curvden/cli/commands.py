@@ -44,9 +44,8 @@ def corrected(picture: Picture, options: Namespace) -> Picture:
     return replace(picture, geometry=picture.geometry.resized(sizes, unit))
 
 
-def aligned(picture: Picture, path: Path, what: str, may_resample: bool) -> Array:
-    other = batch.picture_of(path)
-    values, notes = alignment.onto(picture, other, f"{what} {path}", may_resample)
+def _guide(picture: Picture, path: Path) -> Array:
+    values, notes = alignment.onto(picture, batch.picture_of(path), f"the guide {path}", True)
     tell(*notes)
     return values
 
@@ -59,7 +58,7 @@ def denoise(
     progress: Progress,
 ) -> tuple[Picture, dict[str, Any]]:
     dtype = options.dtype or ("same" if is_png or "S" in picture.axes else None)
-    guide = options.guide and aligned(picture, options.guide, "the guide", True)
+    guide = options.guide and _guide(picture, options.guide)
     own = dict(parameters)
     method, remove_outliers = own.pop("method", METHOD.default), own.pop("remove_outliers", None)
     request = DenoiseRequest.checked(
@@ -83,7 +82,7 @@ def denoise(
     }
     if plan.replaced:
         tell(f"hot pixels replaced: {plan.replaced:,}")
-    return replace(picture, data=data), made | (
+    return replace(picture, data=data, segments=None), made | (
         {} if guide is None else {"guide": options.guide.name}
     )
 

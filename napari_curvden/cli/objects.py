@@ -7,17 +7,19 @@ from typing import Any
 
 from napari_curvden.arrays import units
 from napari_curvden.cli import batch
-from napari_curvden.cli.commands import aligned
 from napari_curvden.cli.notes import tell
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Spread, Work
-from napari_curvden.io import atomic, outline_files, surface_files
+from napari_curvden.io import alignment, atomic, outline_files, segments, surface_files
 from napari_curvden.io.picture import Picture
 from napari_curvden.measuring.intensities import OFFSET, WIDTH
 from napari_curvden.measuring.outline_filters import FILTERS, filtered
 from napari_curvden.measuring.outlines import OutlineRequest
+from napari_curvden.measuring.results import with_names
 from napari_curvden.measuring.surfaces import SurfaceRequest
 from napari_curvden.version import __version__
+
+_OF_IMAGES = {"level", "diameter", "sensitivity", "objects"}  # Labels take none of these.
 
 
 def marks_of(options: Namespace) -> Path | None:
@@ -35,12 +37,20 @@ def measure(
     spread: Spread | None,
 ) -> None:
     """Measure an image's objects, and write them to ``draft``."""
-    picture, channel = _chosen_channel(whole, options)
+    is_image = (
+        marks_of(options) or parameters.get("kind") == "membrane" or _OF_IMAGES & set(parameters)
+    )
+    whole = segments.as_asked(whole, False if is_image and not options.masks else options.masks)
+    tell(f"{segments.GUESSED}; see --no-masks" if segments.GUESSED in whole.notes else "")
+    picture, channel, named = *_chosen_channel(whole, options), whole.segments
     (stains, names), is_flat = _stains(whole, options), options.command == "outlines"
     start: dict[str, Any] = {"image": None}
-    start["labels" if options.masks else "image"] = picture.data
+    start["image" if named is None else "labels"] = picture.data
     if marks := marks_of(options):
-        values = aligned(picture, batch.labels_for(conversion, marks), "the segmentation", False)
+        other = batch.picture_of(path := batch.labels_for(conversion, marks))
+        values, notes = alignment.onto(picture, other, f"the segmentation {path}", False)
+        tell(*notes)
+        named = other.segments
         start["labels" if options.labels else "seeds"] = values
     if not is_flat and "Z" not in picture.axes:
         raise ValueError(
@@ -56,7 +66,9 @@ def measure(
     found: Any = request.measured(work, spread)
     found = filtered(found, **filters) if is_flat else found
     found = found.with_intensities(stains, **band) if stains else found
-    found = found.with_columns(**channel, **names)
+    found = with_names(found, {x.label: x.name for x in named or ()}).with_columns(
+        **channel, **names
+    )
     _tell_of(found, is_flat)
     name = conversion.sources[0].name
     if is_flat:

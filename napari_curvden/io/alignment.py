@@ -31,7 +31,9 @@ def onto(image: Picture, other: Picture, what: str, may_resample: bool) -> tuple
             for axis, length in zip(other.axes, other.data.shape, strict=True)
         ),
     )
-    if (same := regridding.rearranged(other.data, mapping, shape)) is not None:
+    if (
+        same := regridding.rearranged(other.data, mapping, shape, None if may_resample else 0)
+    ) is not None:
         return same, []
     if not may_resample:
         raise ValueError(f"{what} lies on another grid. Resample it onto the image first")

@@ -44,7 +44,7 @@ FORMATS = {
 }
 ENDINGS = {ending: kind for kind, each in FORMATS.items() for ending in each.endings}
 WRITABLE = (
-    *(".tif", ".ome.tif", ".ome.zarr", ".nii", ".nii.gz", ".png"),
+    *(".tif", ".ome.tif", ".ome.zarr", ".nii", ".nii.gz", ".png", ".nrrd"),
     *(".tiff", ".ome.tiff", ".zarr"),
 )
 # Files of these formats may lack a signature, and may then start with these bytes.
@@ -113,7 +113,7 @@ def read(paths: Sequence[Path], series: int | None = None, lazy: bool = False) -
                 picture = module(kind).read(paths[0], series)
             if not picture.data.size:
                 raise ValueError(f"it holds no pixels: its shape is {picture.data.shape}")
-            picture = picture if lazy else _loaded(picture, kind)
+            picture = replace(picture if lazy else _loaded(picture, kind), format=kind)
     except Exception as error:  # each library raises its own exceptions for a damaged file
         raise ValueError(one_line(error)) from error
     if ENDINGS.get(ending_of(paths[0]), kind) != kind:

@@ -20,6 +20,7 @@ from napari_curvden.io.raw import RawArray
 from napari_curvden.io.storing import Store
 
 _COMMENT = 6  # the code of a header extension
+_LABELS = 1002  # the code of an intent
 _ORDER = "XYZTC"
 # These are codes of xyzt_units. Those above 24 are frequencies.
 _LENGTHS = {1: "meter", 2: "millimeter", 3: "micrometer"}
@@ -35,6 +36,7 @@ def read(path: Path, number: int | None) -> Picture:
         data, axes, is_rescaled = _values(path, file, header, is_zipped)
     geometry, notes = _geometry(header, axes)
     picture = Picture(data, geometry, is_rescaled=is_rescaled, extras={"nifti": header})
+    picture = replace(picture, segments=() if header["intent_code"] == _LABELS else None)
     look = Channel(window=window_of(header["cal_min"], header["cal_max"]))
     picture = replace(picture, channels=(look,) * picture.length("C"))
     for extension in reversed(header.extensions):
@@ -184,6 +186,8 @@ def _header(picture: Picture) -> Any:
     header.set_data_shape(shape)
     header.set_data_dtype(picture.data.dtype)
     header.set_slope_inter(1, 0)
+    if picture.segments is not None or header["intent_code"] == _LABELS:
+        header["intent_code"] = 0 if picture.segments is None else _LABELS
     header["cal_min"], header["cal_max"] = picture.each_channel[0].window or (0, 0)
     where = picture.geometry.in_unit(storing.nearest_unit(picture.geometry.unit, _LENGTHS.values()))
     where = where.in_time_unit(storing.nearest_unit(where.time_unit, _TIMES.values()))

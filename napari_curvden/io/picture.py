@@ -31,6 +31,12 @@ class Channel(NamedTuple):
         return np.round([np.interp(levels, range(len(s)), s) for s in stops]).astype(np.uint8)
 
 
+class Segment(NamedTuple):
+    label: int
+    name: str
+    colour: tuple[int, ...] = ()  # red, green and blue, up to 255
+
+
 def tinted(colour: Sequence[int]) -> Colours:
     return (BLACK, tuple(map(int, colour))) if any(colour) else ()
 
@@ -61,6 +67,8 @@ class Picture:
     coarser: tuple[Array, ...] = ()  # the further levels of a pyramid
     is_rescaled: bool = False  # whether its values differ from the stored numbers
     extras: dict[str, Any] = field(default_factory=dict)  # for the writer of the same format
+    segments: tuple[Segment, ...] | None = None  # If it holds labels: those that have names.
+    format: str = ""  # of its file, as a key of ``files.FORMATS``
 
     @property
     def axes(self) -> str:

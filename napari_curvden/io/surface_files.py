@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_curvden.arrays.geometry import Geometry
 from napari_curvden.core.types import Array
-from napari_curvden.io import tables
+from napari_curvden.io import meshes, tables
 from napari_curvden.measuring.surface_results import Surfaces
 
-ENDINGS = (".csv", ".ply", ".vtk", ".vtu")
+ENDINGS = (".csv", *meshes.ENDINGS)
 
 
 def write(path: Path, found: Surfaces, where: Geometry, source: str, vertices: bool) -> None:
@@ -25,10 +25,6 @@ def write(path: Path, found: Surfaces, where: Geometry, source: str, vertices: b
 
 
 def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
-    try:
-        import meshio
-    except ModuleNotFoundError:
-        raise ValueError("PLY and VTK need meshio: install napari-curvden's io extra.") from None
     if not found:
         raise ValueError("no object was found, so there is no mesh to write")
     table = found.vertex_table()
@@ -44,4 +40,4 @@ def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
         while plain in values:
             plain += "_"
         values[plain] = column.to_numpy(np.float32 if column.dtype.kind == "f" else np.int32)
-    meshio.write(path, meshio.Mesh(points, [("triangle", faces)], values), path.suffix[1:].lower())
+    meshes.write(path, points, faces, values, where.is_anatomical)

@@ -38,7 +38,7 @@ class SavedTable(NamedTuple):
 
 def read_objects(path: Path) -> SavedTable:
     """Read a table of objects that the plugin wrote."""
-    words = dict.fromkeys(("folder", "source", "channel", "note", "unit"), str)
+    words = dict.fromkeys(("folder", "source", "channel", "name", "note", "unit"), str)
     try:
         table = pd.read_csv(path, encoding=ENCODING, dtype=words, **_ONLY_BLANKS)
     except ValueError as error:

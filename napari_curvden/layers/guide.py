@@ -5,19 +5,14 @@ from napari.layers import Image, Layer
 
 from napari_curvden.arrays import regridding
 from napari_curvden.arrays.geometry import SPACE, Geometry
-from napari_curvden.core.types import Array
+from napari_curvden.core.types import Array, Floats
 from napari_curvden.layers import places, records
 from napari_curvden.layers.parts import LayerPart, Region
 
 
-def resample(guide: Image, source: LayerPart) -> Array:
-    """Return the guide on the grid of ``source``, with NaN where the guide does not reach.
-
-    A guide with fewer axes is used for every plane.
-    """
-    layer, lent = source.layer, LayerPart(guide, Region(lazy=False))
-    if guide.ndim > layer.ndim:
-        raise ValueError(f"The guide {guide.name} has more axes than {layer.name}.")
+def mapping_to(guide: Layer, source: LayerPart) -> Floats:
+    """Return the affine from an index into the data of ``source`` to one into another layer."""
+    layer = source.layer
     ratios = [
         (1.0 * ours).m_as(theirs) if ours.is_compatible_with(theirs) else 1.0
         for ours, theirs in zip(layer.units[-guide.ndim :], guide.units, strict=True)
@@ -35,7 +30,18 @@ def resample(guide: Image, source: LayerPart) -> Array:
 
     offset = in_guide(np.zeros(layer.ndim))
     columns = [in_guide(step) - offset for step in np.eye(layer.ndim)]
-    mapping = np.vstack([np.transpose([*columns, offset]), np.eye(layer.ndim + 1)[-1]])
+    return np.vstack([np.transpose([*columns, offset]), np.eye(layer.ndim + 1)[-1]])
+
+
+def resample(guide: Image, source: LayerPart) -> Array:
+    """Return the guide on the grid of ``source``, with NaN where the guide does not reach.
+
+    A guide with fewer axes is used for every plane.
+    """
+    layer, lent = source.layer, LayerPart(guide, Region(lazy=False))
+    if guide.ndim > layer.ndim:
+        raise ValueError(f"The guide {guide.name} has more axes than {layer.name}.")
+    mapping = mapping_to(guide, source)
     values = np.asarray(lent.layout.without_alpha(lent.data), np.float32)
     result = regridding.resampled(
         values.mean(axis=-1) if guide.rgb else values, mapping, source.shape

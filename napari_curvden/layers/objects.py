@@ -4,23 +4,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
+from napari_curvden.arrays import regridding
 from napari_curvden.arrays.layout import describe
 from napari_curvden.core.outlines.outline import FILLED
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
 from napari_curvden.layers import outline_drawing, records, strokes
 from napari_curvden.layers.calibrating import warn_of_unused
+from napari_curvden.layers.guide import mapping_to
 from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, is_rgb, lies_on
 from napari_curvden.layers.places import placement_of
 from napari_curvden.layers.records import Record
 from napari_curvden.layers.results import Source
+from napari_curvden.layers.segments import as_image, names_in
 from napari_curvden.measuring import outlines as measuring
 from napari_curvden.measuring import regions
 from napari_curvden.measuring.outline_filters import FILTERS, filtered
 from napari_curvden.measuring.outline_results import Outlines
-from napari_curvden.measuring.results import MeasuredObjects
+from napari_curvden.measuring.results import MeasuredObjects, with_names
 
 KINDS = (Image, Labels, Shapes)
 
@@ -86,6 +90,8 @@ def outlines(
     options |= {each.name: value for each, value in search if value != each.default}
     given = zip(FILTERS, (min_size, max_size, whole_only, trusted_only), strict=True)
     filters = {each.name: each.check(value) for each, value in given if value != each.default}
+    if len(options) > 3 or objects or (labels, near, seeds) != (None, None, None):
+        layer = as_image(layer)
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy=True), KINDS)
     stains, channels, band = stains_on(source, intensities, width, offset)
     starts = {"labels": labels, "near": near, "seeds": seeds}
@@ -107,6 +113,7 @@ def outlines(
     if stains and isinstance(source.layer, Shapes):
         raise ValueError(f"To measure intensities, choose an image, and start from {source.name}.")
     found = measure(source, measured, threads=threads, progress=progress, **options)
+    found = with_names(found, names_in(source.layer if labels is None else labels))
     return as_shapes(source, found, record, stains)
 
 
@@ -155,7 +162,7 @@ def stains_on(
     source: LayerPart, intensities: Image | Sequence[Image], width: float | None, offset: float
 ) -> tuple[list[Image], dict[str, Array], dict[str, Any]]:
     """Return the layers whose intensities to measure, their pixels, and what to record of them."""
-    stains = [intensities] if isinstance(intensities, Layer) else list(intensities)
+    stains = list(map(as_image, [intensities] if isinstance(intensities, Layer) else intensities))
     pixels = [_pixels_on(stain, source, "intensities", Image) for stain in stains]
     channels = {stain.name: own for stain, own in zip(stains, pixels, strict=True)}
     if len(channels) < len(stains):
@@ -177,6 +184,15 @@ def _pixels_on(layer: Layer, source: LayerPart, name: str, kind: type[Layer]) ->
     if is_rgb(layer):
         raise ValueError(f"{layer.name} is RGB. Split it into its channels first.")
     if not lies_on(layer, source.layer):
+        # A segmentation is often stored cropped, or with its axes flipped.
+        if layer.ndim == source.layer.ndim and not layer.multiscale:
+            whole, fill = (
+                LayerPart(layer, Region(lazy=True), (kind,)).data,
+                0 if kind is Labels else np.nan,
+            )
+            same = regridding.rearranged(whole, mapping_to(layer, source), source.shape, fill)
+            if same is not None:
+                return same
         raise ValueError(f"{layer.name} must have the shape and the place of {source.name}.")
     region = replace(source.region, axes=source.layout.axes[: layer.ndim])
     return LayerPart(layer, region, (kind,)).data

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from napari.layers import Image, Layer, Shapes
+from napari.layers import Image, Labels, Layer, Shapes
 from napari.utils.transforms import CompositeAffine
 
 from napari_curvden.arrays import units, values
@@ -16,6 +16,7 @@ from napari_curvden.arrays.layout import Spacing, describe
 from napari_curvden.core.types import Array
 from napari_curvden.layers.places import axes_of, placement_of
 from napari_curvden.layers.records import Record, world_of
+from napari_curvden.layers.segments import as_image
 from napari_curvden.version import __version__
 
 Layers: TypeAlias = Layer | Collection[Layer]
@@ -64,6 +65,8 @@ def _as_channels(layer: Layers, kinds: tuple[type, ...]) -> list[Layer]:
     # The proxy through which another plugin sees a layer passes for a collection too.
     is_several = isinstance(layer, Collection) and not isinstance(layer, Layer)
     members: list[Layer] = list(layer) if is_several else [layer]
+    if Labels not in kinds or len(members) > 1:
+        members = list(map(as_image, members))
     for member in members or [None]:
         if not isinstance(member, kinds if len(members) == 1 else Image):
             wanted = " or ".join(kind.__name__ for kind in kinds)

@@ -7,21 +7,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
-from napari_curvden.io import files, folders, storing
+from napari_curvden.io import files, folders, segments, storing
 from napari_curvden.io.picture import INVERTED, Channel, Picture
-from napari_curvden.layers import places, records
+from napari_curvden.layers import places, records, sides
+from napari_curvden.layers.segments import shown_as_labels
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | Path | Sequence[str | Path]
 _COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 _MOST_IMAGES, _MOST_CHANNELS = 32, 16  # beyond the second, channels go along a slider
+_UNDO = "If it is an image, right-click its layer and choose Convert to Image, or give labels=False"
 _LARGEST_PLANE = 4096**2  # a larger one is shown through its file's pyramid
 
 
-def read(path: Paths, *, series: int | None = None) -> list[Image]:
+def read(
+    path: Paths, *, series: int | None = None, labels: bool | None = None
+) -> list[Image | Labels]:
     """Open an image file as layers, with its axes, pixel size and units.
 
     It reads every format that the ``curvden`` command does. Each guess is reported in a warning.
@@ -33,13 +37,20 @@ def read(path: Paths, *, series: int | None = None) -> list[Image]:
         shape become a stack.
     series : int, optional
         The number of the image to open, from 0, in a file that holds several.
+    labels : bool, optional
+        Whether it is a segmentation. By default the file says that, or its values suggest it.
 
     Returns
     -------
-    list of Image
+    list of Image or Labels
         A layer for each channel. RGB is one layer, and so is an image of more than 16 channels.
+        Segments that overlap lie in different layers, whose ``features`` hold their names.
     """
-    return [Image(data, **display) for data, display, _ in _layer_data(path, series, False)]
+    found = [Layer.create(*each) for each in _layer_data(path, series, False, labels)]
+    for layer in found:
+        if (world := records.world_of(layer)) and world.true.is_anatomical:
+            sides.in_the_viewer(layer)
+    return found
 
 
 def reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -49,20 +60,29 @@ def reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     return (lambda paths: _layer_data(paths, None, True)) if is_ours else None
 
 
-def _layer_data(path: Paths, series: int | None, every_series: bool) -> list[LayerData]:
+def _layer_data(
+    path: Paths, series: int | None, every_series: bool, labels: bool | None = None
+) -> list[LayerData]:
     given = [Path(each).absolute() for each in ([path] if isinstance(path, str | Path) else path)]
     if not given:
         raise ValueError("The list of files is empty.")
     found = list(_pictures(given, series, every_series))
     if len(found) > _MOST_IMAGES:
         _tell(given[0].name, [f"only {_MOST_IMAGES} of its {len(found)} images are opened"])
-    layers = []
-    for number, (name, paths, picture) in enumerate(found[:_MOST_IMAGES]):
-        layers += [
-            (data, shown | {"visible": not number}, "image")
-            for data, shown in _layers(name, paths, picture)
-        ]
-    return layers
+    images, masks = list[LayerData](), list[LayerData]()
+    for name, paths, picture in found[:_MOST_IMAGES]:
+        if picture.geometry.is_anatomical:
+            sides.in_the_viewer()
+        try:
+            own, is_first = list(_layers(name, paths, picture, labels)), not images
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from error
+        for data, shown, kind in own:
+            is_visible = is_first or (kind == "labels" and picture.geometry.is_anatomical)
+            (images if kind == "image" else masks).append(
+                (data, shown | {"visible": is_visible}, kind)
+            )
+    return images + masks
 
 
 def _tell(name: str, notes: Sequence[str]) -> None:
@@ -138,11 +158,17 @@ def _of_several(
 
 
 def _layers(
-    name: str, paths: tuple[Path, ...], picture: Picture
-) -> Iterator[tuple[Any, dict[str, Any]]]:
+    name: str, paths: tuple[Path, ...], picture: Picture, labels: bool | None
+) -> Iterator[LayerData]:
+    is_labels = labels or (picture := segments.as_asked(picture, None)).segments is not None
+    notes = [f"{x}. {_UNDO}" if x == segments.GUESSED else x for x in picture.notes]
+    notes = [x for x in notes if labels is None or not x.startswith(segments.GUESSED)]
+    picture = replace(
+        segments.as_asked(picture, labels) if labels is not None else picture, notes=tuple(notes)
+    )
     opened: records.Opened = {"paths": paths, "series": picture.series, "axes": picture.axes}
-    opened |= {"value_unit": picture.value_unit, "extras": picture.extras}
-    is_split = picture.length("C") <= _MOST_CHANNELS
+    opened |= {"value_unit": picture.value_unit, "extras": picture.extras, "is_labels": is_labels}
+    is_split = picture.length("C") <= _MOST_CHANNELS or picture.segments is not None
     order = places.viewing_order(picture.geometry, picture.length("Z"))
     picture = picture.ordered(f"CT{order}S")
     shown = [axis for axis in picture.axes if axis != "S" and (axis != "C" or not is_split)]
@@ -173,7 +199,11 @@ def _layers(
                 "number": number if is_split and "C" in picture.axes else None,
             }
         )
-        yield own if len(own) > 1 else own[0], display | placed | {"metadata": metadata}
+        if picture.segments is not None:
+            own, shown_as = shown_as_labels(own, picture.segments)
+            display = {"name": display["name"], **shown_as}
+        kind = "image" if picture.segments is None else "labels"
+        yield own if len(own) > 1 else own[0], display | placed | {"metadata": metadata}, kind
 
 
 def _colormap(channel: Channel) -> Any:

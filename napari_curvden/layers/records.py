@@ -51,6 +51,7 @@ class Opened(TypedDict, total=False):
     extras: dict[str, Any]
     world: World
     notes: Any
+    is_labels: bool  # whether it is a segmentation, or looks like one
 
 
 def metadata_of(holder: Holder) -> Mapping[str, Any]:

@@ -107,6 +107,8 @@ def command(result: Layer) -> str:
         words.append("--channels=separate")
     if name in ("outlines", "surfaces") and isinstance(sources[0], Labels):
         words.append("--masks")
+    elif name in ("outlines", "surfaces") and file_of(source.layer).get("is_labels"):
+        words.append("--no-masks")
     if name in ("outlines", "surfaces"):
         stains = sources_of(result, "intensities")
         if len(stains) < len(given.pop("intensities", ())):
@@ -130,6 +132,7 @@ def for_a_folder(members: Sequence[Layer], name: str, settings: Mapping[str, Any
         raise ValueError("For a folder, choose the one channel in which to find the objects.")
     words = [name, *_flags(given), *("--masks" for x in members if isinstance(x, Labels))]
     opened = file_of(members[0]) if members else {}
+    words += ["--no-masks"] if opened.get("is_labels") and "--masks" not in words else []
     if not opened.get("paths") and not (members and header_of(members[0])):
         if stains:
             raise ValueError("To name the channels, open one of the folder's images with Curvden.")

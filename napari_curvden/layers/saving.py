@@ -33,7 +33,7 @@ def export(
     path : str or Path
         Its ending chooses the format. All can be written as ``.csv``, or as ``.curvlines`` to open
         again. Lines can be ``.geojson``. Outlines can also be ImageJ's ROIs, ``.zip``, or labels,
-        ``.tif``. Surfaces can be meshes: ``.ply``, ``.vtk`` or ``.vtu``.
+        ``.tif``. Surfaces can be meshes: ``.ply``, ``.stl``, ``.vtk`` or ``.vtu``.
     vertices : bool
         Give the CSV table a row for each vertex.
     overwrite : bool

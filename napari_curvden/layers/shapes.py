@@ -23,6 +23,7 @@ from napari_curvden.layers.parts import Box, LayerPart, Layers, Region
 from napari_curvden.layers.places import placement_of
 from napari_curvden.layers.records import Record
 from napari_curvden.layers.results import outlines_of
+from napari_curvden.layers.segments import as_image
 from napari_curvden.measuring import level_lines as measuring
 from napari_curvden.measuring.label_outlines import FLOW, as_level_lines, label_outlines
 from napari_curvden.measuring.line_results import LEAST_CORNER, LevelLines
@@ -101,6 +102,8 @@ def level_lines(
         each vertex. If there are too many lines to show, the layer's name says so, and
         ``metadata["level_lines"]`` still holds them all.
     """
+    if any(each is not None for each in (levels, grid, objects, mask, channel_axis)):
+        layer = as_image(layer)
     source = LayerPart(layer, Region(axes, plane, box, resolution, lazy), KINDS)
     warn_of_unused(source.layer)
     given: dict[str, Any] = {"scale": scale, "flow": flow, "grid": grid, "objects": objects}

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Surface
 
 from napari_curvden.arrays.parameters import Choice
 from napari_curvden.arrays.units import symbol
-from napari_curvden.core.surfaces.mesh import thinned
+from napari_curvden.core.surfaces.mesh import Mesh, thinned, unit
 from napari_curvden.core.types import Floats
 from napari_curvden.core.work import Progress
 from napari_curvden.layers import records
@@ -20,8 +20,9 @@ from napari_curvden.layers.parts import Box, LayerPart, Layers, Region, guess_ax
 from napari_curvden.layers.places import placement_of
 from napari_curvden.layers.records import Record
 from napari_curvden.layers.results import Result, Source, in_layer
+from napari_curvden.layers.segments import as_image, names_in
 from napari_curvden.measuring import surfaces as measuring
-from napari_curvden.measuring.results import setup_of
+from napari_curvden.measuring.results import setup_of, with_names
 from napari_curvden.measuring.surface_results import CURVATURES, Surfaces
 from napari_curvden.plots.labels import power_of, titled
 
@@ -32,6 +33,9 @@ CURVATURE = Choice(
     "principal curvatures.",
     tuple(name.removesuffix("_curvature") for name in CURVATURES),
 )
+# napari's own light leaves a flipped or stretched mesh nearly black. This soft one is painted on.
+_LIGHT = np.array([0.88, -0.34, 0.33])
+_SHADES = np.tile(np.linspace(175, 255, 32).astype(np.uint8)[:, None], (2, 1, 3))
 _MOST_VERTICES = 400_000  # With more, napari stalls.
 
 
@@ -82,6 +86,8 @@ def surfaces(
     options: dict[str, Any] = {"level": level, "smoothing": smoothing, "objects": objects}
     rare = zip(measuring.RARE, (kind, diameter, sensitivity, close), strict=True)
     options |= {each.name: value for each, value in rare if value != each.default}
+    if {"diameter", "sensitivity"} & set(options) or objects or (level, labels) != (None, None):
+        layer = as_image(layer)
     region = Region(axes, None, box, resolution, lazy=True)
     source = LayerPart(layer, region, (Image, Labels))
     if "Z" not in source.layout.axes:
@@ -101,6 +107,7 @@ def surfaces(
         return found.with_intensities(channels, width, offset) if channels else found
 
     found = measure(source, measured, threads=threads, progress=progress, **options)
+    found = with_names(found, names_in(source.layer if labels is None else labels))
     record: Record = {**made, "unit": source.unit_name}
     result = Result(found, record, fitted_to(source, made), None, stains=Source.of(stains))
     data, arguments = mesh_of(result)
@@ -122,10 +129,13 @@ def mesh_of(result: Result[Surfaces]) -> tuple[tuple[Any, ...], dict[str, Any]]:
     side = np.sqrt(1.3 * count / _MOST_VERTICES) if count > _MOST_VERTICES else 0.0
     points: list[Floats] = [np.empty((0, len(setup.outer_axes) + 3))]
     faces, values, start = [np.empty((0, 3), int)], [np.empty((0, len(CURVATURES)))], 0
+    shades: list[Floats] = [np.empty((0, 2))]
     for surface in result.found:
         kept, own = thinned(surface.vertices, surface.faces, side)
         points.append(in_layer(setup, surface.index, surface.vertices[kept]))
         values.append(np.column_stack([getattr(surface, name)[kept] for name in CURVATURES]))
+        normals = unit(Mesh(surface.faces).area_vectors(surface.vertices * setup.spacing)[kept])
+        shades.append(np.outer(0.02 + 0.96 * np.abs(np.einsum("nk,k->n", normals, _LIGHT)), [1, 1]))
         faces.append(own + start)
         start += len(kept)
     features = dict(zip(CURVATURES, np.concatenate(values).T, strict=True))
@@ -140,14 +150,18 @@ def mesh_of(result: Result[Surfaces]) -> tuple[tuple[Any, ...], dict[str, Any]]:
         "metadata": _captioned(result).metadata,
         "colormap": "coolwarm",
         "contrast_limits": (-limit, limit),
-        "shading": "smooth",
+        "shading": "none",
+        "texture": _SHADES,
+        "texcoords": np.concatenate(shades),
     }
 
 
 def redraw(layer: Surface, result: Result[Surfaces], data: bool = True) -> None:
     """Make a layer show ``result``. Without ``data``, it has its meshes already."""
     if data:
+        layer.texcoords = None
         layer.data, arguments = mesh_of(result)
+        layer.texcoords = arguments["texcoords"]
         layer.features, limits = arguments["features"], arguments["contrast_limits"]
     else:
         limits = layer.contrast_limits
@@ -158,8 +172,8 @@ def redraw(layer: Surface, result: Result[Surfaces], data: bool = True) -> None:
 
 def _captioned(result: Result[Surfaces]) -> Result[Surfaces]:
     kind = result.record["parameters"]["curvature"]
-    unit = power_of(symbol(result.unit), -2 if kind == "gauss" else -1)
-    caption = titled(f"{kind.replace('gauss', 'Gauss')} curvature", unit)
+    per = power_of(symbol(result.unit), -2 if kind == "gauss" else -1)
+    caption = titled(f"{kind.replace('gauss', 'Gauss')} curvature", per)
     return replace(result, record={**result.record, "caption": caption})
 
 

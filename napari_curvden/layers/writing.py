@@ -15,6 +15,7 @@ from napari_curvden.arrays import values
 from napari_curvden.io import atomic, files
 from napari_curvden.io.picture import Channel, Picture, colours_of, window_of
 from napari_curvden.layers import places, records
+from napari_curvden.layers.segments import segments_of
 from napari_curvden.version import __version__
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -65,7 +66,7 @@ def _picture(data: Any, given: dict[str, Any], kind: str) -> Picture:
     if given.get("rgb"):
         return Picture(data, replace(where, axes=where.axes + "S"), extras=opened.get("extras", {}))
     if kind == "labels":
-        return Picture(data, where, extras={"is_labels": True})
+        return Picture(data, where, segments=segments_of(given))
     table = ensure_colormap(given["colormap"]).map(np.linspace(0, 1, 256))[:, :3].T
     look = Channel(
         opened.get("channel", ""),

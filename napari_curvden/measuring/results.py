@@ -377,6 +377,13 @@ def with_added(found: Found, added: pd.DataFrame) -> Found:
     return type(found)(found._objects, found._setup, added, tracks)
 
 
+def with_names(found: Found, names: Mapping[int, str]) -> Found:
+    """Add the column ``name``, if the objects have the labels of named segments."""
+    if not names or not found._setup.is_numbered:
+        return found
+    return found.with_columns(name=[names.get(each.label, "") for each in found._objects])
+
+
 def exchanged(
     found: Found, dropped: Collection[Any], new: Mapping[Any, MeasuredObject | None] | None = None
 ) -> Found:

@@ -12,6 +12,7 @@ from napari_curvden.arrays.layout import describe
 from napari_curvden.arrays.values import fits
 from napari_curvden.layers.parts import guess_axes, pyramid
 from napari_curvden.layers.records import is_a_result
+from napari_curvden.layers.segments import is_an_opened_mask
 from napari_curvden.widgets.controls import Ticks, narrowed
 from napari_curvden.widgets.file_notice import FileNotice
 from napari_curvden.widgets.preview import is_preview
@@ -40,7 +41,7 @@ class Inputs:
         self.resolution = ComboBox(
             choices=self._resolutions, label="resolution", tooltip="Of a multiscale layer."
         )
-        self.notice = FileNotice()
+        self.notice = FileNotice(viewer.layers)
         self._others: list[Any] = []
         self.stack = ComboBox(choices=list(_STACKS.items()), label="stack of")
         self.stack.tooltip = "What the slider moves through. With depth, the work is done in 3-D."
@@ -140,6 +141,7 @@ class Inputs:
 
     def _choices(self, _: object = None) -> list[tuple[str, Any]]:
         found = self._layers(self._kinds)
+        found += [x for x in self._viewer.layers if is_an_opened_mask(x) and x not in found]
         if not all(layer in found for layer in self._group):
             self._group = ()
         group = [(f"{len(self._group)} layers as channels", self._group)] if self._group else []

@@ -14,6 +14,7 @@ from napari_curvden.arrays.units import symbol
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.layers import objects, outline_drawing, repeat
 from napari_curvden.layers.parts import LayerPart, Region
+from napari_curvden.layers.records import sources_of
 from napari_curvden.layers.results import MissingImageError, Result, outlines_of, result_of
 from napari_curvden.layers.solids import with_depth
 from napari_curvden.measuring.intensities import OFFSET, WIDTH
@@ -157,6 +158,11 @@ class MeasureWidget(Panel):
         for result in results[:1]:
             if not isinstance(result, Shapes):
                 self.viewer.dims.ndisplay = 3
+                for source in sources_of(result):
+                    # Its brightest voxels would show through the meshes, and labels hide them.
+                    source.visible &= not isinstance(source, Labels)
+                    if source.blending == "translucent":
+                        source.blending = "translucent_no_depth"
             elif result.ndim > 2:
                 hide_if_slow(result)
         message = super().deliver(results)

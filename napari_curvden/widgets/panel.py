@@ -23,6 +23,7 @@ from qtpy.QtWidgets import (
 from napari_curvden import layers
 from napari_curvden.arrays.parameters import Parameter
 from napari_curvden.core.work import Progress
+from napari_curvden.layers import sides
 from napari_curvden.widgets.captions import add_captions
 from napari_curvden.widgets.controls import Form
 from napari_curvden.widgets.inputs import Inputs
@@ -81,6 +82,7 @@ class Panel(Scrolling):
         viewer, self.compute = self.viewer, compute
         self.inputs = Inputs(viewer, kinds)
         add_captions(viewer)
+        sides.follow(viewer)
         self.main, self.more, self.runner = Form(main), Form(more), Runner(title)
         self.results: list[Layer] = []
         self._working_on: list[Layer] = []

@@ -31,6 +31,7 @@ _OUTLINE_FILES = _TABLES | {
 }
 _SURFACE_FILES = _TABLES | {
     "Meshes (PLY), for MeshLab or Blender": ("surfaces.ply", False),
+    "Meshes (STL), for printing": ("surfaces.stl", False),
     "Meshes (VTK), for ParaView or Slicer": ("surfaces.vtk", False),
     "Surfaces, to open here again": ("surfaces.curvlines", False),
 }

@@ -19,8 +19,8 @@ from qtpy.QtWidgets import QAbstractItemView, QTableView, QWidget
 from napari_curvden.measuring import surface_results
 from napari_curvden.plots.labels import short, unit_of
 
-_NAMING = ("folder", "source", "label", "track", "trusted", "note")
-_SIZES = ("volume", "area", "circularity", "tortuosity", "length", "width")
+_NAMING = ("folder", "source", "label", "name", "track", "trusted", "note")
+_SIZES = ("volume", "voxel_volume", "area", "circularity", "tortuosity", "length", "width")
 _SHAPES = ("dents", "bulges", "mean_curvature")
 _WIDEST = 130  # px, for a column of text. Its tooltip has the whole.
 _TIPS = {
@@ -28,6 +28,8 @@ _TIPS = {
     "sphericity": "1 for a ball, and less for any other shape.",
     "solidity": "Its area over that of its convex hull.",
     "feret_diameter": "The greatest distance across it.",
+    "voxel_volume": "The number of its voxels, times the volume of one.",
+    "pieces": "How many parts it has that do not touch.",
     "bulges": "How many convex peaks of curvature stand above their errors.",
     "dents": "How many concave stretches stand above their errors.",
     "width": "The full width at half maximum of its cross-section, with the blur.",
@@ -52,7 +54,7 @@ def _shown_columns(table: pd.DataFrame) -> list[str]:
     stains = [name for name in table if str(name).endswith("_correlation")]
     names = dict.fromkeys(
         x
-        for x in (*_NAMING[:4], *planes, *_NAMING, *stains, *_SIZES, *_SHAPES, *table)
+        for x in (*_NAMING[:5], *planes, *_NAMING, *stains, *_SIZES, *_SHAPES, *table)
         if x in table
     )
     return [str(name) for name in names if name not in hidden]

@@ -80,7 +80,11 @@ def test_starts_from_labels_and_from_shapes_in_other_units(stack):
         table = table_of(layers.outlines(stack, plane=[1], **start))
         assert table.area.tolist() == pytest.approx(AREAS[:1], rel=0.01)
     assert table_of(layers.outlines(labels)).area[0] == pytest.approx(labels.data.sum() / 5 / 4)
-    labels.translate = (4, 9, -6)
+    cropped = Labels(labels.data[:, 8:], **PLACE | {"translate": (4, 9, -6)})
+    assert table_of(layers.outlines(stack, labels=cropped)).area.tolist() == pytest.approx(
+        AREAS[:1], rel=0.01
+    )
+    labels.translate = (4, 9.2, -6)
     with pytest.raises(ValueError, match="the shape and the place"):
         layers.outlines(stack, labels=labels)
 

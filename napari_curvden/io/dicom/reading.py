@@ -11,8 +11,9 @@ import numpy as np
 from napari_curvden.arrays.values import check_fits
 from napari_curvden.core.types import Array
 from napari_curvden.io import loading
-from napari_curvden.io.dicom import frames, values, volumes
+from napari_curvden.io.dicom import frames, segmentations, values, volumes
 from napari_curvden.io.dicom.frames import Frame
+from napari_curvden.io.dicom.tags import data_set
 from napari_curvden.io.dicom.values import Decoder, Scale
 from napari_curvden.io.picture import Picture
 
@@ -57,6 +58,8 @@ def _without_copies(given: Sequence[Frame]) -> tuple[list[Frame], dict[Path, lis
 
 
 def read(paths: Sequence[Path], number: int | None) -> Picture:
+    if len(paths) == 1 and (labels := segmentations.read(paths[0], data_set(paths[0], False))):
+        return labels
     given = [frame for path in paths for frame in frames.of_file(path)]
     distinct = _without_copies(given)[0]
     found = volumes.among(distinct)

@@ -100,7 +100,7 @@ def _write_levels(group: Any, picture: Picture, layout: dict[str, Any], store: S
         finer, pairs = da.from_zarr(array), {data.ndim - 2: 2, data.ndim - 1: 2}
         # A mean of two labels would be a third.
         coarse = da.coarsen(
-            np.max if picture.extras.get("is_labels") else np.mean, finer, pairs, trim_excess=True
+            np.max if picture.segments is not None else np.mean, finer, pairs, trim_excess=True
         )
         data = (coarse if data.dtype.kind == "f" else coarse.round()).astype(data.dtype)
         scale, shift = scale * (1 + halved), shift + 0.5 * scale * halved
