@@ -111,7 +111,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.lsm", "*.svs", "*.zarr", "*.nii", "*.nii.gz",
-         "*.png", "*.jpg", "*.jpeg", "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.nrrd", "*.nhdr",
+         "*.png", "*.jpg", "*.jpeg", "*.czi", "*.nd2", "*.lif", "*.nrrd", "*.nhdr", "*.dv", "*.r3d",
+         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mha", "*.mhd",
          "*.dcm", "*.dicom", "*.ima", "*[0-9][0-9]"]  # scanners number their files
   sample_data:
     - command: napari-curvden.sample_retina

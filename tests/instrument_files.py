@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 
-def save_lif(path, images):
+def save_lif(path, images, padding=0, settings=""):
     """Each image is (Z, C, Y, X) of uint16, with pixels of 0.25 by 0.5 µm and planes 2 µm apart."""
     elements, blocks = "", b""
     for number, image in enumerate(images):
         name, (deep, count, high, wide) = f"MemBlock_{number}", image.shape
+        image = np.pad(image, [(0, 0)] * 3 + [(0, padding)])
         looks = "".join(
             f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" Min="0" Max="1" '
             f'NameOfMeasuredQuantity="" Unit="" LUTName="{lut}" IsLUTInverted="0" BitInc="0" '
@@ -26,7 +27,7 @@ def save_lif(path, images):
         )
         elements += (
             f'<Element Name="Series{number}"><Data><Image><ImageDescription><Channels>{looks}'
-            f"</Channels><Dimensions>{axes}</Dimensions></ImageDescription></Image></Data>"
+            f"</Channels><Dimensions>{axes}</Dimensions></ImageDescription>{settings}</Image></Data>"
             f'<Memory Size="{image.nbytes}" MemoryBlockID="{name}"/></Element>'
         )
         blocks += struct.pack("<IIBQBI", 0x70, 0, 0x2A, image.nbytes, 0x2A, len(name))
@@ -56,7 +57,7 @@ def _variant(entries):
     return out
 
 
-def save_nd2(path, film, planned=None, width=None):
+def save_nd2(path, film, planned=None, width=None, seconds=None):
     """(T, C, Y, X) of uint16, with two channels, pixels of 0.25 µm and frames 1.5 s apart."""
     frames, count, high, wide = film.shape
     attributes = {
@@ -67,13 +68,15 @@ def save_nd2(path, film, planned=None, width=None):
             "eCompression": 2,
             "dCompressionParam": 0.0,
             "ePixelType": 1,
-            "uiVirtualComponents": count,
+            "uiVirtualComponents": 1 if count == 3 else count,
         },
     }
     planes = {
         f"a{c}": {"sDescription": name, "uiColor": colour, "uiCompCount": 1, "uiModalityMask": 1}
         for c, (name, colour) in enumerate((("GFP", 0x00FF00), ("RFP", 0x0000FF)))
     }
+    if count == 3:  # One channel in colour.
+        planes, count = {"a0": planes["a0"] | {"uiCompCount": 3}}, 1
     planes = {key: plane | {"pFluorescentProbe": {"m_sName": ""}} for key, plane in planes.items()}
     picture = {
         **{"dCalibration": 0.25, "bCalibrated": True, "dAspect": 1.0},
@@ -87,6 +90,8 @@ def save_nd2(path, film, planned=None, width=None):
         b"ImageMetadataSeqLV|0!": _variant({"SLxPictureMetadata": picture}),
         b"ImageMetadataLV!": _variant({"SLxExperiment": {"eType": 1, "uLoopPars": timing}}),
     }
+    if seconds:
+        chunks[b"CustomData|AcqTimesCache!"] = np.multiply(seconds, 1000.0).tobytes()
     for t, frame in enumerate(film):
         chunks[b"ImageDataSeq|%d!" % t] = bytes(8) + np.moveaxis(frame, 0, -1).tobytes()
 
@@ -102,12 +107,14 @@ def save_nd2(path, film, planned=None, width=None):
     Path(path).write_bytes(out + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", index))
 
 
-def save_micromanager(folder, position, frames):
+def save_micromanager(folder, position, frames, apart=None):
     """One file of a run of two positions by three frames. A frame holds 10 × position + time."""
     summary = {"MicroManagerVersion": "2", "Prefix": "run", "Positions": 2, "Frames": 3}
     text = json.dumps(summary | {"PixelSize_um": 0.65, "Interval_ms": 500}).encode().ljust(160)
     note, out, index = b'{"Camera": "demo"}'.ljust(32), bytearray(40) + text, b""
     for t in range(frames):
+        if apart:
+            note = json.dumps({"ElapsedTime-ms": 70 + apart * t}).encode().ljust(32)
         at, pixels = len(out) + 162, np.full((8, 10), 10 * position + t, "<u2").tobytes()
         shorts = {258: 16, 259: 1, 262: 1, 277: 1, 278: 8, 296: 1}
         longs = {256: 10, 257: 8, 273: at, 279: len(pixels), 254: 0, 284: 1}
@@ -124,3 +131,42 @@ def save_micromanager(folder, position, frames):
     path = Path(folder, f"run_MMStack_Pos{position}.ome.tif")
     path.write_bytes(out + struct.pack("<II", 3453623, frames) + index)
     return path
+
+
+def save_dv(path, film, order="<", seconds=None, stage=0.0):
+    """(T, Z, C, Y, X) of uint16, with voxels of 0.25 by 0.5 by 2 µm."""
+    frames, deep, count, high, wide = film.shape
+    header, planes = bytearray(1024), np.zeros((frames, deep * count, 40), f"{order}f4")
+    planes[..., 9] = np.reshape(seconds or [0] * frames, (-1, 1))
+    planes[..., 10] = stage * np.arange(frames)[:, None]
+    for at, form, *values in (
+        (0, "4i", wide, high, frames * deep * count, 6),
+        (40, "3f", 0.25, 0.5, 2),
+        (92, "ih", planes.nbytes, -16224),
+        (128, "2h", 8, 32),
+        (180, "2h", frames, 1),
+        (196, "3h", count, 525, 632),
+    ):
+        struct.pack_into(order + form, header, at, *values)
+    Path(path).write_bytes(header + planes.tobytes() + film.astype(f"{order}u2").tobytes())
+
+
+def amend_czi(path, metadata="", stamps=()):
+    """Give a CZI file another description, and the attachment TimeStamps."""
+    content = bytearray(Path(path).read_bytes())
+
+    def append(kind, body, pointer=None):
+        start = len(content)
+        content.extend(struct.pack("<16sqq", kind, len(body), len(body)) + body)
+        if pointer:
+            struct.pack_into("<q", content, pointer, start)
+        return start
+
+    xml = f"<ImageDocument><Metadata>{metadata}</Metadata></ImageDocument>".encode()
+    append(b"ZISRAWMETADATA", struct.pack("<i252x", len(xml)) + xml, 92)
+    if stamps:
+        times = struct.pack(f"<ii{len(stamps)}d", 8 + 8 * len(stamps), len(stamps), *stamps)
+        start = append(b"ZISRAWATTACH", struct.pack("<i252x", len(times)) + times)
+        entry = struct.pack("<2s10xq20x8s80s", b"A1", start, b"CZTIMS", b"TimeStamps")
+        append(b"ZISRAWATTDIR", struct.pack("<i252x", 1) + entry, 104)
+    Path(path).write_bytes(content)

@@ -97,6 +97,7 @@ def parser() -> argparse.ArgumentParser:
         add("--axes", help="a letter for each axis, such as ZYX, if the file does not say")
         add("--spacing", type=numbers, help="such as 2,0.3,0.3: one for each spatial axis")
         add("--unit", help="of --spacing, such as um; by default the file's")
+        add("--stack", action="store_true", help="take each folder's numbered images as one stack")
         add("--series", type=int, help="which image of a file that holds several")
         add("--threads", type=int, help="all cores by default")
         add("--scheduler", metavar="ADDRESS", help="of a Dask cluster that sees the same files")

@@ -2,13 +2,16 @@
 
 import glob
 import os
-from collections import Counter
+import re
+from argparse import Namespace
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from napari_curvden.cli.arguments import ENDINGS, OF_OBJECTS
 from napari_curvden.io import files, folders
+from napari_curvden.io.formats import refusal
 from napari_curvden.io.picture import Picture
 
 _LABEL_ENDS = ("", "_cp_masks", "_masks", "_labels")
@@ -21,6 +24,12 @@ class Conversion:
     name: Path = Path()  # of the input, within the folder that was given
     note: str = ""
     picture: Path | None = None  # of the input with its outlines
+    is_stack: bool = False  # whether its sources are numbered images
+
+    @property
+    def source(self) -> Path:
+        """The file or the folder by which messages and tables name it."""
+        return self.sources[0].absolute().parent if self.is_stack else self.sources[0]
 
 
 def names_a_file(output: str) -> bool:
@@ -38,26 +47,30 @@ def is_one_table(inputs: Sequence[Path], output: str, command: str) -> bool:
     return is_several and is_a_table and command in OF_OBJECTS
 
 
-def conversions(
-    inputs: Sequence[Path], output: str, command: str, ending: str | None, pictures: Path | None
-) -> tuple[list[Conversion], list[Path]]:
+def conversions(options: Namespace) -> tuple[list[Conversion], list[Path]]:
     """Return a conversion for each input image, and the folders' files that are not images."""
+    inputs, output, command = options.inputs, options.output, options.command
+    ending = f".{options.format}" if getattr(options, "format", None) else None
+    pictures = getattr(options, "pictures", None)
     target, passed_over = Path(output), list[Path]()
     named = dict.fromkeys(path for path in inputs if not files.is_folder(path))
     found = [
         Conversion(each.paths, target, Path(each.paths[0].name), each.note)
         for each in _named(list(named), output)
     ]
+    found = _stacked(found, options) if options.stack else found
     for given in (path for path in dict.fromkeys(inputs) if path not in named):
         base, paths = given if len(inputs) == 1 else given.parent, list[Path]()
         for path in folders.walk(given, [x.resolve() for x in (target, pictures) if x]):
             (paths if folders.is_image(path) else passed_over).append(path)
         if not paths:
-            raise ValueError(f"{given} holds no image files that can be read.")
-        found += [
+            cause = f"{given} holds no image files that can be read."
+            raise ValueError(" ".join([cause, *advice(passed_over)]))
+        own = [
             Conversion(each.paths, target, each.paths[0].relative_to(base), each.note)
             for each in folders.images_among(paths)
         ]
+        found += _stacked(own, options)
     if pictures is not None:
         found = [replace(each, picture=pictures / f"{each.name}.png") for each in found]
         _refuse_clashes([each.picture for each in found])
@@ -70,18 +83,57 @@ def conversions(
         return found, passed_over
     todo = []
     for conversion in found:
-        name = files.stem_of(conversion.name) + (ending or _ending(conversion.sources, command))
+        name = files.stem_of(conversion.name) + (ending or _ending(conversion, command))
         todo.append(replace(conversion, target=target / conversion.name.with_name(name)))
     # a.jpg and a.png would both give a.png: such results keep their source's full name.
     uses = Counter(str(conversion.target).lower() for conversion in todo)
     for number, conversion in enumerate(todo):
-        source, wanted = conversion.sources[0], ending or _ending(conversion.sources, command)
+        source, wanted = conversion.source, ending or _ending(conversion, command)
         if uses[str(conversion.target).lower()] > 1 and source.name != conversion.target.name:
             todo[number] = replace(
                 conversion, target=conversion.target.with_name(source.name + wanted)
             )
     _refuse_clashes([conversion.target for conversion in todo])
     return todo, passed_over
+
+
+def advice(passed_over: Sequence[Path]) -> list[str]:
+    """Return a sentence for each format among these files that we know but do not read."""
+    examples = {refusal(path): path.name for path in reversed(passed_over)}
+    return [f"{name}: {words}." for words, name in examples.items() if words]
+
+
+def _stacked(found: list[Conversion], options: Namespace) -> list[Conversion]:
+    """Join the images of each folder into one stack, where that is asked for or the only way."""
+    by_folder, joined = defaultdict(list), []
+    for each in found:
+        by_folder[each.sources[0].parent].append(each)
+    for folder, own in by_folder.items():
+        if len(own) > 1 and all(len(x.sources) == 1 for x in own) and _is_a_stack(own, options):
+            paths = tuple(sorted((each.sources[0] for each in own), key=folders.by_number))
+            name = own[0].name.parent if own[0].name.parent.parts else Path(folder.resolve().name)
+            note = "" if options.stack else f"its {len(own)} images are taken as one stack"
+            own = [Conversion(paths, own[0].target, name, note, is_stack=True)]
+        joined += own
+    return sorted(joined, key=lambda each: each.sources) if len(joined) < len(found) else found
+
+
+def _is_a_stack(own: list[Conversion], options: Namespace) -> bool:
+    if options.stack or not (options.axes or options.command == "surfaces"):
+        return bool(options.stack)
+
+    def needs_another_axis(each: Conversion) -> bool:
+        try:
+            picture = files.read([each.sources[0].absolute()], options.series, lazy=True)
+        except ValueError:
+            return False
+        if options.axes:
+            return len(options.axes) == len(picture.axes) + 1
+        return set(picture.axes) <= set("YXCS") and not picture.geometry.is_anatomical
+
+    # Unrelated pictures seldom have names that differ only in their numbers.
+    patterns = {re.sub(r"\d+", "0", each.sources[0].name) for each in own}
+    return len(patterns) == 1 and all(map(needs_another_axis, own))
 
 
 def _refuse_clashes(targets: Sequence[Path | None]) -> None:
@@ -120,20 +172,20 @@ def labels_for(conversion: Conversion, given: Path) -> Path:
     return found[0]
 
 
-def _ending(sources: tuple[Path, ...], command: str) -> str:
-    own = files.ending_of(sources[0])
+def _ending(conversion: Conversion, command: str) -> str:
+    own = files.ending_of((sources := conversion.sources)[0])
     kind = files.ENDINGS.get(own, "dicom")
     if command in ENDINGS:
         return ".csv"
     if kind == "photo":
-        return ".png" if command == "denoise" else ".tif"
+        return ".png" if command == "denoise" and not conversion.is_stack else ".tif"
     if own in files.WRITABLE and kind != "nrrd":
         return own
     if sources[0].is_dir():
         return ".ome.zarr"
-    if kind == "nrrd" or (kind == "dicom" and len(sources) > 1):
+    if kind in ("nrrd", "metaimage") or (kind == "dicom" and len(sources) > 1):
         return ".nii.gz"
-    return ".ome.tif" if kind in ("czi", "nd2", "lif") else ".tif"
+    return ".ome.tif" if kind in ("czi", "nd2", "lif", "deltavision") else ".tif"
 
 
 def picture_of(path: Path) -> Picture:

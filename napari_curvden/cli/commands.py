@@ -35,7 +35,9 @@ _ONE_BLOCK: dict[str, Any] = {"channels": "joint"}  # separate channels come one
 
 def corrected(picture: Picture, options: Namespace) -> Picture:
     """Return the image with the axes and the spacing that the user gave."""
-    layout = describe(picture.data.shape, options.axes or picture.axes, None, options.spacing)
+    # The rows of a vertical section run in depth.
+    own = picture.axes if "Y" in picture.axes else picture.axes.replace("Z", "Y")
+    layout = describe(picture.data.shape, options.axes or own, None, options.spacing)
     picture = picture.labelled(layout.axes)
     if not options.spacing:
         return picture

@@ -60,13 +60,13 @@ def gather(todo: Sequence[Conversion], table: Path, is_whole: bool) -> tuple[lis
                 if row["unit"] != first["unit"]:
                     left_out += 1
                     notes.append(
-                        f"{each.sources[0]}: its unit is {row['unit']}, but the table's is "
+                        f"{each.source}: its unit is {row['unit']}, but the table's is "
                         f"{first['unit']}, so it is left out. Give --spacing and --unit, or "
                         "measure it apart"
                     )
                     break
                 if not number and _channels(row) != _channels(first):
-                    notes.append(f"{each.sources[0]}: its channels are not {first['source']}'s")
+                    notes.append(f"{each.source}: its channels are not {first['source']}'s")
                 writer.writerow(row | {"folder": folder})
     if is_whole and not left_out:
         shutil.rmtree(folder_of(table), ignore_errors=True)
@@ -81,7 +81,7 @@ def _channels(row: dict[str, str]) -> dict[str, str]:
 def _folder(conversion: Conversion) -> str:
     """Return an input's folder within the one that was given, or else that one's name."""
     within = conversion.name.parent
-    return within.as_posix() if within.parts else conversion.sources[0].absolute().parent.name
+    return within.as_posix() if within.parts else conversion.source.absolute().parent.name
 
 
 def _rows(path: Path) -> Iterator[dict[str, str]]:

@@ -70,7 +70,7 @@ def measure(
         **channel, **names
     )
     _tell_of(found, is_flat)
-    name = conversion.sources[0].name
+    name = conversion.source.name
     if is_flat:
         made = {"command": "outlines", "source": name, "version": __version__, **parameters}
         tell(*outline_files.write(draft, found, picture, made, options.vertices))
@@ -135,4 +135,5 @@ def _channel(picture: Picture, given: str) -> tuple[str, Picture]:
         return name, picture
     data = picture.data[(slice(None),) * picture.axes.index(axis) + (number,)]
     geometry = replace(picture.geometry, axes=picture.axes.replace(axis, ""))
-    return name, Picture(data, geometry, extras=picture.extras)
+    extras = picture.extras | ({"channel": number} if axis == "C" and count > 1 else {})
+    return name, Picture(data, geometry, extras=extras)

@@ -14,7 +14,7 @@ from napari_curvden.arrays.parameters import start_work
 from napari_curvden.cli import arguments, batch, cluster, commands, notes, objects
 from napari_curvden.core.types import Array
 from napari_curvden.core.work import Progress
-from napari_curvden.io import atomic, files
+from napari_curvden.io import atomic, files, folders
 from napari_curvden.version import __version__
 
 
@@ -36,8 +36,11 @@ def attempt(
 def _process(
     conversion: batch.Conversion, options: Namespace, client: Any, progress: Progress
 ) -> None:
-    name, parameters = conversion.sources[0].name, arguments.parameters_among(options)
-    picture = files.read([path.absolute() for path in conversion.sources], options.series)
+    name, parameters = conversion.source.name, arguments.parameters_among(options)
+    read = folders.read_stack if conversion.is_stack else files.read
+    picture = read([path.absolute() for path in conversion.sources], options.series)
+    if conversion.is_stack and options.command == "surfaces" and "Z" not in picture.axes:
+        picture = picture.labelled("Z" + picture.axes[1:])
     (own, count), is_named = picture.series, options.axes is not None
     notes.tell(conversion.note, *(x for x in picture.notes if not (is_named and "--axes" in x)))
     if count > 1:

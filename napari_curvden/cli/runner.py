@@ -29,10 +29,8 @@ class Batch:
     def planned(options: Namespace) -> "Batch":
         """List the inputs. Wrong arguments raise ValueError, TypeError or OSError."""
         arguments.check(options)
-        ending = f".{options.format}" if getattr(options, "format", None) else None
-        given = options.inputs, options.output, options.command
-        todo, passed_over = batch.conversions(*given, ending, getattr(options, "pictures", None))
-        gathers = batch.is_one_table(*given)
+        todo, passed_over = batch.conversions(options)
+        gathers = batch.is_one_table(options.inputs, options.output, options.command)
         todo = gathering.parts(todo, options) if gathers else todo
         return Batch(options, todo, passed_over, gathers)
 
@@ -49,13 +47,15 @@ class Batch:
                 else:
                     ends[_SKIPPED] += 1
             except (ValueError, OSError) as error:
-                warn(f"{each.sources[0]}: {files.one_line(error)}")
+                warn(f"{each.source}: {files.one_line(error)}")
                 ends[_FAILED] += 1
         for done, (is_done, notes) in enumerate(self._attempts(waiting, client, progress)):
             progress((done + 1) / len(waiting))
             ends[_DONE if is_done else _FAILED] += 1
             for note in notes:
-                (say if is_done else warn)(f"{waiting[done].sources[0]}: {note}")
+                (say if is_done else warn)(f"{waiting[done].source}: {note}")
+        for words in batch.advice(self.passed_over):
+            say(words)
         if self.gathers:
             table = Path(self.options.output)
             notes, left_out = gathering.gather(self.todo, table, not ends[_FAILED])
@@ -75,7 +75,7 @@ class Batch:
         return paths, {folder for path in paths for folder in path.parents}
 
     def _is_wanted(self, each: Conversion, inputs: tuple[set[Path], set[Path]], say: Say) -> bool:
-        source, options = each.sources[0], self.options
+        source, options = each.source, self.options
         for path in filter(None, (each.target, each.picture)):
             target = path.resolve()
             if (

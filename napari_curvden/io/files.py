@@ -1,4 +1,4 @@
-"""Detect a file's format, and read or write any supported format."""
+"""Read or write a file of any supported format."""
 
 import importlib
 import shutil
@@ -7,85 +7,31 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
 
 from napari_curvden.arrays import units
 from napari_curvden.io import loading
+from napari_curvden.io.formats import ENDINGS, FORMATS, ending_of, format_of, is_zarr, refusal
 from napari_curvden.io.picture import Picture
 from napari_curvden.io.storing import Store, store_here
 
-
-class Format(NamedTuple):
-    name: str
-    endings: tuple[str, ...]
-    signatures: tuple[tuple[int, bytes], ...]  # each with its offset
-    extra: str = "io"
-
-
-_TIFF_ENDINGS = (".ome.tiff", ".ome.tif", ".tiff", ".tif", ".ome.btf", ".btf", ".lsm", ".svs")
-_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-# Each key names the format's module. DICOM comes before TIFF, since a slide may be both.
-FORMATS = {
-    "dicom": Format("DICOM", (".dcm", ".dicom", ".ima"), ((128, b"DICM"),)),
-    "tiff": Format("TIFF", _TIFF_ENDINGS, tuple((0, start) for start in _TIFF_STARTS)),
-    "ngff": Format("OME-Zarr", (".ome.zarr", ".zarr"), ()),
-    "nifti": Format("NIfTI", (".nii.gz", ".nii"), ((344, b"n+1"), (4, b"n+2"))),
-    "photo": Format(
-        "PNG or JPEG", (".png", ".jpg", ".jpeg"), ((0, b"\x89PNG"), (0, b"\xff\xd8\xff"))
-    ),
-    "czi": Format("CZI", (".czi",), ((0, b"ZISRAWFILE"),), "instruments"),
-    "nd2": Format("ND2", (".nd2",), ((0, b"\xda\xce\xbe\x0a"),), "instruments"),
-    "lif": Format("LIF", (".lif",), (), "instruments"),
-    "mrc": Format("MRC", (".mrc", ".mrcs"), ((208, b"MAP"),), "instruments"),
-    "nrrd": Format("NRRD", (".nrrd", ".nhdr"), ((0, b"NRRD000"),), "instruments"),
-}
-ENDINGS = {ending: kind for kind, each in FORMATS.items() for ending in each.endings}
 WRITABLE = (
     *(".tif", ".ome.tif", ".ome.zarr", ".nii", ".nii.gz", ".png", ".nrrd"),
     *(".tiff", ".ome.tiff", ".zarr"),
 )
-# Files of these formats may lack a signature, and may then start with these bytes.
-_UNSIGNED = {
-    "dicom": (b"\x02\0", b"\x08\0", b"\0\x08"),
-    "nifti": (b"\x1f\x8b",),
-    "nd2": (b"\0\0\0\x0cjP",),
-    "lif": (b"p\0\0\0",),
-    "mrc": (b"",),
-}
 _PACKAGES = {"PIL": "pillow", "nrrd": "pynrrd"}
-
-
-def ending_of(path: Path) -> str:
-    return next((ending for ending in ENDINGS if path.name.lower().endswith(ending)), "")
 
 
 def stem_of(path: Path) -> str:
     return path.name[: len(path.name) - len(ending_of(path))]
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
-
-
 def is_folder(path: Path) -> bool:
     """Return whether the path is a directory other than a Zarr store."""
     return path.is_dir() and not is_zarr(path)
-
-
-def format_of(path: Path) -> str | None:
-    """Return the format's key in ``FORMATS``, judged by the first bytes, or None if unknown."""
-    if path.is_dir():
-        return "ngff" if is_zarr(path) else None
-    with path.open("rb") as file:
-        start = file.read(352)
-    for kind, each in FORMATS.items():
-        if any(start[at:].startswith(signature) for at, signature in each.signatures):
-            return kind
-    named = ENDINGS.get(ending_of(path), "")
-    return named if start and start.startswith(_UNSIGNED.get(named, ())) else None
 
 
 def module(kind: str) -> ModuleType:
@@ -113,7 +59,8 @@ def read(paths: Sequence[Path], series: int | None = None, lazy: bool = False) -
                 picture = module(kind).read(paths[0], series)
             if not picture.data.size:
                 raise ValueError(f"it holds no pixels: its shape is {picture.data.shape}")
-            picture = replace(picture if lazy else _loaded(picture, kind), format=kind)
+            picture = replace(picture, format=kind)
+            picture = picture if lazy else loaded(picture)
     except Exception as error:  # each library raises its own exceptions for a damaged file
         raise ValueError(one_line(error)) from error
     if ENDINGS.get(ending_of(paths[0]), kind) != kind:
@@ -125,6 +72,8 @@ def _known_format(path: Path) -> str:
     kind = format_of(path)
     if kind is not None:
         return kind
+    if refusal(path):
+        raise ValueError(refusal(path))
     if path.is_file() and not path.stat().st_size:
         raise ValueError("it is empty")
     named = FORMATS.get(ENDINGS.get(ending_of(path), ""))
@@ -133,13 +82,13 @@ def _known_format(path: Path) -> str:
     raise ValueError(f"it is none of {', '.join(each.name for each in FORMATS.values())}")
 
 
-def _loaded(picture: Picture, kind: str) -> Picture:
+def loaded(picture: Picture) -> Picture:
     """Load a small image. Leave a large one on disk, but test its first and last chunks."""
     data: Any = picture.data
     if not isinstance(data, da.Array):
         return picture
     # OME-Zarr is made to be read in pieces.
-    if data.nbytes <= loading.LARGEST_EAGER / (16 if kind == "ngff" else 1):
+    if data.nbytes <= loading.LARGEST_EAGER / (16 if picture.format == "ngff" else 1):
         return replace(picture, data=data.compute(scheduler="synchronous"), coarser=())
     if np.prod(data.chunksize, dtype=float) * data.itemsize <= loading.LARGEST_EAGER:
         for end in (0, -1):

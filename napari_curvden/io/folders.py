@@ -10,9 +10,11 @@ import dask.array as da
 import numpy as np
 
 from napari_curvden.io import files
+from napari_curvden.io.formats import SHARED_ENDINGS, ending_of, format_of, is_zarr
 from napari_curvden.io.picture import Picture
 
-_NO_CONTENT = ("DICOMDIR", "Thumbs.db", "desktop.ini")
+INDEXES = ("DICOMDIR", "DIRFILE")  # Each stands for its folder.
+_NO_CONTENT = (*INDEXES, "Thumbs.db", "desktop.ini")
 
 
 class Image(NamedTuple):
@@ -34,14 +36,23 @@ def walk(folder: Path, leaving: Collection[Path] = ()) -> Iterator[Path]:
 
 
 def is_image(path: Path) -> bool:
-    return (
-        files.is_zarr(path) if path.is_dir() else bool(files.ending_of(path) or _is(path, "dicom"))
-    )
+    if path.is_dir():
+        return is_zarr(path)
+    if _is(path, "dicom"):
+        return not _is_no_image(path)
+    return _is(path, "mrc") if ending_of(path) in SHARED_ENDINGS else bool(ending_of(path))
+
+
+def _is_no_image(path: Path) -> bool:
+    try:
+        return bool(files.module("dicom").is_no_image(path))
+    except ValueError:  # Reading it will name the package that is missing.
+        return False
 
 
 def _is(path: Path, kind: str) -> bool:
     try:
-        return path.is_file() and files.format_of(path) == kind
+        return path.is_file() and format_of(path) == kind
     except OSError:  # reading it will tell why
         return False
 
@@ -65,7 +76,32 @@ def by_number(path: Path) -> list[tuple[int, str]]:
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in parts]
 
 
-def stacked(pictures: Sequence[Picture]) -> Picture | None:
+def read_stack(paths: Sequence[Path], series: int | None) -> Picture:
+    """Read files of one shape as a stack along a first, unnamed axis."""
+    pictures = []
+    for path in paths:
+        try:
+            pictures.append(files.read([path], series, lazy=True))
+        except ValueError as error:
+            raise ValueError(f"{path.name}: {error}") from error
+    if (stack := stacked(pictures, paths)) is None:
+        raise ValueError("its images differ in shape or pixel size, so they make no stack")
+    return files.loaded(stack)
+
+
+def _gap_in_numbers(paths: Sequence[Path]) -> str:
+    """A plane that was lost would bring its neighbours together in silence."""
+    numbers = [[n for n, _ in by_number(Path(path.name))] for path in paths]
+    if len(set(map(len, numbers))) > 1:
+        return ""
+    counters = [np.diff(each) for each in np.transpose(numbers) if np.ptp(each)]
+    if len(counters) != 1 or not np.ptp(counters[0]):
+        return ""
+    after = paths[int(counters[0].argmax())].name
+    return f"its files' numbers jump after {after}, but they are stacked evenly"
+
+
+def stacked(pictures: Sequence[Picture], paths: Sequence[Path]) -> Picture | None:
     """Stack images on a new first axis, or return None if their shapes or pixel sizes differ."""
     first = pictures[0]
     if not all(
@@ -86,4 +122,5 @@ def stacked(pictures: Sequence[Picture]) -> Picture | None:
     ).noting(
         *(note for each in pictures for note in each.notes),
         "its files lie in different places, but are all shown in that of the first" * moved,
+        _gap_in_numbers(paths),
     )

@@ -28,7 +28,10 @@ class _Frames:
         if not self._files:
             self._files.append(nd2.ND2File(self.path))
         number = int(np.ravel_multi_index(index, self.outer)) if index else 0
-        return np.array(self._files[0].read_frame(number))
+        frame = np.array(self._files[0].read_frame(number))
+        if self._files[0].is_rgb:  # Nikon stores blue first, and the package leaves it so.
+            frame[..., :3] = frame[..., 2::-1].copy()
+        return frame
 
     def __del__(self) -> None:
         for file in self._files:
@@ -56,31 +59,38 @@ def read(path: Path, number: int | None) -> Picture:
             loading.check_ends_within(claimed, size)
         data = loading.by_plane(_Frames(path, outer), outer, shape[count:], file.dtype)
         described = file.metadata.channels or []
-        sizes, notes = _sizes(described, file.experiment)
-    geometry, more = stated.geometry(axes, sizes)
+        step, uneven = _interval(file, axes, outer)
+    geometry, notes = stated.geometry(axes, {**_sizes(described), "T": (step, "s")})
     channels = tuple(
         Channel(each.channel.name, tinted(each.channel.color[:3])) for each in described
     )
     return Picture(data, geometry, () if "S" in axes else channels).noting(
-        note,
-        *notes,
-        *more,
-        "its positions are stacked, without their places on the stage" * ("R" in axes),
+        note, uneven, *notes, stated.STACKED_POSITIONS if "R" in axes else ""
     )
 
 
-def _sizes(channels: list[Any], loops: list[Any]) -> tuple[stated.Stated, list[str]]:
-    sizes: dict[str, tuple[Any, str]] = {}
-    for volume in (channel.volume for channel in channels[:1]):
-        given = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
-        sizes = {axis: (abs(size), "µm") for axis, size, is_set in given if is_set}
+def _sizes(channels: list[Any]) -> stated.Stated:
+    if not channels:
+        return {}
+    volume = channels[0].volume
+    given = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
+    return {axis: (abs(size), "µm") for axis, size, is_set in given if is_set}
+
+
+def _interval(file: Any, axes: str, outer: tuple[int, ...]) -> tuple[float | None, str]:
+    """Return the seconds between frames, and a note if they are uneven."""
+    if "T" not in axes:
+        return None, ""
     periods = [
-        # The interval that was asked for may be too short for the camera.
         period.periodDiff.avg or period.periodMs
-        for loop in loops
+        for loop in file.experiment
         if loop.type in ("TimeLoop", "NETimeLoop")
         for period in getattr(loop.parameters, "periods", [loop.parameters])
     ]
-    if periods and np.ptp(periods) > 0.1 * min(periods):
-        return sizes, ["its frames are not evenly spaced in time"]
-    return sizes | ({"T": (periods[0] / 1000, "s")} if periods else {}), []
+    events = [] if file.is_legacy else file.events()
+    taken = {event.get("Index"): event.get("Time [s]") for event in events}
+    at = axes.index("T")
+    times = [taken.get(frame * math.prod(outer[at + 1 :])) for frame in range(outer[at])]
+    if None in times and periods and np.ptp(periods) > 0.1 * min(periods):
+        return None, stated.UNEVEN
+    return stated.frame_interval(times, periods[0] / 1000 if periods else None)

@@ -1,6 +1,5 @@
 """Export outlines as tables, GeoJSON, ImageJ ROI sets or label images."""
 
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +24,8 @@ def write(
 ) -> list[str]:
     """Write outlines in the format of the path's ending, and return notes for the user.
 
-    ``source`` supplies the geometry and the channel names.
+    ``source`` supplies the geometry and the channel names. If it is one channel of a file, its
+    ``extras`` have the ``channel``'s number.
     """
     ending, unit = path.suffix.lower(), source.geometry.unit_name
     if ending == ".csv":
@@ -35,7 +35,11 @@ def write(
         powers = {name + end: power for name, power in POWERS.items() for end in ("", "_error")}
         geojson.write(path, _features(found), setup_of(found).layout.axes, unit, powers)
     elif ending == ".zip":
-        _write_rois(path, found)
+        try:
+            from napari_curvden.io import rois
+        except ModuleNotFoundError:
+            raise ValueError("ROIs need roifile: install napari-curvden's io extra.") from None
+        rois.write(path, found, source.extras.get("channel"))
     else:
         setup = setup_of(found)
         axes = setup.layout.axes
@@ -51,11 +55,6 @@ def _named(table: pd.DataFrame, source: Picture) -> pd.DataFrame:
     if column not in table or not source.channel_names:
         return table
     return table.assign(channel=table[column].map(dict(enumerate(source.channel_names))))
-
-
-def _plane(found: Outlines, line: Outline) -> dict[str, int]:
-    setup = setup_of(found)
-    return geojson.plane_of(setup.layout.axes, dict(zip(setup.outer_axes, line.plane, strict=True)))
 
 
 def _features(found: Outlines) -> Iterator[geojson.Feature]:
@@ -80,22 +79,3 @@ def _pieces(lines: Sequence[Outline]) -> list[list[Floats]]:
         else:
             pieces.append([path])
     return pieces
-
-
-def _write_rois(path: Path, found: Outlines) -> None:
-    try:
-        import roifile
-    except ModuleNotFoundError:
-        raise ValueError("ImageJ's ROIs need roifile: install napari-curvden's io extra.") from None
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for number, line in enumerate(found):
-            plane = _plane(found, line)
-            place = {name: at for name, at in plane.items() if at >= 0} if line.plane else {}
-            name = f"{number:05}-object-{line.label}{'-hole' if line.hole else ''}"
-            # ImageJ counts an area from the corners of its pixels, and a line from their centres.
-            points = geojson.x_first(line.vertices, setup_of(found).layout.axes) + 0.5 * line.closed
-            roi = roifile.ImagejRoi.frompoints(points, name=name, **place)
-            roi.roitype = roifile.ROI_TYPE.POLYGON if line.closed else roifile.ROI_TYPE.POLYLINE
-            if len(line.plane) == 1:  # a plain stack has one number for its planes
-                roi.position = line.plane[0] + 1
-            archive.writestr(f"{name}.roi", roi.tobytes())

@@ -17,14 +17,16 @@ class RawArray:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     order: Literal["C", "F"] = "C"
+    strides: tuple[int, ...] | None = None  # in bytes, for reading samples that have gaps between
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
     def __getitem__(self, index: Any) -> Array:
+        mapped = np.memmap(self.path, np.uint8, "r", self.offset)
         return np.array(
-            np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)[index]
+            np.ndarray(self.shape, self.dtype, mapped, 0, self.strides, self.order)[index]
         )
 
     def __setitem__(self, index: Any, values: Array) -> None:

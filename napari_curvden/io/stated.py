@@ -13,6 +13,8 @@ from napari_curvden.arrays.geometry import SPACE, Geometry
 Stated = Mapping[str, tuple[Any, Any]]  # for an axis: a number and its unit, as the file has them
 _FINEST_PRINT = 4800  # dots per inch
 _EVEN = 0.1  # of a step. Clocks and stages jitter
+UNEVEN = "its frames are not evenly spaced in time"
+STACKED_POSITIONS = "its positions are stacked, without their places on the stage"
 
 
 def number(value: Any) -> float | None:
@@ -32,6 +34,17 @@ def even_step(values: Sequence[Any]) -> float | None:
     return float(step) if np.abs(np.diff(numbers) - step).max() < _EVEN * abs(step) else None
 
 
+def frame_interval(times: Sequence[Any], planned: Any = None) -> tuple[float | None, str]:
+    """Return the time between frames, and a note if they are uneven.
+
+    The times at which they were taken come first, since a camera may not keep up with the plan.
+    """
+    if len(set(times)) < 2 or None in map(number, times):
+        return number(planned), ""
+    step = even_step(times)
+    return step, UNEVEN if step is None else ""
+
+
 def geometry(axes: str, sizes: Stated, origin: Stated | None = None) -> tuple[Geometry, list[str]]:
     """Return the geometry, and notes for the user. A negative size flips its axis."""
     given = {a: (size, str(unit)) for a, (v, unit) in sizes.items() if (size := number(v))}
@@ -47,7 +60,8 @@ def geometry(axes: str, sizes: Stated, origin: Stated | None = None) -> tuple[Ge
         return timed, notes + ["it has no pixel size, so its position is left out"] * stage
     if "X" not in given or "Y" not in given:
         given["X"] = given["Y"] = given.get("X") or given["Y"]
-        notes.append("it gives one side of its pixels, so they are taken to be square")
+        if "X" in axes and "Y" in axes:
+            notes.append("it gives one side of its pixels, so they are taken to be square")
     unit = units.named(given["X"][1]) or units.named(given["Y"][1])
     if "Z" in given and bool(unit) != bool(units.named(given["Z"][1])):
         del given["Z"]  # it cannot be compared with the pixels' width

@@ -33,9 +33,10 @@ def _write_mesh(path: Path, found: Surfaces, where: Geometry) -> None:
     faces = np.concatenate([each.faces + at for each, at in zip(found, starts, strict=False)])
     # Reversing the axes turns the faces inside out, and so does a mirrored grid.
     faces = faces[:, :: -1 if np.linalg.det(where.affine) > 0 else 1].astype(np.int32)
-    # PLY has no 64-bit integers, which a label may need, so labels are left to the table.
+    # PLY has no 64-bit integers, so labels that need them are left to the table.
+    table = table.drop(columns="label") if table["label"].abs().max() >= 2**31 else table
     values: dict[str, Array] = {}
-    for name, column in table.drop(columns=["label", "x", "y", "z"]).items():
+    for name, column in table.drop(columns=["x", "y", "z"]).items():
         plain = re.sub(r"\W", "_", str(name), flags=re.ASCII)  # A name in a header is one word.
         while plain in values:
             plain += "_"

@@ -56,7 +56,7 @@ def read(
 def reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari's hook for File > Open."""
     first = Path(path if isinstance(path, str) else path[0])
-    is_ours = first.is_dir() or folders.is_image(first) or not first.exists()
+    is_ours = first.name in folders.INDEXES or not first.is_file() or folders.is_image(first)
     return (lambda paths: _layer_data(paths, None, True)) if is_ours else None
 
 
@@ -101,15 +101,14 @@ def _pictures(
     given: list[Path], series: int | None, every_series: bool
 ) -> Iterator[tuple[str, tuple[Path, ...], Picture]]:
     """Yield the name, the source paths and the picture of each image in the given paths."""
-    first = given[0].parent if given[0].name == "DICOMDIR" else given[0]
+    first = given[0].parent if given[0].name in folders.INDEXES else given[0]
     if len(given) > 1 or files.is_folder(first):
         yield from _of_several(given if len(given) > 1 else [first], series)
         return
     picture, name = _read(given, series), files.stem_of(first)
     own, count = picture.series
     if count == 1 or not every_series:
-        told = f"of its {count} images, this is number {own}; see series="
-        yield name, (first,), picture.noting(told * (count > 1 and series is None))
+        yield name, (first,), _with_its_series(picture, series)
         return
     yield (
         f"{name} {own}",
@@ -125,6 +124,12 @@ def _pictures(
             warnings.warn(f"{error}.", stacklevel=1)
 
 
+def _with_its_series(picture: Picture, asked: int | None) -> Picture:
+    own, count = picture.series
+    told = f"of its {count} images, this is number {own}; see series="
+    return picture.noting(told if count > 1 and asked is None else "")
+
+
 def _of_several(
     given: list[Path], series: int | None
 ) -> Iterator[tuple[str, tuple[Path, ...], Picture]]:
@@ -136,9 +141,8 @@ def _of_several(
     found, errors = [], []
     for image in images:
         try:
-            found.append(
-                (image.paths, _read(image.paths, series, len(images) > 1).noting(image.note))
-            )
+            picture = _read(image.paths, series, len(images) > 1).noting(image.note)
+            found.append((image.paths, _with_its_series(picture, series)))
         except ValueError as error:
             errors.append(str(error))
     if not found:
@@ -151,8 +155,9 @@ def _of_several(
     is_plain = all(len(own) == 1 and not each.geometry.is_anatomical for own, each in found)
     if len(found) == 1:
         yield files.stem_of(folder), tuple(given), found[0][1]
-    elif is_plain and (stack := folders.stacked([picture for _, picture in found])):
-        yield folder.name, (), stack
+    elif is_plain and (stack := folders.stacked([x for _, x in found], [x[0] for x, _ in found])):
+        is_whole = len(given) == 1 and not errors and all(x[0].parent == folder for x, _ in found)
+        yield folder.name, (folder,) if is_whole else (), stack
     else:
         yield from ((files.stem_of(own[0]), own, picture) for own, picture in found)
 

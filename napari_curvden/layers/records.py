@@ -110,7 +110,7 @@ def world_of(holder: Holder) -> World | None:
     return found if isinstance(found, World) else None
 
 
-def sources_of(result: Layer, role: str = "source") -> list[Layer]:
+def sources_of(result: Holder, role: str = "source") -> list[Layer]:
     """Return the layers that a result was made from, if they all still exist."""
     found = [link() for link in record_of(result).get("layers", {}).get(role, [])]
     return [] if None in found else found

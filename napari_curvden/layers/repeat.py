@@ -139,6 +139,8 @@ def for_a_folder(members: Sequence[Layer], name: str, settings: Mapping[str, Any
         return words
     source = LayerPart(members[0], Region(axes), (Layer,))
     paths, flags = _about_the_file(source)
+    if files.is_folder(paths[0]):
+        return [*words, *_flags(flags), *_channels(members[0], stains)]
     picture = files.read(paths, flags.get("series"), lazy=True)
     if flags["axes"] == picture.axes:
         del flags["axes"]
@@ -187,6 +189,8 @@ def _about_the_file(source: LayerPart) -> tuple[Sequence[Path], dict[str, Any]]:
     if opened.get("paths"):
         paths, renamed = opened["paths"], dict(zip(opened["world"].true.axes, axes, strict=False))
         axes = "".join(renamed.get(axis, axis) for axis in opened["axes"])
+        # The first axis of a folder's images counts them.
+        flags |= {"stack": True} if opened["axes"][0] == "Q" and files.is_folder(paths[0]) else {}
         flags |= {"series": opened["series"][0]} if opened["series"][1] > 1 else {}
     else:
         header = header_of(source.layer)

@@ -104,7 +104,8 @@ def _calibration(attributes: Attributes) -> Picture:
     sides = zip(mapping.plane, mapping.pixel_size, strict=True)
     sizes = {mapping.axes[axis]: size for axis, size in sides}
     where = where.relabelled("".join(letters)).resized(sizes, units.named(mapping.unit))
-    return Picture(np.empty(0), where)
+    numbers = [records.file_of(each).get("number") for each in records.sources_of(attributes)]
+    return Picture(np.empty(0), where, extras={"channel": numbers[0]} if len(numbers) == 1 else {})
 
 
 def _write_lines(path: Path, data: Any, attributes: Attributes, vertices: bool) -> None:

@@ -44,7 +44,7 @@ def test_a_folder_gives_a_table_for_each_file(capsys):
 def test_rois_labels_and_vertices():
     for output in ("--format=zip -o out", "-o labels.tif", "--vertices -o v.csv", "-o a.geojson"):
         assert main(["outlines", "raw/day 1/a.tif", *output.split()]) == 0
-    assert [roi.t_position for roi in roifile.roiread("out/a.zip")] == [1, 1, 2, 2]
+    assert [roi.position for roi in roifile.roiread("out/a.zip")] == [1, 1, 2, 2]
     assert np.mean((tifffile.imread("labels.tif")[0] > 0) != (LIGHT > 0.5)) < 0.005
     assert pd.read_csv("v.csv").curvature.to_numpy() == pytest.approx(1 / 7, rel=0.03)
 

@@ -14,10 +14,11 @@ import nrrd
 import numpy as np
 import pydicom
 import pytest
+import SimpleITK
 import tifffile
 from dicoms import save
 from filing import UPRIGHT, save_nifti, save_zarr
-from instrument_files import save_lif, save_micromanager, save_nd2
+from instrument_files import save_dv, save_lif, save_micromanager, save_nd2
 from PIL import Image
 from pylibCZIrw import czi
 
@@ -58,6 +59,9 @@ def save_each(stem):
     save_lif(f"{stem}.lif", [PAIRS])
     mrcfile.write(f"{stem}.mrc", STACK)
     nrrd.write(f"{stem}.nrrd", STACK)
+    save_dv(f"{stem}.dv", PAIRS[None])
+    for name, is_packed in ((f"{stem}.mha", False), (f"{stem}.packed.mha", True)):
+        SimpleITK.WriteImage(SimpleITK.GetImageFromArray(STACK), name, is_packed)
     save_zarr(f"{stem}.zarr", STACK[0], [("y", "space"), ("x", "space")], [1, 1])
 
 
@@ -89,7 +93,7 @@ def test_truncated_files():
             path = path / "s0" / "0.0" if path.is_dir() else path
             os.truncate(path, int(share * path.stat().st_size))
     said = refusals()
-    assert len(said) == 48
+    assert len(said) == 57
     assert not {
         name: cause for name, cause in said.items() if not re.search("truncated|damaged", cause)
     }
@@ -123,10 +127,13 @@ def test_headers_that_claim_a_huge_size():
     replace_in("a.lif", *(f'Elements="{n}" Origin="0"'.encode("utf-16-le") for n in (5, 9)))
     overwrite("a.mrc", 0, "<3i", *[2000] * 3)
     replace_in("a.nrrd", b"sizes: 5 64 80", b"sizes: 2000 2000 2000")
+    overwrite("a.dv", 0, "<2i", 60_000, 60_000)
+    for name in ("a.mha", "a.packed.mha"):
+        replace_in(name, b"DimSize = 80 64 5", b"DimSize = 2000 2000 2000")
     array = json.loads(Path("a.zarr/s0/.zarray").read_text())
     Path("a.zarr/s0/.zarray").write_text(json.dumps(array | {"shape": [VAST, VAST]}))
     said = refusals()
-    assert len(said) == 15
+    assert len(said) == 18
     assert not {
         name: cause
         for name, cause in said.items()

@@ -1,13 +1,20 @@
 import sys
+from pathlib import Path
 
 import mrcfile
 import nrrd
 import numpy as np
 import pytest
 import SimpleITK
+import tifffile
+import yaml
 from filing import COPY, NUMBERED, opened, place_of, read, run
-from instrument_files import save_lif, save_nd2
+from instrument_files import amend_czi, save_dv, save_lif, save_micromanager, save_nd2
+from napari.components import ViewerModel
 from pylibCZIrw import czi
+
+import napari_curvden
+from napari_curvden.io import formats
 
 PAIRS = np.stack([NUMBERED, NUMBERED + 1000], axis=1)
 
@@ -41,6 +48,135 @@ def test_czi_s_colours_are_stored_blue_first():
     with czi.create_czi("a.czi") as file:
         file.write(np.ascontiguousarray(colours[..., ::-1]))
     np.testing.assert_array_equal(read("a.czi").data, colours)
+
+
+def test_what_no_tile_covers_is_missing():
+    with czi.create_czi("a.czi") as file:
+        for z, corner in ((0, (0, 0)), (0, (7, 5)), (2, (0, 0))):
+            file.write(NUMBERED[0, :, :, None], corner, {"Z": z})
+    expected = np.full((3, 13, 17), np.nan)
+    expected[::2, :8, :10] = expected[0, 5:, 7:] = NUMBERED[0]
+    found = read("a.czi")
+    np.testing.assert_array_equal(found.data, expected)
+    assert "gaps are NaN" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("positions", "stamps", "interval"),
+    [
+        ("<Interval><Increment>2</Increment></Interval>", (), 2),
+        ("<List><Offsets>0 3.01 6</Offsets></List>", (), 3),
+        ("<Interval><Increment>2</Increment></Interval>", (100, 104, 108), 4),
+        ("<Interval><Increment>2</Increment></Interval>", (0, 2, 60), None),
+    ],
+)
+def test_czi_s_times_and_names_wherever_they_are_kept(positions, stamps, interval):
+    with czi.create_czi("a.czi") as file:
+        for t in range(3):
+            file.write(NUMBERED[t, :, :, None], plane={"T": t})
+    times = f"<Dimensions><T><Positions>{positions}</Positions></T></Dimensions>"
+    names = '<DisplaySetting><Channels><Channel Name="GFP"/></Channels></DisplaySetting>'
+    amend_czi("a.czi", f"<Information><Image>{times}</Image></Information>{names}", stamps)
+    found = read("a.czi")
+    assert (found.geometry.interval, found.channel_names) == (interval, ("GFP",))
+    assert bool(found.notes) == (interval is None)
+
+
+def test_the_times_of_the_frames_come_before_the_plan():
+    save_nd2("a.nd2", PAIRS, seconds=[1, 5, 9, 13, 17])
+    assert read("a.nd2").geometry.interval == 4
+    save_nd2("b.nd2", PAIRS, seconds=[1, 5, 9, 63, 67])
+    assert (read("b.nd2").geometry.interval, "not evenly" in read("b.nd2").notes[0]) == (None, True)
+    first, _ = (save_micromanager("run", position, 3, apart=730) for position in range(2))
+    assert read(first).geometry.in_time_unit("second").interval == pytest.approx(0.73)
+
+
+def test_nd2_s_colours_are_stored_blue_first():
+    colours = np.stack([NUMBERED, NUMBERED + 1000, NUMBERED + 2000], axis=-1)
+    save_nd2("a.nd2", np.moveaxis(colours[..., ::-1], -1, 1))
+    np.testing.assert_array_equal(read("a.nd2").data, colours)
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("padding", [1, 10])
+def test_lif_with_padded_rows(channels, padding):
+    save_lif("a.lif", [PAIRS[:, :channels]], padding)
+    np.testing.assert_array_equal(read("a.lif").data, PAIRS[:, :channels].squeeze())
+
+
+def test_a_vertical_section_of_a_lif_and_its_dyes():
+    bands = "".join(f'<MultiBand Channel="{n}" DyeName="dye {n}"/>' for n in range(3))
+    detectors = "".join(f'<Detector Channel="{n}" IsActive="{int(n != 1)}"/>' for n in range(3))
+    scan = f"<Spectro>{bands}</Spectro><DetectorList>{detectors}</DetectorList>"
+    scan = f"<ATLConfocalSettingDefinition>{scan}</ATLConfocalSettingDefinition>"
+    save_lif("a.lif", [PAIRS[:, :, :1]], settings=f'<Attachment Name="a">{scan}</Attachment>')
+    assert (read("a.lif").axes, read("a.lif").notes) == ("ZCX", ())
+    assert run(f"{COPY} a.lif -o a.ome.tif") == 0
+    found = read("a.ome.tif").ordered("YCX")
+    np.testing.assert_array_equal(found.data, PAIRS[:, :, 0])
+    assert (found.geometry.spacing, found.channel_names) == ((2, 0.25), ("dye 0", "dye 2"))
+
+
+@pytest.mark.parametrize("name", ["a.dv", "a.mrc"])
+@pytest.mark.parametrize("order", "<>")
+def test_deltavision(name, order):
+    film = np.stack([PAIRS, PAIRS + 1, PAIRS + 2])
+    save_dv(name, film, order, seconds=[0, 7.5, 15])
+    found = read(name)
+    np.testing.assert_array_equal(found.data, film)
+    assert (found.axes, found.geometry.in_words()) == ("TZCYX", "0.25 × 0.5 × 2 µm")
+    assert (found.geometry.interval, found.channel_names) == (7.5, ("525 nm", "632 nm"))
+    save_dv("places.dv", film, order, seconds=[0, 1, 2], stage=300)
+    assert read("places.dv").axes == "RZCYX"
+
+
+@pytest.mark.parametrize("ending", formats.SHARED_ENDINGS)
+def test_mrc_under_its_other_endings(ending, plugins):
+    mrcfile.write(name := f"a{ending}", NUMBERED)
+    content = Path(name).read_bytes()
+    Path(name).write_bytes(content[:208] + bytes(4) + content[212:])  # as before 2014
+    (layer,) = ViewerModel().open(name, plugin="napari-curvden")
+    np.testing.assert_array_equal(layer.data, NUMBERED)
+    Path(f"b{ending}").write_text("It is something else." * 30)
+    assert run(f"{COPY} . -o out") == 0
+
+
+def test_file_open_offers_every_ending_that_is_read():
+    manifest = yaml.safe_load(Path(napari_curvden.__file__).with_name("napari.yaml").read_text())
+    patterns = manifest["contributions"]["readers"][-1]["filename_patterns"]
+    offered = {each[1:] for each in patterns if each.startswith("*.")}
+    assert offered == {ending for ending in formats.ENDINGS if not ending.startswith(".ome")}
+
+
+@pytest.mark.parametrize(
+    ("name", "maker"), [("a.oir", "Olympus OIR"), ("a.IMS", "Imaris"), ("a.vsi", "cellSens")]
+)
+def test_a_format_that_is_not_read_is_named(name, maker, capsys):
+    tifffile.imwrite(name, NUMBERED)
+    with pytest.raises(ValueError, match=f"{maker}, is not read. Convert it .* Bio-Formats"):
+        opened(name)
+    assert (run(f"{COPY} {name} -o out"), run(f"{COPY} . -o out")) == (1, 2)
+    assert capsys.readouterr().err.count(maker) == 2
+
+
+def test_a_thumbnail_covers_the_same_ground():
+    given = {"resolution": (2e4, 2e4), "resolutionunit": "CENTIMETER", "metadata": None}
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(NUMBERED[0], **given)
+        file.write(np.zeros((4, 5, 3), "u1"), subfiletype=1, **given)
+    assert [read("a.tif", n).geometry.in_words() for n in (0, 1)] == ["0.5 × 0.5 µm", "1 × 1 µm"]
+
+
+def test_a_zeiss_sem_image_is_grey_and_its_pixels_are_not_the_screen_s():
+    palette = np.tile(257 * np.arange(256, dtype="u2"), (3, 1))
+    palette[1, 9::9] = 65535
+    text = b"0\r\nAP_PIXEL_SIZE\r\nPixel Size = 5.000 nm\r\n"
+    image = np.tile(NUMBERED[0].astype("u1"), (1, 52))[:, :512]
+    tifffile.imwrite(
+        "a.tif", image, colormap=palette, extratags=[(34118, "B", len(text), text)], metadata=None
+    )
+    np.testing.assert_array_equal(read("a.tif").data, image)
+    assert read("a.tif").geometry.in_words() == "10 × 10 nm"
 
 
 def test_nd2():
@@ -94,8 +230,8 @@ def test_mrc():
     assert (read("b.mrcs").axes, read("b.mrcs").geometry.unit) == ("QYX", None)
 
 
-@pytest.mark.parametrize("name", ["a.nrrd", "a.nhdr"])
-def test_nrrd_as_itk_writes_it(name):
+@pytest.mark.parametrize("name", ["a.nrrd", "a.nhdr", "a.mha", "a.mhd"])
+def test_a_volume_as_itk_writes_it(name):
     image = SimpleITK.GetImageFromArray(NUMBERED)
     image.SetSpacing((0.5, 2, 3))
     image.SetOrigin((4, 5, 6))

@@ -30,6 +30,13 @@ BOX[4:8, 9:20, 15:24] = True
 VOXEL = 2 * 0.5 * 0.25  # mm³, in the series of ``dicoms``
 
 
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """A scan is sought two folders up, where it must not be another test's."""
+    (tmp_path / "study/files").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "study/files")
+
+
 def table_of(layer, **options):
     return layers.surfaces(layer, **options).metadata["surfaces"].table()
 

@@ -1,6 +1,6 @@
 """The position, orientation and acquisition time of each frame of a DICOM file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from pydicom.valuerep import DT, TM
 
 from napari_curvden.core.types import Floats
-from napari_curvden.io.dicom import sizes
+from napari_curvden.io.dicom import mosaics, sizes
 from napari_curvden.io.dicom.tags import Tags, data_set, flattened
 from napari_curvden.io.loading import check_claim, check_planes
 
@@ -43,11 +43,17 @@ class Frame:
     clocks: tuple[float | None, ...]  # times in seconds, the most informative first
     acquisition: float
     instance: float
+    window: tuple[slice, slice] | None = None  # of a slice within a mosaic
+    note: str = ""
+
+
+def has_pixels(header: Any) -> bool:
+    return bool(header.get("Rows") and header.get("Columns") and header.get("BitsAllocated"))
 
 
 def of_file(path: Path) -> list[Frame]:
     header = data_set(path, with_pixels=False)
-    if not (header.get("Rows") and header.get("Columns") and header.get("BitsAllocated")):
+    if not has_pixels(header):
         kind = getattr(header.get("SOPClassUID"), "name", "").removesuffix(" Storage")
         is_other = kind and "Image" not in kind
         raise ValueError(
@@ -67,11 +73,19 @@ def of_file(path: Path) -> list[Frame]:
     if 0 < len(own) < count:
         raise ValueError(f"it describes only {len(own)} of its {count} frames. It is damaged")
     whole = Tags(header, shared)
+    slices, note = mosaics.slices(header) if count == 1 and not own else ([], "")
+    if slices:
+        return [
+            replace(_frame(path, 0, Tags(header, x.tags), {}), window=x.window, note=note)
+            for x in slices
+        ]
     lists = _lists(whole, count)
-    return [
+    found = [
         _frame(path, index, Tags(header, shared | flattened([own[index]])) if own else whole, lists)
         for index in range(count)
     ]
+    # The position of a mosaic is not that of any slice in it.
+    return [replace(found[0], turn=None, place=None, height=None, note=note)] if note else found
 
 
 def _lists(tags: Tags, count: int) -> dict[str, Floats]:
@@ -107,8 +121,7 @@ def _frame(path: Path, index: int, tags: Tags, lists: dict[str, Floats]) -> Fram
     )
     marks, height = set(map(str, tags.values("FrameType", "ImageType"))), listed.get("offset")
     normal = np.zeros(3) if turn is None else np.cross(turn[:3], turn[3:])
-    # The position of a mosaic is not that of any slice in it.
-    if turn is None or place is None or np.linalg.norm(normal) < 0.5 or "MOSAIC" in marks:
+    if turn is None or place is None or np.linalg.norm(normal) < 0.5:
         turn = place = None
     else:
         turn = turn.reshape(2, 3) / np.linalg.norm(turn.reshape(2, 3), axis=1, keepdims=True)

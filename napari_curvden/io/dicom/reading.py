@@ -1,12 +1,16 @@
 """Read DICOM files, and group those that belong together."""
 
+import itertools
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydicom import uid
+from pydicom.filereader import read_file_meta_info
 
 from napari_curvden.arrays.values import check_fits
 from napari_curvden.core.types import Array
@@ -18,27 +22,52 @@ from napari_curvden.io.dicom.values import Decoder, Scale
 from napari_curvden.io.picture import Picture
 
 
+def is_no_image(path: Path) -> bool:
+    """Return whether a file is a sound object of another kind, such as an index or a report."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            kind = read_file_meta_info(path).MediaStorageSOPClassUID
+            if not kind or "Image" in kind.name or kind == uid.RTStructureSetStorage:
+                return False
+            return not frames.has_pixels(data_set(path, with_pixels=False))
+    except Exception:  # Reading it will tell what is wrong.
+        return False
+
+
 def series_among(paths: Iterable[Path]) -> list[tuple[tuple[Path, ...], str]]:
-    """Return the files of each volume, with a note. A multi-frame file stands alone."""
+    """Return the files of each volume or time-lapse, with a note."""
     found: list[tuple[tuple[Path, ...], str]] = []
-    singles: dict[Path, list[Frame]] = defaultdict(list)
+    joinable: dict[Path, list[Frame]] = defaultdict(list)
     for path in paths:
         try:
             with warnings.catch_warnings(action="ignore"):
-                first, *others = frames.of_file(path)
+                own = frames.of_file(path)
         except Exception:  # reading it alone will tell what is wrong
-            found.append(((path,), ""))
-            continue
-        if others:
-            found.append(((path,), ""))
+            own = []
+        if len(own) == 1 or (own and _may_be_continued(own[0])):
+            joinable[path.parent] += own
         else:
-            singles[path.parent].append(first)
-    for in_folder in singles.values():
+            found.append(((path,), ""))
+    for in_folder in joinable.values():
         distinct, copies = _without_copies(in_folder)
+        groups: dict[Path, tuple[list[Path], str]] = {}
         for volume in volumes.among(distinct):
-            own = [frame.path for frame in volume.frames]
-            found.append(((*own, *(copy for path in own for copy in copies[path])), volume.note))
+            # The volumes that share a file, such as its echoes, are the series of one image.
+            files = [frame.path for frame in volume.frames]
+            shared = {groups[x][0][0]: groups[x][0] for x in files if x in groups}
+            files = list(dict.fromkeys(itertools.chain(*shared.values(), files)))
+            groups |= dict.fromkeys(files, (files, volume.note))
+        for files, note in {id(group): group for group in groups.values()}.values():
+            every = dict.fromkeys([*files, *(copy for path in files for copy in copies[path])])
+            found.append((tuple(every), note))
     return found
+
+
+def _may_be_continued(frame: Frame) -> bool:
+    """Scanners write a file for each volume of a series. A dose or a segmentation stands alone."""
+    header = frame.tags.header
+    is_enhanced = "PerFrameFunctionalGroupsSequence" in header and "SegmentSequence" not in header
+    return frame.place is not None and (is_enhanced or frame.window is not None)
 
 
 def _without_copies(given: Sequence[Frame]) -> tuple[list[Frame], dict[Path, list[Path]]]:
@@ -68,7 +97,8 @@ def read(paths: Sequence[Path], number: int | None) -> Picture:
     first, (geometry, notes) = volume.frames[0].tags, volumes.geometry(volume)
     check_fits(8 * first.header.Rows * first.header.Columns, "One frame", "It seems damaged.")
     data, is_rescaled = _values(volume)
-    copied = f"{len(given) - len(distinct)} of its files are copies of others, and are left out"
+    copies = len(paths) - len({frame.path for frame in distinct})
+    copied = f"{copies} of its files are copies of others, and are left out" if copies else ""
     return Picture(
         data,
         replace(geometry, axes=geometry.axes + "S" * (data.ndim - len(geometry.axes))),
@@ -77,20 +107,26 @@ def read(paths: Sequence[Path], number: int | None) -> Picture:
         series=(chosen, len(found)),
         is_rescaled=is_rescaled,
         extras={"modality": first.header.get("Modality")},
-    ).noting(volume.note, copied * (len(distinct) < len(given)), *notes, *values.notes_on(first))
+    ).noting(
+        volume.note,
+        copied,
+        *notes,
+        volume.frames[0].note,
+        *values.notes_on(first),
+    )
 
 
 @dataclass(frozen=True)
 class _Planes:
-    sources: dict[tuple[int, ...], tuple[Path, int, Scale]]
+    sources: dict[tuple[int, ...], tuple[Path, int, Any, Scale]]
     decoder: Decoder
     shape: tuple[int, ...]
 
     def __call__(self, index: tuple[int, ...]) -> Array:
         if index not in self.sources:
             return np.full(self.shape, np.nan)
-        path, frame, scale = self.sources[index]
-        plane = self.decoder.stored(path, frame)
+        path, frame, window, scale = self.sources[index]
+        plane = self.decoder.stored(path, frame, window)
         return plane if scale == Scale() else plane * scale.slope + scale.intercept
 
 
@@ -98,7 +134,7 @@ def _values(volume: volumes.Volume) -> tuple[Array, bool]:
     """Return the volume's values as a lazy array, and whether they are rescaled."""
     grid, decoder = volume.grid.squeeze(), Decoder()
     sources = {
-        index: (frame.path, frame.index, values.scale_of(frame.tags))
+        index: (frame.path, frame.index, frame.window, values.scale_of(frame.tags))
         for index, frame in np.ndenumerate(grid)
         if frame is not None
     }
@@ -107,7 +143,7 @@ def _values(volume: volumes.Volume) -> tuple[Array, bool]:
         tuple(map(frame.tags.header.get, ("BitsAllocated", "PixelRepresentation"))): frame
         for frame in volume.frames
     }
-    planes = [decoder.stored(frame.path, frame.index) for frame in typical.values()]
+    planes = [decoder.stored(frame.path, frame.index, frame.window) for frame in typical.values()]
     dtype = np.result_type(*planes).newbyteorder("=")
     is_rescaled = any(scale != Scale() for *_, scale in sources.values())
     if is_rescaled or len(sources) < grid.size:

@@ -83,8 +83,6 @@ def notes_on(tags: Tags) -> list[str]:
         )
         and scale != _mapped(tags),
         "its curve for showing the values is not applied": has_table,
-        "it is a mosaic of slices, which are not cut apart or placed": "MOSAIC"
-        in tags.values("ImageType"),
         "its frames are tiles of a slide, which are not joined": tags.get(
             "TotalPixelMatrixColumns"
         ),
@@ -93,16 +91,21 @@ def notes_on(tags: Tags) -> list[str]:
 
 
 class Decoder:
-    """A frame decoder that caches the last multi-frame file, so that it is parsed only once."""
+    """A frame decoder that keeps the last file of several slices, to parse it only once."""
 
     def __init__(self) -> None:
         self._kept: dict[Path, Any] = {}
+        self._mosaic: dict[Path, Array] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Decoder, ()
 
-    def stored(self, path: Path, index: int) -> Array:
+    def stored(self, path: Path, index: int, window: tuple[slice, slice] | None = None) -> Array:
         """Return a frame with its palette or modality lookup table applied, but not rescaled."""
+        if window is not None:
+            if (mosaic := self._mosaic.get(path)) is None:
+                self._mosaic = {path: (mosaic := self.stored(path, index))}
+            return mosaic[window]
         whole = self._kept.get(path) or data_set(path, with_pixels=True)
         if not any(name in whole for name in PIXEL_TAGS):
             raise ValueError(f"it is truncated: {path.name} ends before its pixels")

@@ -72,7 +72,7 @@ def _arranged(frames: list[Frame]) -> list[Volume]:
     gaps = np.diff(heights[order])
     least = max(_SAME_HEIGHT, min(0.02 * gaps.max(initial=0), 0.02 * frames[0].size.across))
     parts = np.split(order, np.flatnonzero(gaps > least) + 1)
-    columns = [sorted((frames[number] for number in part), key=_when) for part in parts]
+    columns = [_in_time([frames[number] for number in part]) for part in parts]
     grid = _by_time(columns)
     if grid is None:
         runs = _grouped(frames, lambda frame: frame.acquisition)
@@ -94,9 +94,19 @@ def _arranged(frames: list[Frame]) -> list[Volume]:
     return [Volume(whole, note * bool(count))]
 
 
-def _when(frame: Frame) -> tuple[float, ...]:
-    clocks = (clock or 0 for clock in frame.clocks)
-    return (frame.round or 0, *clocks, frame.acquisition, frame.instance, frame.index)
+def _in_time(frames: list[Frame]) -> list[Frame]:
+    """Sort the frames of one place. A clock that only some of them have is ignored."""
+    clocks = _clocks(frames)
+    keys = [
+        (x.round or 0, *(clock[n] for clock in clocks), x.acquisition, x.instance, x.index)
+        for n, x in enumerate(frames)
+    ]
+    return [frames[n] for n in sorted(range(len(frames)), key=keys.__getitem__)]
+
+
+def _clocks(frames: Sequence[Frame]) -> list[tuple[float, ...]]:
+    every = zip(*(frame.clocks for frame in frames), strict=True)
+    return [each for each in every if None not in each and len(set(each)) > 1]
 
 
 def _by_time(columns: list[list[Frame]]) -> Array | None:
@@ -174,15 +184,21 @@ def geometry(volume: Volume) -> tuple[Geometry, list[str]]:
 
 def _timed(where: Geometry, grid: Array, notes: list[str]) -> tuple[Geometry, list[str]]:
     column = [f for f in max(grid.T, key=lambda frames: sum(map(bool, frames))) if f is not None]
-    clocks = [each for each in zip(*(f.clocks for f in column), strict=True) if len(set(each)) > 1]
-    if clocks or len({frame.round for frame in column}) > 1:
-        step = stated.even_step(clocks[0]) if clocks and len(column) == len(grid) else None
-        timed = replace(
-            where, axes="T" + where.axes, interval=step, time_unit="second" if step else None
-        )
-        return timed, notes + ["its frames are not evenly spaced in time"] * bool(
-            clocks and not step
-        )
+    clocks, tags = _clocks(column), column[0].tags
+    step = stated.even_step(clocks[0]) if clocks and len(column) == len(grid) else None
+    # An echo-planar run takes a volume in each repetition. GE stamps them alike, or to the second.
+    repetition = (
+        (tags.number("RepetitionTime") or 0) / 1000 * ("EP" in tags.values("ScanningSequence"))
+    )
+    lags = np.subtract(clocks[0], repetition * np.arange(len(column))) if clocks else np.zeros(1)
+    if repetition and not step and np.ptp(lags) <= 1:
+        step, notes = repetition, [*notes, "its frames are taken to be one repetition time apart"]
+    elif step and abs(step - repetition) < 0.01 * step:
+        step = repetition
+    if step or clocks or len({frame.round for frame in column}) > 1:
+        unit = "second" if step else None
+        timed = replace(where, axes="T" + where.axes, interval=step, time_unit=unit)
+        return timed, notes + [stated.UNEVEN] * bool(clocks and not step)
     note = (
         f"it does not say what its {len(grid)} frames differ in, so they are taken as a time-lapse"
     )

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from napari_curvden.arrays import units
+from napari_curvden.arrays.geometry import Geometry
 from napari_curvden.io import stated
 from napari_curvden.io.picture import Channel, Picture, colours_of, window_of
+from napari_curvden.io.storing import nearest_unit
 from napari_curvden.io.tiff.description import Description
 
+_LENGTHS = ("nanometer", "micrometer", "millimeter", "centimeter", "meter")
 _POLYNOMIALS = range(4)  # of ImageJ's calibration functions; the degree is one more
 _SIGNED = [-32768, 1]  # how it stores signed 16-bit values
 
@@ -90,6 +93,12 @@ def with_its_depth(picture: Picture, given: dict[str, Any]) -> Picture:
     )
 
 
+def in_known_units(where: Geometry) -> Geometry:
+    """Bio-Formats takes any other length for micrometres, and any time for seconds."""
+    where = where.in_unit(nearest_unit(where.unit, _LENGTHS))
+    return where.in_time_unit(where.time_unit and "second")
+
+
 def metadata(picture: Picture, record: str) -> dict[str, Any]:
     """Return tifffile's ImageJ metadata for an image whose axes are in ImageJ's order."""
     where, channels = picture.geometry, picture.each_channel
@@ -112,12 +121,23 @@ def metadata(picture: Picture, record: str) -> dict[str, Any]:
         if any(each.colours for each in channels):
             given["LUTs"] = [each.table() for each in channels]
     windows = [end for each in channels for end in each.window or ()]
+    if len(channels) > 1 and len(windows) < 2 * len(channels):
+        # ImageJ would show every channel in the range of the first.
+        windows = [end for c, x in enumerate(channels) for end in x.window or _range(picture, c)]
     if len(windows) == 2 * len(channels):
         given |= {"min": windows[0], "max": windows[1]}
         given |= {"Ranges": tuple(windows)} if len(channels) > 1 else {}
     return given
 
 
+def _range(picture: Picture, channel: int) -> tuple[float, float]:
+    """Return a channel's range. Of an image that is yet to be computed, the middle plane's."""
+    values = picture.data[(slice(None),) * picture.axes.index("C") + (channel,)]
+    if not isinstance(values, np.ndarray):
+        values = np.asarray(values[tuple(side // 2 for side in values.shape[:-2])])
+    return window_of(np.fmin.reduce(values, None), np.fmax.reduce(values, None)) or (0.0, 1.0)
+
+
 def _spelt(unit: str) -> str:
     """Spell the unit in ASCII, as ImageJ's description requires."""
-    return unit if unit in ("angstrom", "inch") else units.symbol(unit).replace("µ", "u")
+    return units.symbol(unit).replace("µ", "u")

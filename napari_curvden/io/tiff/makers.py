@@ -1,5 +1,6 @@
 """Read the calibration from an instrument's own TIFF metadata, or else the standard tags."""
 
+import math
 import re
 from typing import Any
 
@@ -8,8 +9,9 @@ from napari_curvden.io.picture import Channel, tinted
 from napari_curvden.io.tiff.description import Description
 
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
+_SEM_SCREEN = 1024  # px
 # These kinds of TIFF keep a calibration of their own, which is not read.
-_OTHER_MAKERS = {"stk", "metaseries", "sem", "fluoview", "andor", "sis", "nih", "tvips", "geotiff"}
+_OTHER_MAKERS = {"stk", "metaseries", "fluoview", "andor", "sis", "nih", "tvips", "geotiff"}
 
 
 def describe(file: Any, page: Any) -> Description:
@@ -21,9 +23,23 @@ def describe(file: Any, page: Any) -> Description:
         return Description(
             {"X": (scan.get("PixelWidth"), "m"), "Y": (scan.get("PixelHeight"), "m")}
         )
+    if file.is_sem:
+        return _zeiss_sem(file.sem_metadata, file.pages.first.imagewidth)
     if page.is_svs and (found := re.search(r"\|MPP = ([\d.]+)", page.description)):
         return Description(dict.fromkeys("XY", (found[1], "µm")))
     return _standard(file, page)
+
+
+def _zeiss_sem(given: dict[str, Any], width: int) -> Description:
+    """Its Pixel Size is that of a screen 1024 pixels wide, whatever the size of the image."""
+    if "ap_image_pixel_size" in given:
+        size, unit = given["ap_image_pixel_size"][1:]
+    elif "ap_pixel_size" in given:
+        size, unit = given["ap_pixel_size"][1:]
+        size *= _SEM_SCREEN / width
+    else:
+        size, unit = given[""][3] * _SEM_SCREEN / width * 1e9, "nm"
+    return Description(dict.fromkeys("XY", (size, unit)))
 
 
 def _micromanager(summary: dict[str, Any], page: Any) -> Description:
@@ -45,8 +61,7 @@ def _micromanager(summary: dict[str, Any], page: Any) -> Description:
         sizes,
         origin,
         [Channel(str(name), each) for name, each in zip(names, colours, strict=True)],
-        ["its positions are stacked, without their places on the stage"]
-        * bool(has_list and not is_single),
+        [stated.STACKED_POSITIONS] * bool(has_list and not is_single),
     )
 
 
@@ -54,9 +69,13 @@ def _lsm(given: dict[str, Any]) -> Description:
     sizes = {a: (1e6 * given.get(f"VoxelSize{a}", 0), "µm") for a in "XYZ"}
     looks = given.get("ChannelColors") or {}
     pairs = zip(looks.get("ColorNames", ()), looks.get("Colors", ()), strict=False)
+    stamps = list(given.get("TimeStamps", ()))
+    stamps = stamps if len(stamps) == given.get("DimensionTime") else []
+    step, note = stated.frame_interval(stamps, given.get("TimeIntervall"))
     return Description(
-        sizes | {"T": (given.get("TimeIntervall"), "s")},
+        sizes | {"T": (step, "s")},
         channels=[Channel(str(name), tinted(colour[:3])) for name, colour in pairs],
+        notes=[note],
     )
 
 
@@ -70,3 +89,16 @@ def _standard(file: Any, page: Any) -> Description:
     if not is_calibrated and (makers := _OTHER_MAKERS & set(file.flags)):
         notes.append(f"a pixel size in its {min(makers)} metadata, if there is one, is not read")
     return Description(sizes, origin, notes=notes)
+
+
+def elapsed(series: Any) -> list[float | None]:
+    """Return the milliseconds at which Micro-Manager took each frame, from its pages' own tags."""
+    outer = series.shape[: series.ndim - series.keyframe.ndim]
+    at, times = series.axes.find("T"), list[float | None]()
+    for page in series.pages[:: math.prod(outer[at + 1 :])][: outer[at]] if at >= 0 else ():
+        if page is not None:
+            own = page.aspage().tags.valueof("MicroManagerMetadata")
+            times.append(
+                stated.number(own.get("ElapsedTime-ms")) if isinstance(own, dict) else None
+            )
+    return times

@@ -67,7 +67,7 @@ def describe(pixels: Element) -> Description:
     if len(set(times)) > 1:
         step = stated.even_step(times)
         sizes["T"] = sizes["T"] if stated.number(sizes["T"][0]) else (step, origin["T"][1])
-        notes += ["its frames are not evenly spaced in time"] * (step is None)
+        notes += [stated.UNEVEN] * (step is None)
     for axis in "XY":
         places = [stated.number(plane.get(f"Position{axis}")) or 0 for plane in planes] or [0]
         step = units.factor(units.named(origin[axis][1]), units.named(sizes[axis][1]))

@@ -12,6 +12,7 @@ import dask.array as da
 import numpy as np
 import tifffile
 
+from napari_curvden.arrays.geometry import Geometry
 from napari_curvden.io import record, stated
 from napari_curvden.io.loading import check_planes, chosen_series
 from napari_curvden.io.picture import INVERTED, Channel, Picture, colours_of
@@ -20,6 +21,7 @@ from napari_curvden.io.tiff.complaints import refusing_damage
 from napari_curvden.io.tiff.description import Description
 
 RECORD_TAG = 64123  # in the range that TIFF leaves for private use
+_MOSTLY_GREY = 0.8  # of a palette
 _ALPHA = (1, 2)  # of ExtraSamples; 0 is data
 
 
@@ -95,6 +97,9 @@ def _series(path: Path, file: Any, number: int, xml: str | None, described: list
     count = data.shape[axes.index("C")] if "C" in axes else 1
     said = _description(file, series, count, _own_image(described, file, number))
     geometry, notes = stated.geometry(axes, said.sizes, said.origin)
+    if number and (series.name == "Thumbnail" or page.is_reduced) and not xml:
+        geometry = _of_a_thumbnail(geometry, file, page)
+        notes.append("it is only a preview that the file keeps beside its image")
     picture = Picture(
         data,
         geometry,
@@ -104,6 +109,19 @@ def _series(path: Path, file: Any, number: int, xml: str | None, described: list
     ).noting(absent, of_samples, *said.notes, *notes, *_unobeyed(page))
     picture = _as_shown(picture, page, is_lookup=file.is_imagej or file.is_ome or file.is_lsm)
     return imagej.calibrated(picture, file.imagej_metadata) if file.is_imagej else picture
+
+
+def _of_a_thumbnail(where: Geometry, file: Any, page: Any) -> Geometry:
+    """A thumbnail often repeats the pixel size of its image, of which it shows the whole."""
+    whole = file.series[0]
+    sizes = _description(file, whole, 1, None).sizes
+    if not (where.has_sizes and where.sizes == stated.geometry(where.axes, sizes)[0].sizes):
+        return where
+    # It may be padded to a square, so the longer side tells.
+    step = max(
+        whole.keyframe.imagewidth / page.imagewidth, whole.keyframe.imagelength / page.imagelength
+    )
+    return where.regridded({"X": step, "Y": step})
 
 
 def _own_image(described: list[Any], file: Any, number: int) -> Any:
@@ -125,6 +143,9 @@ def _description(file: Any, series: Any, count: int, image: Any) -> Description:
     plain = makers.describe(file, series.keyframe)
     if file.is_ome and not file.is_mmstack:
         plain = plain._replace(notes=[*plain.notes, "its OME description does not fit its pixels"])
+    if series.kind == "mmstack":
+        step, note = stated.frame_interval(makers.elapsed(series), plain.sizes["T"][0])
+        plain = plain._replace(sizes={**plain.sizes, "T": (step, "ms")}, notes=[*plain.notes, note])
     if not file.is_imagej:
         return plain
     own = imagej.describe(file, series.keyframe, count)
@@ -171,6 +192,9 @@ def _as_shown(picture: Picture, page: Any, is_lookup: bool) -> Picture:
     if kind != "PALETTE" or page.colormap is None:
         return picture
     table = (page.colormap >> (8 if page.colormap.max() > 255 else 0)).astype(np.uint8)
+    # Electron microscopes give a few grey levels a colour, for the scale bar that they draw.
+    if np.mean((table == np.arange(table.shape[1])).all(axis=0)) > _MOSTLY_GREY and not is_lookup:
+        return picture
     if is_lookup or not np.ptp(table, axis=0).any():
         own = channels[0].colours or colours_of(table[:, :: max(table.shape[1] // 256, 1)])
         shown: tuple[Channel, ...] = (channels[0]._replace(colours=own),)

@@ -72,6 +72,7 @@ def _write_ome(path: Path, picture: Picture, made: dict[str, Any], store: Store)
 
 def _write_imagej(path: Path, picture: Picture, made: dict[str, Any], store: Store) -> list[str]:
     text, (first, *others) = record.text(picture, made), picture.each_channel
+    picture = replace(picture, geometry=imagej.in_known_units(picture.geometry))
     options: dict[str, Any] = {
         "metadata": imagej.metadata(picture, text),
         "resolution": [1 / picture.geometry.sizes[axis] for axis in "XY"],

@@ -1,0 +1,5 @@
+"""Zeiss CZI."""
+
+from napari_curvden.io.czi.reading import read
+
+__all__ = ["read"]
