@@ -139,3 +139,20 @@ def test_a_mesh_that_cannot_fit_is_refused_by_its_vertices(monkeypatch):
     with pytest.raises(ValueError, match=r"Surfaces of about [\d,]+ vertices would need"):
         cd.surfaces(np.tile(blobs((50,) * 3, 0), (3, 3, 3)), level=0.3)
     assert len(cd.surfaces(np.pad(ball((30,) * 3, 14.4, 9), 60, "minimum"), level=0)) == 1
+
+
+def test_more_smoothing_gives_a_rough_mask_its_curvatures():
+    mask = ball((48,) * 3, 23.4, 17) + 1.2 * blobs((48,) * 3, 0, 1.5) > 0
+    fine, coarse = (cd.surfaces(labels=1 * mask, smoothing=x)[0].mean_curvature for x in (1, 3))
+    assert np.isnan(coarse).mean() < min(0.1, np.isnan(fine).mean())
+    assert np.nanmean(coarse) == pytest.approx(1 / 17, rel=0.1)
+
+
+@pytest.mark.parametrize("depth", [2, 3, 5])
+@pytest.mark.parametrize("smoothing", [1, 3])
+def test_a_speck_of_a_cavity_does_not_bend_the_surface_above_it(depth, smoothing):
+    mask = ball((40,) * 3, 19.4, 17) > 0
+    mask[19, 19, 2 + depth] = False
+    (surface,) = cd.surfaces(labels=1 * mask, smoothing=smoothing)
+    outside = np.linalg.norm(surface.vertices - 19.4, axis=1) > 16.5
+    assert np.nanmean(surface.mean_curvature[outside]) == pytest.approx(1 / 17, rel=0.02)

@@ -19,6 +19,7 @@ _CLEAR, _PLAIN = 1.8, 4.0
 _SHARPEST = 1.5  # per px: no voxels can show more curvature
 _WIDEST = 0.8  # of the object's length
 _CHEAP = 1e6  # pairs of cells
+_UNRESOLVED = 0.5  # steradians that a fit misses in one of its finest cells
 _UNSEEN = 2e-4  # px²: a smaller misfit to a mask is ignored
 
 
@@ -91,17 +92,20 @@ def smoothed(mesh: Mesh, rough: Smooth, seen: EdgePoints, finest: float, work: W
         normals=unit(joined.normals), variances=joined.variances * noise / 3 + doubt / 2
     )
     surface = _moved(sites, normals, joined, finest)
-    return _with_true_turning(mesh, surface, pools[min(3, len(pools) - 1)])
+    return _with_true_turning(mesh, surface, pools[0], pools[min(3, len(pools) - 1)])
 
 
-def _with_true_turning(mesh: Mesh, surface: Smooth, cells: Cells) -> Smooth:
+def _with_true_turning(mesh: Mesh, surface: Smooth, finest: Cells, cells: Cells) -> Smooth:
     """Rescale the curvatures to satisfy the Gauss–Bonnet theorem locally.
 
     Over any region, Gauss curvature must integrate to the solid angle that the normals sweep.
     """
     areas, shapes = mesh.areas(surface.points) + 1e-12, surface.shapes
     mean, gauss = surface.mean, surface.gauss
-    missed = cells.sums(mesh.solid_angles(surface.normals) - gauss * areas)
+    missed = mesh.solid_angles(surface.normals) - gauss * areas
+    # A tiny cavity or handle turns by a whole 4π, which must not spread to the surface near it.
+    unresolved = finest.near @ (np.abs(finest.sums(missed)) > _UNRESOLVED).astype(float)
+    missed = cells.sums(missed * (unresolved == 0)[finest.of_vertex])
     wanted = gauss + (cells.near @ (missed / (cells.near @ cells.sums(areas))))[cells.of_vertex]
     flat = np.eye(3) - surface.normals[:, :, None] * surface.normals[:, None]
     round_part = mean[:, None, None] * flat

@@ -18,7 +18,7 @@ from napari_curvden.core.work import Work
 _FINEST = 4.5  # px: the least radius that holds enough points for a fit, with equal voxels
 _ROUNDS = 3
 _ASKEW = 0.6  # a cosine: faces that turn farther from the fitted normal have folded
-_STRAY = 1.2  # voxels from a mask's or a level's own surface
+_STRAY = 1.2  # voxels from a mask's or a level's own surface, or more with more smoothing
 _FARTHEST = 3.0  # widths of the blur that the image may move a surface from where it started
 # A curvature is withheld if its error exceeds both this share of the sharper bend, and this per px.
 _VAGUE = 0.3, 0.04
@@ -82,7 +82,7 @@ def of_mask(
     def fit(patch: Mesh, own: Ints, work: Work) -> Floats:
         rough, seen = _of_voxels(patch, voxels[own], steps, work.part(0.1))
         surface = smoothing.smoothed(patch, rough, seen, _finest(steps, smoother), work.part(0.9))
-        return _untangled(patch, surface, seen.points, steps)
+        return _untangled(patch, surface, seen.points, steps * max(smoother, 1))
 
     rows = patches.fitted(mesh, voxels * steps, steps, fit, _SHOWS, work)
     # It is mostly where the fit has failed that volume was lost.
@@ -106,7 +106,7 @@ def of_level(
         surface = smoothing.smoothed(patch, rough, seen, _finest(steps, smoother), work.part(0.9))
         if blur:
             surface = _offset(surface, patch.averaged(blur**2 * surface.mean, 4).clip(-blur, blur))
-        return _untangled(patch, surface, seen.points, steps * (1 + blur))
+        return _untangled(patch, surface, seen.points, steps * (max(smoother, 1) + blur))
 
     rows = patches.fitted(mesh, points, steps, fit, _SHOWS, work)
     return _as_solid(mesh, rows[:, _POINTS], rows)
@@ -181,7 +181,7 @@ def _untangled(mesh: Mesh, surface: Smooth, start: Floats, leeway: Floats | floa
     open_side = mesh.averaged(1.0 * mesh.rim, 2) if mesh.rim.any() else np.zeros(mesh.count)
     errors *= 1 + 2 * open_side
     curvatures = np.array([mean, gauss, errors])
-    is_vague = errors > np.maximum(_VAGUE[0] * sharper, _VAGUE[1])
+    is_vague = errors > np.maximum(_VAGUE[0] * sharper, _VAGUE[1] / (1 + 2 * open_side))
     # Where the surface bends clearly, the sign of its mean curvature must be clear too.
     may_flip = np.abs(mean) < errors * (1 + 6 * open_side)
     is_vague |= may_flip & (errors > _VAGUE[1] / 3) & (sharper > 2 * errors)
