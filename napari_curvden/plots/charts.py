@@ -128,7 +128,8 @@ class Histogram:
         width = 2 * np.ptp(np.quantile(every, [0.25, 0.75])) / np.cbrt(len(every))
         count = np.clip(np.ptp(every) / width if width else np.inf, 8, 60)
         # Values that differ only by rounding still need bins of some width.
-        margin = max(1e-6 * np.abs(every).max() - np.ptp(every), 0)
+        size = np.abs(every).max()
+        margin = 0.1 * size if np.ptp(every) < 1e-4 * size else 0.0
         return np.linspace(every.min() - margin, every.max() + margin, int(count) + 1)
 
     def draw(self, figure: Figure) -> None:
