@@ -4,13 +4,15 @@ The solids and their scorer lie in ``cases``.
 """
 
 import numpy as np
+import tifffile
+from cases import labelled
 from cases.solids import SOLIDS, grid, mask, score, stack, truth
 from common import in_new_process, parse, row
 
 # isort: split
 import bodies
 from scipy import ndimage
-from skimage import measure
+from skimage import feature, filters, measure, segmentation
 
 import napari_curvden as cd
 
@@ -41,7 +43,8 @@ def _true_sizes(solid):
 
 def _score_surfaces(solids):
     sizes = {solid: _true_sizes(solid) for solid in solids}
-    row("From", "Depth", "Mean %", "Gauss %", "Covered %", "Worst: volume %", "area %", "total %")
+    shares = "Mean %", "Gauss %", "Covered %", "Withheld %"
+    row("From", "Depth", *shares, "Worst: volume %", "area %", "total %")
     for kind, spacing, drawn in _inputs(solids):
         scores = []
         for solid, array in drawn:
@@ -52,9 +55,10 @@ def _score_surfaces(solids):
             worst = own.volume / volume - 1, own.area / area - 1
             worst += (own.total_gauss_curvature / 4 / np.pi - turns,)
             errors = score(solid, points, each.mean_curvature, each.gauss_curvature)
-            covered = np.mean(off < 2 * each.mean_curvature_error)
-            scores.append([*errors, 100 * covered, *100 * np.abs(worst)])
-        row(kind, spacing[0], *np.mean(scores, axis=0)[:3], *np.max(scores, axis=0)[3:])
+            withheld = np.isnan(off)
+            covered = np.mean((off < 2 * each.mean_curvature_error)[~withheld])
+            scores.append([*errors, 100 * covered, 100 * withheld.mean(), *100 * np.abs(worst)])
+        row(kind, spacing[0], *np.mean(scores, axis=0)[:4], *np.max(scores, axis=0)[4:])
 
 
 def solids(data):
@@ -97,6 +101,68 @@ def speed(data):
     )
 
 
+def tubes(data):
+    """Twenty slants for each radius, from labels."""
+    row("Radius", "Concave vertices", "Withheld %", "Error of mean curvature %")
+    rng, offsets = np.random.default_rng(0), bodies.places((48,) * 3) - 23.7
+    for radius in (2, 3, 5, 8):
+        found = []
+        for way in rng.normal(size=(20, 3)):
+            across = np.linalg.norm(np.cross(offsets + rng.random(3), way), axis=-1)
+            (surface,) = cd.surfaces(labels=across < radius * np.linalg.norm(way))
+            found.append(2 * radius * surface.mean_curvature)
+        found = np.concatenate(found)
+        row(
+            radius,
+            np.sum(found < 0),
+            100 * np.isnan(found).mean(),
+            100 * np.nanmean(abs(found - 1)),
+        )
+
+
+def sponges(data):
+    """Porous bone, whose surface fills its volume."""
+    setup = """
+from scipy import ndimage
+field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(100,) * 3), 2.5, mode="wrap")
+cd.surfaces(field[:30, :30, :30], level=0)
+bone = np.tile((300 * field / field.std()).astype("i2"), {})
+"""
+    row("Voxels", "Seconds", "Bytes a voxel")
+    for tiles in ((1, 1, 1), (2, 5, 1), (3, 3, 3)):
+        seconds, before, peak = in_new_process(setup.format(tiles), "cd.surfaces(bone, level=100)")
+        row(f"{np.prod(tiles)} million", seconds, (peak - before) / np.prod(tiles))
+
+
+def _watershed(stack):
+    """The best of sixteen settings on these stacks."""
+    spacing = np.array(labelled.EMBRYO_SPACING)
+    smooth = ndimage.gaussian_filter(stack * 1.0, 1 / spacing)
+    inside = smooth > filters.threshold_li(smooth)
+    pieces = measure.label(inside)
+    inside &= (np.bincount(pieces.ravel()) > 100)[pieces]
+    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(inside, spacing), 2 / spacing)
+    peaks = feature.peak_local_max(depth, 5, threshold_abs=1, exclude_border=False)
+    seeds = np.zeros(stack.shape, int)
+    seeds[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
+    return segmentation.watershed(-depth, seeds, mask=inside)
+
+
+def embryos(data):
+    """Real nuclei that people labelled. It needs the folder of test images."""
+    row("Stack", "Labelled", "Found", "At a label's centre", "Volume over the label's", "F1")
+    for path in sorted(data.glob("objects/embryo3d/images/*")) if data else ():
+        stack, truth = map(tifffile.imread, (path, path.parents[1] / "labels" / path.name))
+        ours = cd.surfaces(stack, spacing=labelled.EMBRYO_SPACING).to_labels()
+        labels = np.arange(1, truth.max() + 1)
+        centres = np.rint(ndimage.center_of_mass(truth > 0, truth, labels)).astype(int)
+        for name, found in (("ours", ours), ("watershed", _watershed(stack))):
+            hit, counts = found[tuple(centres.T)], labelled.count_objects(truth, found)
+            ratio = np.median(np.bincount(found.ravel())[hit] / np.bincount(truth.ravel())[1:])
+            scores = len(set(hit) - {0}), ratio, labelled.f1(counts)
+            row(f"{path.stem}, {name}", counts[3], counts[1], *scores)
+
+
 def time_lapses(data):
     row("Photons", "Error of speed %", "The band's greatest distance from a line, px")
     for photons in (200, 50):
@@ -117,7 +183,7 @@ def time_lapses(data):
 
 
 if __name__ == "__main__":
-    every = (solids, ripples, maps, speed, time_lapses)
+    every = (solids, ripples, tubes, maps, embryos, speed, sponges, time_lapses)
     folder, parts = parse(__doc__, {part.__name__: part for part in every}, needs_data=False)
     for part in parts:
         part(folder)
