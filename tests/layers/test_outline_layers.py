@@ -125,11 +125,17 @@ def test_files_for_other_programs(stack, tmp_path):
             pytest.approx(stated, rel=1e-5),
             1,
         )
-    for roi, line in zip(roifile.roiread(tmp_path / "a.zip"), found, strict=True):
-        assert (roi.roitype.name, roi.position) == ("POLYGON" if line.closed else "POLYLINE", 2)
-        np.testing.assert_allclose(
-            roi.coordinates() - 0.5 * line.closed, line.vertices[:, ::-1], atol=1e-4
-        )
+    for roi, row in zip(
+        roifile.roiread(tmp_path / "a.zip"), table_of(shapes).itertuples(), strict=True
+    ):
+        lines = [line for line in found if line.label == row.label]
+        # ImageJ keeps an area with a hole as a composite, in a rectangle.
+        kind = "RECT" if row.holes else "POLYGON" if lines[0].closed else "POLYLINE"
+        assert (roi.roitype.name, roi.position) == (kind, 2)
+        for ring, line in zip(roi.coordinates(multi=True), lines, strict=True):
+            np.testing.assert_allclose(
+                ring[: len(line.vertices)] - 0.5 * line.closed, line.vertices[:, ::-1], atol=1e-4
+            )
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         np.testing.assert_array_equal(file.asarray(), found.to_labels())
         assert (file.pages[0].resolution, file.imagej_metadata["spacing"]) == ((2, 2), 2)
