@@ -24,6 +24,7 @@ from napari_curvden.layers.segments import as_image, names_in
 from napari_curvden.measuring import surfaces as measuring
 from napari_curvden.measuring.results import setup_of, with_names
 from napari_curvden.measuring.surface_results import CURVATURES, Surfaces
+from napari_curvden.plots.colours import DOUBTFUL
 from napari_curvden.plots.labels import power_of, titled
 
 CURVATURE = Choice(
@@ -35,7 +36,9 @@ CURVATURE = Choice(
 )
 # napari's own light leaves a flipped or stretched mesh nearly black. This soft one is painted on.
 _LIGHT = np.array([0.88, -0.34, 0.33])
-_SHADES = np.tile(np.linspace(175, 255, 32).astype(np.uint8)[:, None], (2, 1, 3))
+# The second row turns a vertex yellow, where its curvature is withheld.
+_TINTS = np.array([(1, 1, 1), DOUBTFUL[:3]])
+_SHADES = (np.linspace(175, 255, 32)[:, None] * _TINTS[:, None]).astype(np.uint8)
 _MOST_VERTICES = 400_000  # With more, napari stalls.
 
 
@@ -135,11 +138,11 @@ def mesh_of(result: Result[Surfaces]) -> tuple[tuple[Any, ...], dict[str, Any]]:
         points.append(in_layer(setup, surface.index, surface.vertices[kept]))
         values.append(np.column_stack([getattr(surface, name)[kept] for name in CURVATURES]))
         normals = unit(Mesh(surface.faces).area_vectors(surface.vertices * setup.spacing)[kept])
-        shades.append(np.outer(0.02 + 0.96 * np.abs(np.einsum("nk,k->n", normals, _LIGHT)), [1, 1]))
+        lit = 0.02 + 0.96 * np.abs(np.einsum("nk,k->n", normals, _LIGHT))
+        shades.append(np.column_stack([lit, np.where(np.isnan(values[-1][:, 0]), 0.25, 0.75)]))
         faces.append(own + start)
         start += len(kept)
     features = dict(zip(CURVATURES, np.concatenate(values).T, strict=True))
-    # Zero is grey, and so is what has no curvature.
     shown = np.nan_to_num(features[f"{result.record['parameters']['curvature']}_curvature"])
     limit = 1.5 * usual_size(shown) or 1.0
     # napari labels only round numbers on a colour bar.
