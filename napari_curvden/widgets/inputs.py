@@ -28,6 +28,7 @@ class Inputs:
         self._viewer, self._kinds = viewer, kinds
         self._group: tuple[Layer, ...] = ()
         self._guess: tuple[Layer, str] | None = None
+        self._offers_planes = True
         self.layer = narrowed(ComboBox(choices=self._choices, label="layer"))
         self.layer.tooltip = "Select several layers in the list to take them as channels."
         self.extent = ComboBox(
@@ -177,6 +178,11 @@ class Inputs:
         """Return the letter of the last axis that is not in the plane, or an empty string."""
         return self.axes.value.strip().upper().replace("Y", "").replace("X", "")[-1:]
 
+    def offer_planes(self, offered: bool) -> None:
+        """Show the choice of planes for a stack, or hide it where the whole stack is needed."""
+        self._offers_planes = offered
+        self.extent.visible = offered and any(layer.ndim > 2 for layer in self.members())
+
     def _name_slider(self, name: str) -> None:
         if old := self._slider_name():
             before, _, after = self.axes.value.strip().upper().rpartition(old)
@@ -190,8 +196,8 @@ class Inputs:
     def _layer_changed(self, event: object = None) -> None:
         members = self.members()
         self.notice.follow(members)
-        self.extent.visible = self.axes.visible = any(layer.ndim > 2 for layer in members)
-        self.stack.visible = any(layer.ndim > 2 for layer in members)
+        self.stack.visible = self.axes.visible = any(layer.ndim > 2 for layer in members)
+        self.offer_planes(self._offers_planes)
         self.resolution.reset_choices()
         self.resolution.visible = len(self.resolution.choices) > 1
         if members:

@@ -34,7 +34,7 @@ class MicroscopeWidget(Panel):
         self.runner.warm_up("level_lines")
         self.more.levels.value = 12
         self.live.hide()
-        self.inputs.main.remove(self.inputs.extent)
+        self.inputs.offer_planes(False)
         self.boxes: Any = None
         row = QHBoxLayout()
         self.draw = self.button(row, "Draw a box", "Then drag over the image.", self._start_drawing)

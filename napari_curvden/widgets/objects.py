@@ -194,7 +194,7 @@ class MeasureWidget(Panel):
         self.live.setChecked(False)
         for part in (self.live, self.draw):
             part.setVisible(not deep)
-        self.inputs.extent.enabled = not deep
+        self.inputs.offer_planes(not deep)
 
     def _image(self) -> list[Layer]:
         return [member for member in self.inputs.members() if isinstance(member, Image)]

@@ -48,7 +48,8 @@ class Scrolling(QScrollArea):
         self.setMinimumWidth(290)
         self.setWidget(QWidget())
         self.column = QVBoxLayout(self.widget())
-        self.column.addWidget(QLabel(self.purpose, wordWrap=True))
+        self.introduction = QLabel(self.purpose, wordWrap=True)
+        self.column.addWidget(self.introduction)
 
     def button(
         self, row: QBoxLayout, text: str, tooltip: str, action: Callable[[], object]
@@ -156,7 +157,7 @@ class Panel(Scrolling):
 
     def deliver(self, results: Sequence[Layer]) -> str:
         self.results = [self.viewer.add_layer(result) for result in results]
-        self.afterwards.setVisible(bool(results))
+        self._follow_results()
         return self.describe(results)
 
     def leave(self) -> None:
@@ -171,7 +172,7 @@ class Panel(Scrolling):
             self._working_on = []
         if event.value in self.results:
             self.results.remove(event.value)
-            self.afterwards.setVisible(bool(self.results))
+            self._follow_results()
         if event.value in self.preview.layers:
             self.preview.layers.remove(event.value)
             self.live.setChecked(False)
@@ -196,3 +197,8 @@ class Panel(Scrolling):
         else:
             QApplication.clipboard().setText("\n".join(texts))
             self.runner.say("Copied.")
+
+    def _follow_results(self) -> None:
+        # The introduction makes room, since the dock of results takes the widget's lower part.
+        self.afterwards.setVisible(bool(self.results))
+        self.introduction.setVisible(not self.results)

@@ -212,6 +212,18 @@ def test_no_widget_is_cut_off_before_or_after_its_result(viewer, dock, finish, q
     assert viewer.window._qt_window.height() == 740
 
 
+def test_the_widget_is_whole_after_surfaces_with_a_long_message(viewer, dock, press, qtbot):
+    viewer.window.resize(1366, 740)
+    labels = np.stack([0 * IMAGE, 0 * IMAGE, IMAGE.mean() < IMAGE]).astype(int)
+    labels[1, 1, 1] = 2
+    viewer.add_labels(labels)
+    widget = dock(MeasureWidget)
+    widget.measure.value = "surfaces_in_3-D"
+    assert "cannot be trusted" in press(widget)
+    qtbot.wait(50)
+    qtbot.waitUntil(partial(assert_whole, widget))
+
+
 def test_a_map_s_colour_bar_has_a_name_and_a_unit(model):
     viewer, _ = model
     image = viewer.add_image(IMAGE, units=("um", "um"))
