@@ -101,7 +101,7 @@ def fits(size: float) -> bool:
 def check_fits(size: float, what: str, advice: str) -> None:
     if size > 1e8 and not fits(size):
         raise ValueError(
-            f"{what} would need {size / 1e9:,.1f} GB, more than the free memory. {advice}"
+            f"{what} would need at least {size / 1e9:,.1f} GB, more than the free memory. {advice}"
         )
 
 
