@@ -19,7 +19,7 @@ from napari_curvden.core.types import Array
 
 _ROOT = Path(__file__).resolve().parents[1]
 _CHECKPOINT = _ROOT / "build/finder.pt"
-_BATCHES, _REPORT_EVERY, _JUDGED_SCENES = 31_000, 100, 2000
+_BATCHES, _REPORT_EVERY, _JUDGED_SCENES = 40_000, 100, 2000
 _PATCH, _BATCH = 128, 8
 _POOL = 2500  # scenes, of which each new one replaces the oldest
 _DRAWN = 0.8  # new scenes for each batch

@@ -33,6 +33,8 @@ def draw(c: Canvas, large: bool) -> Drawing:
             slimmest=0.25 if look == "plain" else 0.45,
         )
         labels = layouts.thinned(c, labels, size) if labels.max() > 30 and c.chance(0.5) else labels
+        if size > 14 and c.chance(0.25):  # A field of round nuclei may hold a few lobed ones.
+            labels = layouts.among(labels, layouts.lobed(c, size, share=0.25))
     if look == "plain" and not rods and size > 14 and c.chance(0.3):
         labels = layouts.pierced(c, labels)
     shape = Geometry.of(labels)

@@ -157,6 +157,9 @@ def _figure(c: Canvas, form: str, centre: Array, radius: float) -> Bools:
     elif form == "flower":
         turn = np.linspace(0, 2 * np.pi, 200)
         radii = 1.3 + c.even(0.1, 0.7) * np.cos((count - 1) * turn)
+    elif form == "waisted":  # from an oval to a nucleus that is about to divide
+        turn, first = np.linspace(0, 2 * np.pi, 200), c.even(0, 7)
+        radii = 1.2 + c.even(0, 0.75) * np.cos(2 * turn) + c.even(0, 0.2) * np.cos(turn + first)
     else:
         turn = np.arange(count) * 2 * np.pi / count
         radii = 1.3 * np.exp(c.even(0, 0.4) * c.chance(0.5) * c.rng.normal(size=count))
@@ -169,12 +172,14 @@ def _figure(c: Canvas, form: str, centre: Array, radius: float) -> Bools:
     return mask > 0
 
 
-def lobed(c: Canvas, size: float, touching: bool = False) -> Ints:
+def lobed(c: Canvas, size: float, touching: bool = False, share: float = 1.0) -> Ints:
     """Amoebae, bands, flowers and polygons. Their bays are no places to cut."""
     labels = np.zeros((SIDE, SIDE), np.int32)
     forms = {"limbs": 5, "amoeba": 4, "band": 0.8, "puddle": 1.5, "flower": 1.2, "polygon": 0.7}
+    forms["waisted"] = 4
     form, mixed = c.pick(**forms), c.chance(0.4)
-    for label in range(1, min(int(c.spread(0.25, 1.2) * (SIDE / size) ** 2), 28) + 3):
+    wanted = share * (min(int(c.spread(0.25, 1.2) * (SIDE / size) ** 2), 28) + 2)
+    for label in range(1, int(np.ceil(wanted)) + 1):
         centre, radius = c.rng.uniform(10, SIDE - 10, 2), size / 2 * np.exp(0.25 * c.normal())
         mask = _figure(c, c.pick(**forms) if mixed else form, centre, radius)
         near = cv2.dilate(mask.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0
@@ -186,6 +191,13 @@ def lobed(c: Canvas, size: float, touching: bool = False) -> Ints:
         if count > 1:
             labels[pieces == 1 + stats[1:, cv2.CC_STAT_AREA].argmax()] = label
     return labels
+
+
+def among(labels: Ints, others: Ints) -> Ints:
+    """Lobed objects take the place of the plain ones that they would touch."""
+    near = cv2.dilate((others > 0).astype(np.uint8), np.ones((5, 5), np.uint8)) > 0
+    kept = np.where(np.isin(labels, labels[near]), 0, labels)
+    return np.where(others > 0, others + labels.max(), kept)
 
 
 def pierced(c: Canvas, labels: Ints) -> Ints:
