@@ -134,10 +134,16 @@ class ResultTools(QWidget):
             self.split.setChecked(False)
 
     def _merge(self) -> None:
-        self._editor.merge(self._layer, self._view.selected)
+        self._editor.merge(self._layer, self._selected())
 
     def _delete(self) -> None:
-        self._editor.delete(self._layer, self._view.selected)
+        self._editor.delete(self._layer, self._selected())
+
+    def _selected(self) -> list[Any]:
+        """If nothing is selected, splitting ends, so that the next click can select."""
+        if not self._view.selected:
+            self.split.setChecked(False)
+        return self._view.selected
 
     def _add_labels(self) -> None:
         layer, runner = self._layer, self._editor.runner

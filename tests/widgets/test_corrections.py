@@ -143,6 +143,9 @@ def test_keys_split_merge_delete_and_undo(viewer, dock, idle, qtbot):
         return table_of(shapes).label.tolist()
 
     widget.edits.numbers.click()
+    # With nothing to merge, splitting ends, so that clicks select again.
+    assert labels_after([Qt.Key.Key_K], [Qt.Key.Key_J]) == [1]
+    assert (widget.edits.split.isChecked(), shapes.mode) == (False, "select")
     qtbot.keyClick(canvas, Qt.Key.Key_K)
     shapes.add_paths([[(15, 59), (55, 59)]])
     assert labels_after() == widget.view.numbers.features.label.tolist() == [1, 2]
