@@ -118,6 +118,7 @@ class Histogram:
     groups: Mapping[str, Floats]
     label: str
     title: str = ""
+    sizes: Mapping[str, int] | None = None  # of the groups, with the objects that have no value
 
     @property
     def edges(self) -> Floats:
@@ -141,7 +142,10 @@ class Histogram:
             dash, ink = divmod(number, len(_INKS))
             axes.stairs(heights, edges, fill=True, color=_INKS[ink], alpha=0.2)
             handles.append(axes.stairs(heights, edges, color=_INKS[ink], ls=_DASHES[dash], lw=1.4))
-            facts = f"n = {len(values):,}, median {short(float(np.median(values)))}"
+            # Objects without a value are often the oddest, so a figure must own up to them.
+            size = self.sizes[name] if self.sizes else len(values)
+            count = f"{len(values):,}" + (f" of {size:,}" if size > len(values) else "")
+            facts = f"n = {count}, median {short(float(np.median(values)))}"
             names.append(f"{name}: {facts}" if name else facts)
         axes.margins(y=0.08 + 0.2 * min(len(names), 4))
         axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -1,6 +1,7 @@
 """Makes charts from measured objects, and from their table."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -77,12 +78,16 @@ def histogram(table: pd.DataFrame, column: str, by: str | None, unit: str) -> Hi
     """Plot a column, for all rows together or for each value of the column ``by``."""
     values = table[column].astype(float)
     rows = table[np.isfinite(values)]
-    keys = rows[by].astype(object).where(rows[by].notna(), "") if by else pd.Series("", rows.index)
-    groups = {str(name): own.to_numpy() for name, own in values[rows.index].groupby(keys.map(str))}
+    keys = (
+        table[by].astype(object).where(table[by].notna(), "") if by else pd.Series("", table.index)
+    )
+    keys = keys.map(str)
+    groups = {str(name): own.to_numpy() for name, own in values[rows.index].groupby(keys)}
     if not groups:
         return Hint("No row has a value in this column.")
     if len(groups) > MOST_GROUPS:
         return Hint(f"There are {len(groups):,} groups.\nFilter the table to {MOST_GROUPS}.")
     doubtful = int((~rows["trusted"]).sum())
     title = f"With {counted(doubtful, 'object')} not trusted" if doubtful else ""
-    return Histogram(groups, titled(column.replace("_", " "), unit_of(column, table, unit)), title)
+    label = titled(column.replace("_", " "), unit_of(column, table, unit))
+    return Histogram(groups, label, title, Counter(keys))
