@@ -27,6 +27,7 @@ from napari_curvden.layers import sides
 from napari_curvden.widgets.captions import add_captions
 from napari_curvden.widgets.controls import Form
 from napari_curvden.widgets.inputs import Inputs
+from napari_curvden.widgets.opengl import delete_in_context
 from napari_curvden.widgets.preview import Preview, Request, is_preview
 from napari_curvden.widgets.runner import Runner
 
@@ -42,6 +43,7 @@ class Scrolling(QScrollArea):
         super().__init__()
         # napari gives a plugin a proxy, through which no layer has its own type or identity.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        delete_in_context(self.viewer)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

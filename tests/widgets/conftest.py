@@ -20,19 +20,6 @@ def model(qtbot):
 
 
 @pytest.fixture
-def show_only(viewer):
-    """Under Mesa, napari crashes if it draws a new layer just after the last one was removed."""
-    viewer.add_points([[0, 0]])
-
-    def show_only(layer):
-        for old in list(viewer.layers)[1:]:
-            viewer.layers.remove(old)
-        return viewer.add_layer(layer)
-
-    return show_only
-
-
-@pytest.fixture
 def dock(viewer):
     def dock(widget_class):
         widget = widget_class(PublicOnlyProxy(viewer))  # as napari gives it to a plugin

@@ -9,6 +9,7 @@ import objects
 import pandas as pd
 import pytest
 import tifffile
+from matplotlib.figure import Figure
 from napari.utils.colormaps import ensure_colormap
 from objects import discs, photons
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QFileDialog, QLabel
@@ -17,6 +18,7 @@ from napari_curvden import layers, widgets
 from napari_curvden.io.tables import read_objects
 from napari_curvden.plots.charts import Hint
 from napari_curvden.plots.colours import DIVERGING, DOUBTFUL
+from napari_curvden.plots.of_objects import histogram
 from napari_curvden.widgets import MeasureWidget, chart_panel
 from napari_curvden.widgets.row_filter import matching
 
@@ -267,3 +269,21 @@ def test_the_dock_is_not_cut_off_on_a_small_screen_and_no_message_outlives_its_l
     assert (widget.runner.status.text(), widget.view.isVisible()) == ("", False)
     viewer.window.remove_dock_widget(widget)
     assert not viewer.window.dock_widgets
+
+
+def test_a_histogram_counts_the_objects_that_have_no_value():
+    table = pd.DataFrame({"dents": [0, np.nan, 2, 1], "folder": [*"aaab"], "trusted": True})
+    histogram(table, "dents", "folder", "pixel").draw(figure := Figure())
+    legend = [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    assert legend == ["a: n = 2 of 3, median 1", "b: n = 1, median 1"]
+
+
+def test_a_new_image_is_drawn_after_all_layers_were_deleted(viewer, dock, press, qtbot):
+    """Without our guard, napari crashes here under Mesa."""
+    widget = dock(MeasureWidget)
+    for _ in range(3):
+        viewer.add_image(IMAGE)
+        qtbot.wait(100)
+        assert "objects" in press(widget)
+        qtbot.wait(100)
+        viewer.layers.clear()

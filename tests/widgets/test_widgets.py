@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 from drawn import clouds, disc, noisy, psnr
-from napari.layers import Image, Shapes, Vectors
+from napari.layers import Shapes, Vectors
 
 import napari_curvden as cd
 from napari_curvden.denoising.methods import METHODS
@@ -105,10 +105,11 @@ def test_no_layer_and_a_removed_layer_give_a_message(viewer, dock, press, widget
 
 @pytest.mark.parametrize("widget_class", WIDGETS)
 @pytest.mark.filterwarnings("ignore:All-NaN", "ignore:invalid value")
-def test_blank_images_give_a_result_or_a_message(show_only, dock, press, widget_class):
+def test_blank_images_give_a_result_or_a_message(viewer, dock, press, widget_class):
     widget = dock(widget_class)
     for image in (np.zeros((1, 1)), np.ones((6, 6)), np.full((6, 6), np.nan)):
-        show_only(Image(image))
+        viewer.layers.clear()
+        viewer.add_image(image)
         said = press(widget)
         assert "No line is left" in said or "nothing to fill" in said or widget.results
 
