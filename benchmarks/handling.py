@@ -56,6 +56,17 @@ def cases(data):
     _compare(handling.CASES, _scenes(data, 0))
 
 
+def matched(data):
+    """The same, against a truth of the frame's own brightness, which drifted in the recording."""
+    pairs, gains = [], []
+    for noisy, clean in _scenes(data, 0):
+        line = np.polyfit(*(ndimage.gaussian_filter(x, 3).ravel() for x in (clean, noisy)), 1)
+        pairs.append((noisy, np.polyval(line, clean)))
+        gains.append(line[0])
+    row("The frames' brightness over the truth's", *gains)
+    _compare(handling.CASES, pairs)
+
+
 def _seam(noisy, clean, rng):
     rows, cols = np.indices(noisy.shape)
     return clean + np.where(rows + 2 * cols > 1.7 * len(noisy), 2, 1) * (noisy - clean), clean
@@ -114,8 +125,9 @@ def guides(data):
     pet, ct = (picture_of(data / f"medical/pet_ct_mr/STS_002_{x}.nii.gz") for x in ("PET", "CT"))
     ct, pet = np.asarray(alignment.onto(pet, ct, "CT", True)[0]), np.asarray(pet.data, float)
     density, t1 = (image * 1.0 for image in images(data / "medical/brainweb"))
-    at, sigma = pet.sum(axis=(1, 2)).argmax(), 0.5 * pet[pet > 0.1 * pet.mean()].mean()
-    cases = {"PET volume": (pet, ct, sigma), "PET slice": (pet[at], ct[at], sigma)}
+    at, body = pet.sum(axis=(1, 2)).argmax(), pet[pet > 0.1 * pet.mean()].mean()
+    cases = {f"PET, noise {k} times the body's mean": (pet, ct, k * body) for k in (0.5, 1, 2)}
+    cases["PET slice"] = pet[at], ct[at], 0.5 * body
     cases |= {"Proton density": (density, t1, 20), "T1": (t1, density, 20)}
     row("Image", "Gain, dB", "The lesion, over σ")
     for name, (truth, guide, sigma) in cases.items():
@@ -142,7 +154,7 @@ def curvature_image(data):
 
 
 if __name__ == "__main__":
-    every = (cases, others, photographs, scans, magnitudes, guides, curvature_image)
+    every = (cases, matched, others, photographs, scans, magnitudes, guides, curvature_image)
     folder, parts = parse(__doc__, {part.__name__: part for part in every})
     for part in parts:
         part(folder)
