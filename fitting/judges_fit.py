@@ -1,17 +1,20 @@
-"""Fits the models that judge the finder's cuts and regions, on scenes that are new to it."""
+"""Fits the judges of the finder's cuts, regions and fibres, on scenes that are new to it."""
 
 from typing import Any
 
 import numpy as np
 import torch
-from scenes import mixture
-from scenes.canvas import Canvas
+from scenes import camera, mixture
+from scenes.canvas import SIDE, Canvas, Scene
+from scipy import ndimage
+from scipy.spatial import KDTree
 from torch.nn import functional
 
-from napari_curvden.core.finding import confidence, judges, network, regions, zooming
+from napari_curvden.core.curves import polyline
+from napari_curvden.core.finding import centre_lines, confidence, judges, network, regions, zooming
 from napari_curvden.core.finding.choice import Plane
 from napari_curvden.core.outlines.outline import FILAMENT
-from napari_curvden.core.types import Array, Floats, Ints
+from napari_curvden.core.types import Array, Floats, Ints, Points
 from napari_curvden.core.work import Work
 
 _RIGHT, _MERGED, _FRAGMENT, _NOTHING = range(4)
@@ -31,7 +34,7 @@ def _outcomes(labels: Ints, truth: Ints) -> Ints:
 
 
 def make(canvas: Canvas, fields: list[mixture.Field], count: int) -> None:
-    """Saves both. Many scenes are shown at a size that no user would want."""
+    """For cuts and for regions. Many scenes are shown at a size that no user would want."""
     seen = []
     for _ in range(count):
         kind, scene = mixture.any_scene(canvas, fields)
@@ -44,6 +47,38 @@ def make(canvas: Canvas, fields: list[mixture.Field], count: int) -> None:
     for name, examples in (("cuts", _cuts), ("regions", _regions)):
         rows = np.concatenate([examples(*each) for each in seen])
         np.savez(judges.FOLDER / f"{name}.npz", **_fitted(rows))
+
+
+def make_for_fibres(canvas: Canvas, count: int) -> None:
+    rows = []
+    for _ in range(count):
+        scene = camera.empty(canvas) if canvas.chance(0.1) else mixture.drawn(canvas, FILAMENT)[0]
+        zoom = canvas.spread(0.5, 1.5) if canvas.chance(0.3) else 1.0
+        own = Plane(scene.image.astype(np.float32), scene.value_step, (1.0, 1.0)).seen_at(zoom)
+        found = network.maps_of(own, FILAMENT, Work.start(1))
+        lines = centre_lines.candidates(found, own.image)
+        outcomes = _outcomes_of_fibres([line.points for line in lines], zoom, scene)
+        rows.append(_weighed(centre_lines.cues(lines, found, own.image), outcomes))
+    np.savez(judges.FOLDER / "fibres.npz", **_fitted(np.concatenate(rows)))
+
+
+def _outcomes_of_fibres(lines: list[Points], zoom: float, scene: Scene) -> Ints:
+    """A fibre is right if it shares over half of its union with a true centre line."""
+    truth = scene.labels * (scene.depth > 0.8) * np.isfinite(scene.image)
+    away, nearest = ndimage.distance_transform_edt(truth == 0, return_indices=True)
+    owners = truth[tuple(nearest)] * (away < np.maximum(scene.width[tuple(nearest)] / 3, 1.5))
+    outcomes = []
+    for points in lines:
+        at = ((polyline.as_vertices(points, (1, 1)) + 0.5) / zoom).astype(int).clip(0, SIDE - 1)
+        counts = np.bincount(owners[tuple(at.T)], minlength=2)
+        most = counts[1:].argmax() + 1
+        gaps = KDTree(at).query(np.argwhere(truth == most))[0]
+        own = counts[most] / len(at)
+        theirs = np.count_nonzero(gaps < 3 + scene.width.max() / 4) / max(len(gaps), 1)
+        is_right = own * theirs > 0.5 * (own + theirs - own * theirs)
+        cases = [counts[0] > 0.4 * len(at), is_right, own < 0.7]
+        outcomes.append(np.select(cases, [_NOTHING, _RIGHT, _MERGED], _FRAGMENT))
+    return np.array(outcomes, int)
 
 
 def _weighed(cues: Floats, outcomes: Array) -> Floats:

@@ -32,7 +32,8 @@ def draw(c: Canvas, large: bool) -> Drawing:
     reflex, thinner = c.chance(0.75) * c.even(0.05, 0.75), c.even(0.3, 1.2) * (form != "worms")
     sheen, slant = c.even(3.5, 8), c.rng.normal(0, 0.1, 2) * (reflex > 0)
     glints = np.exp(c.even(0, 0.5) * c.hills(c.spread(5, 40)))
-    for points, width in tubes:
+    labels = np.zeros((SIDE, SIDE), np.int32)
+    for label, (points, width) in enumerate(tubes, 1):
         box, away, own = _near(points, width)
         if not away.size:
             continue
@@ -51,12 +52,11 @@ def draw(c: Canvas, large: bool) -> Drawing:
         body = body * np.exp(variety * c.normal()) * np.minimum(own / size, 1.3) ** thinner
         image[box] = image[box] + body if adds else np.maximum(image[box], body)
         line = np.exp(-0.5 * (away / np.maximum(own / 7, 1)) ** 2)
-        widths[box] = np.where((away < own / 2 + 0.5) & (line > centre[box]), own, widths[box])
+        is_own = (away < own / 2 + 0.5) & (line > centre[box])
+        widths[box][is_own], labels[box][is_own] = own[is_own], label
         centre[box] = np.maximum(centre[box], line)
     image = _GROUNDS[form](c, image, size)
-    scene = Scene(
-        blurred(image, c.spread(0.4, 0.8 + size / 7)), (widths > 0).astype("i4"), centre, widths
-    )
+    scene = Scene(blurred(image, c.spread(0.4, 0.8 + size / 7)), labels, centre, widths)
     return Drawing(scene, {"threads": 0.4, "bundles": 0.3}.get(form, 0.06))
 
 
@@ -164,7 +164,7 @@ def _ridges(c: Canvas, size: float) -> Scene:
     away, patch = np.abs(phase % 1 - 0.5) / slope, soft(6 * c.hills(150) + 5)
     image = soft(size / 2 - away) * patch * np.exp(c.even(0.05, 0.4) * c.texture(2, 20))
     inside, line = (away < size / 2) & (patch > 0.3), np.exp(-0.5 * (away / max(size / 7, 1)) ** 2)
-    return Scene(blurred(image, 0.7), inside.astype("i4"), line * (patch > 0.3), inside * size)
+    return Scene(blurred(image, 0.7), ndimage.label(inside)[0], line * (patch > 0.3), inside * size)
 
 
 def _slabs(c: Canvas, size: float) -> Floats:

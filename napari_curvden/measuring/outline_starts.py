@@ -52,7 +52,7 @@ def of_finder(
         work.part(0.4),
     )
     if kind == FILAMENT:
-        found = _of_fibres(finder.centre_lines(seen, chosen.zoom, sensitivity, share), seen)
+        found = _of_fibres(finder.fibres(seen, chosen.zoom, sensitivity, share), seen)
     elif seeds is None:
         found = _of_bodies(finder.bodies(seen, kind, chosen, sensitivity, share), seen, kind)
     else:
@@ -67,10 +67,9 @@ def of_finder(
     lines = plane.of_found(found.roughs, image, replace(options, sign=1), work.part(0.6))
     # A hole whose edge does not show is only a patch of which the network was unsure.
     lines = [_judged(line, found.verdict) for line in lines if not (line.fault and line.area < 0)]
-    # A faint fibre is seldom trusted, but it does explain its light.
-    explains = np.append(
-        False, found.verdict.confidence >= (SURE / 2 if kind == FILAMENT else SURE)
-    )
+    # A fibre that is wrongly joined or broken off still explains its light.
+    sure = sum(found.verdict) if kind == FILAMENT else found.verdict.confidence
+    explains = np.append(False, sure >= SURE)
     explains[
         [line.label for line in lines if line.fault is Fault.UNRESOLVED and not line.is_rough]
     ] = False
@@ -83,9 +82,8 @@ def of_finder(
 
 def _of_fibres(found: finder.Fibres, seen: Plane) -> _Found:
     roughs = [_centre_line(line, label) for label, line in enumerate(found.lines, 1)]
-    sure, none = np.array([line.sureness for line in found.lines]), np.zeros(len(roughs))
     roughs = [rims.in_the_picture(rough, found.shape, seen) for rough in roughs]
-    return _Found(roughs, Verdict(sure, none, none), _covered(found))
+    return _Found(roughs, found.verdict, _covered(found))
 
 
 def _of_bodies(sizes: list[finder.Bodies], seen: Plane, kind: str) -> _Found:

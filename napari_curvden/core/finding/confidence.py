@@ -64,8 +64,8 @@ def survey(labels: Ints, found: Array, count: int = 0) -> Survey:
     return Survey(area, width, of[_BORDER] / (edge + of[_BORDER]), np.column_stack(cues))
 
 
-def judged(cues: Floats) -> Verdict:
-    return Verdict(*judges.chances("regions", cues).T[:3])
+def judged(cues: Floats, judge: str = "regions") -> Verdict:
+    return Verdict(*judges.chances(judge, cues).T[:3])
 
 
 @kernel

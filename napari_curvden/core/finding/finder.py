@@ -1,5 +1,6 @@
 """Find the objects of one plane with the network."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -7,13 +8,11 @@ import numpy as np
 from scipy import ndimage
 from skimage import segmentation
 
-from napari_curvden.core.curves import polyline
-from napari_curvden.core.finding import confidence, fibres, maps, network, regions, zooming
+from napari_curvden.core.finding import centre_lines, confidence, maps, network, regions, zooming
 from napari_curvden.core.finding.choice import CLEAR, Choice, Plane, is_out_of_range
 from napari_curvden.core.finding.confidence import Verdict
 from napari_curvden.core.finding.contrast import Contrast
 from napari_curvden.core.finding.fibres import Fibre
-from napari_curvden.core.outlines import sampling
 from napari_curvden.core.outlines.outline import FILAMENT
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
@@ -22,10 +21,7 @@ _MOST_ENLARGED = 6e6  # px: an image is not enlarged beyond this, to save memory
 _WORTH_SHOWING = 0.35  # the confidence that an object needs, at a sensitivity of 1
 _FLAWED = 0.25  # the credit given there for the probability of a merge or a fragment
 _OVERLAP = 0.05  # of an object that was found at another zoom
-_FAINTEST, _STRONG = 0.15, 0.35  # hysteresis thresholds on the map of centre lines
-_LEAST_FALL = 0.15  # on a fibre's one side, as a share of that on its other
-_WAIST = 0.55  # of a tube's width on both sides
-_SHORTEST = 3.0  # widths, for a fibre
+_REAL = 0.5  # the probability that a fibre needs of lying on a true one, at a sensitivity of 1
 
 
 class Bodies(NamedTuple):
@@ -47,6 +43,7 @@ class Bodies(NamedTuple):
 
 class Fibres(NamedTuple):
     lines: list[Fibre]  # on the network's grid
+    verdict: Verdict  # for each line
     shape: tuple[int, ...]
 
 
@@ -110,54 +107,13 @@ def around_seeds(
     return Bodies(labels, confidence.judged(cues))
 
 
-def centre_lines(plane: Plane, zoom: float, sensitivity: float, work: Work) -> Fibres:
-    """Find bright fibres. Each one's ``sureness`` includes the confidence that it exists."""
+def fibres(plane: Plane, zoom: float, sensitivity: float, work: Work) -> Fibres:
+    """Find bright fibres."""
     seen = _seen(plane, zoom)
-    found, image = network.maps_of(seen, FILAMENT, work), seen.image
-    centre = found[maps.DEPTH]
-    pieces = ndimage.label(centre > 255 * _FAINTEST**sensitivity**0.5, np.ones((3, 3)))[0]
-    is_clear = np.bincount(pieces[centre > 255 * _STRONG**sensitivity], minlength=pieces.max() + 1)
-    mask = (is_clear > 3)[pieces] & _near_crests(centre) & (pieces > 0)
-    del pieces
-    widths, lines = maps.width_of(np.arange(256, dtype=np.float32) / 255)[found[maps.WIDTH]], []
-    strength = centre.astype(np.float32) / 255
-    for line in (part for whole in fibres.traced(mask, widths) for part in _parted(whole, widths)):
-        along = sampling.sampled(strength, line.points, (1.0, 1.0))
-        is_long = len(line.points) > _SHORTEST * max(line.width, 3) / sensitivity
-        if is_long and np.quantile(along, 0.75) > _STRONG**sensitivity and _is_a_ridge(line, image):
-            lines.append(line._replace(sureness=line.sureness * min(float(along.mean()) / 0.85, 1)))
-    return Fibres(lines, centre.shape)
-
-
-def _parted(line: Fibre, widths: Floats) -> list[Fibre]:
-    """Split a tube that tapers to a point and widens again into two that lie tip to tip."""
-    if line.closed or len(line.points) < 2 * _SHORTEST * line.width + 6:
-        return [line]
-    along = ndimage.uniform_filter1d(sampling.sampled(widths, line.points, (1.0, 1.0)), 3)
-    margin = max(int(_SHORTEST * line.width), 2)
-    waist = margin + int(along[margin : len(along) - margin + 1].argmin())
-    sides = np.split(along, [waist])
-    if along[waist] > _WAIST * min(np.quantile(side, 0.7) for side in sides):
-        return [line]
-    halves = zip(np.split(line.points, [waist]), map(np.median, sides), strict=True)
-    return [
-        part
-        for points, width in halves
-        for part in _parted(line._replace(points=points, width=max(float(width), 1)), widths)
-    ]
-
-
-def _is_a_ridge(line: Fibre, image: Floats) -> bool:
-    """Return whether the intensity falls on both sides of the line, unlike at a step edge."""
-    nodes = polyline.nodes_of(polyline.rounded(line.points, line.closed, 3.0), line.closed)
-    offsets = max(line.width, 2.5) * np.array([-1.3, -0.9, -0.55, -0.2, 0, 0.2, 0.55, 0.9, 1.3])
-    across = sampling.across(image, nodes, offsets, (1.0, 1.0)).T.reshape(3, 3, -1)
-    across = ndimage.convolve1d(across, np.ones(7) / 7)
-    falls = np.nan_to_num(across[1].mean(axis=0) - np.fmin.reduce(across[::2], axis=1))
-    less, more = np.sort(falls, axis=0)
-    return bool(np.mean(less > _LEAST_FALL * more) > 0.4)
-
-
-def _near_crests(centre: Array) -> Array:
-    """Return a mask of the pixels near a local maximum, which separates parallel lines."""
-    return np.asarray(centre // 3 >= ndimage.maximum_filter(centre, 5) // 5)
+    found = network.maps_of(seen, FILAMENT, work)
+    lines = centre_lines.candidates(found, seen.image, sensitivity)
+    verdict = confidence.judged(centre_lines.cues(lines, found, seen.image), "fibres")
+    # A fibre that is wrongly joined or broken off still lies on a real one.
+    kept = sum(verdict) > _REAL**sensitivity
+    verdict = Verdict(*(part[kept] for part in verdict))
+    return Fibres(list(itertools.compress(lines, kept)), verdict, found.shape[1:])

@@ -1,4 +1,4 @@
-"""Two small trained classifiers on features of the maps: one for cuts, one for regions."""
+"""Three small trained classifiers on features of the maps: for cuts, regions and fibres."""
 
 from functools import cache
 from pathlib import Path
