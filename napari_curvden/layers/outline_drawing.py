@@ -162,6 +162,7 @@ def vectors_of(result: Result[Outlines]) -> tuple[Floats, dict[str, Any]]:
         "edge_color": drawing.legend.colours(curvature) if curvature.size else "white",
         "edge_width": _COLOURED * drawing.width,
         "vector_style": "line",
+        "visible": bool(curvature.size),  # napari fails to draw a flat, empty one in 3-D.
         "opacity": 1.0,
     }
 
@@ -191,6 +192,8 @@ def redraw(
 
 
 def recolour(vectors: Vectors, result: Result[Outlines]) -> None:
+    was_empty = not len(vectors.data)
     vectors.data, display = vectors_of(result)
     if len(vectors.data):
         vectors.features, vectors.edge_color = display["features"], display["edge_color"]
+    vectors.visible = display["visible"] and (vectors.visible or was_empty)

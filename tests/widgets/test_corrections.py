@@ -202,3 +202,18 @@ def test_intensities_follow_edits_and_files(model, press, idle):
     expected = found.with_intensities({"actin": RINGS})
     pd.testing.assert_frame_equal(found.table(), expected.table(), atol=1e-3)
     pd.testing.assert_frame_equal(found.vertex_table(), expected.vertex_table(), atol=1e-2)
+
+
+def test_the_last_outline_can_be_deleted_in_3d(viewer, dock, idle, press, qtbot):
+    viewer.add_image(np.zeros((3, 8, 8)))
+    viewer.add_image(IMAGE)
+    press(widget := dock(MeasureWidget))
+    shapes, vectors = widget.results
+    viewer.dims.ndisplay = 3
+    shapes.remove(list(range(shapes.nshapes)))
+    idle(widget)
+    qtbot.wait(100)
+    assert (len(vectors.data), vectors.visible) == (0, False)
+    widget.edits.undo.click()
+    assert len(vectors.data) > 0
+    assert vectors.visible
