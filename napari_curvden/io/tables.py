@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from io import StringIO
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -21,6 +22,9 @@ _NUMBER = rf"(?=.*\d)([\d\s.,:/()$€£¥%-]|(?<=[\d.])(e[+-]?|t)(?=\d)|{_MONTH}
 _NOT_TEXT = re.compile(rf"{_FORMULA}|\s*(true|false)\s*$|{_NUMBER}", re.IGNORECASE)
 # A folder may be named NA.
 _ONLY_BLANKS: dict[str, Any] = {"keep_default_na": False, "na_values": [""], "low_memory": False}
+# Spreadsheets translate these, here into German, French, Spanish, Italian, Portuguese and Dutch.
+_TRUE = "true", "1", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"
+_FALSE = "false", "0", "falsch", "faux", "falso", "onwaar"
 ENCODING = "utf-8-sig"  # without the byte order mark, Excel misreads µ
 
 
@@ -37,16 +41,20 @@ class SavedTable(NamedTuple):
 
 
 def read_objects(path: Path) -> SavedTable:
-    """Read a table of objects that the plugin wrote."""
+    """Read a table of objects that the plugin wrote, or that a spreadsheet then saved again."""
     words = dict.fromkeys(("folder", "source", "channel", "name", "note", "unit"), str)
     try:
-        table = pd.read_csv(path, encoding=ENCODING, dtype=words, **_ONLY_BLANKS)
+        table = _parsed(path.read_bytes(), words).dropna(how="all")
     except ValueError as error:
-        raise ValueError(f"{path.name} is no CSV table in UTF-8: {error}") from None
+        raise ValueError(f"{path.name} is no CSV table: {error}") from None
     if table.empty:
         raise ValueError(f"{path.name} lists no object.")
-    for name in {"label", "closed", "note", "unit"} - set(table):
-        raise ValueError(f"{path.name} is no table of objects: it lacks the column {name}.")
+    for name in sorted({"label", "closed", "note", "unit"} - set(table)):
+        raise ValueError(f"{path.name} is no table of objects: its first row lacks {name!r}.")
+    table["label"] = pd.to_numeric(table["label"], errors="coerce")
+    for row in table.index[table["label"].isna() | table["unit"].isna()]:
+        raise ValueError(f"Row {row + 2} of {path.name} is no object: it lacks a label or a unit.")
+    table = table.astype({"label": int}).reset_index(drop=True)
     for name in words.keys() & set(table):
         table[name] = table[name].fillna("").map(_unguarded)
     if len(found := table["unit"].unique()) > 1:
@@ -56,10 +64,25 @@ def read_objects(path: Path) -> SavedTable:
     if "trusted" not in table:  # In a table from before that column, any note is a warning.
         table["trusted"] = table["note"] == ""
     for name in ("closed", "trusted"):
-        table[name] = table[name].astype(str).str.lower() == "true"
+        said = table[name].astype(str).str.strip().str.lower()
+        for word in set(said) - {*_TRUE, *_FALSE}:
+            raise ValueError(f"{path.name} has {word!r} under {name}. Write TRUE or FALSE there.")
+        table[name] = said.isin(_TRUE)
     return SavedTable(
         path.name, table.rename(columns=_unguarded), units.named(found[0]) or found[0]
     )
+
+
+def _parsed(content: bytes, words: dict[str, Any]) -> pd.DataFrame:
+    """A spreadsheet saves with the encoding, the separator and the decimal mark of its country."""
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else ENCODING)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252")
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    has_commas = separator != "," and re.search(r"[;\t]-?\d+,\d+[;\t]", text)
+    options = {"sep": separator, "decimal": "," if has_commas else ".", **_ONLY_BLANKS}
+    return pd.DataFrame(pd.read_csv(StringIO(text), dtype=words, skip_blank_lines=False, **options))
 
 
 def _unguarded(text: str) -> str:
