@@ -67,6 +67,7 @@ def on_surfaces():
                 along = stained.vertex_table()
                 raw = along.mean_curvature.corr(along.even_raw)
                 tables[name].append(stained.table().assign(raw=raw))
+                along = along.dropna(subset="mean_curvature")
                 slope, level = np.polyfit(along.mean_curvature, along.grows - 20, 1)
                 slopes[name].append(100 * slope / level / 3)
         for name, own in tables.items():
