@@ -52,6 +52,8 @@ def scatter(
             pair[1] -= pair[1].mean()
         # A few objects can agree by chance, so their own errors set a floor.
         error = np.sqrt(max(found.var(ddof=int(len(found) > 1)), np.mean(errors**2)) / len(found))
+        if objects[0].setup.is_volume:  # Blur in depth misleads alike on all, so no mean is surer.
+            error = np.hypot(error, errors.mean())
         doubtful = sum(not each.is_trusted for each in objects)
         title = titled(
             counted(len(found), "track" if len(found) < len(objects) else "object"),

@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 from skimage.measure import regionprops_table
 
 import napari_curvden as cd
+from napari_curvden.measuring.results import objects_of
+from napari_curvden.plots.of_objects import scatter
 
 SHAPE = (180, 270)
 CENTRES = [45 + 45j + 90 * complex(*at) for at in np.ndindex(2, 3)]
@@ -107,3 +109,14 @@ def test_an_even_inside_does_not_follow_a_surface_s_curvature():
 def test_what_cannot_be_measured_is_named(channels, options, message, found):
     with pytest.raises((ValueError, TypeError), match=message):
         found.with_intensities(channels, **options)
+
+
+def test_a_bias_that_all_surfaces_share_stays_within_the_error_of_their_mean():
+    objects = []
+    for seed in range(4):
+        light = lumpy_ball(seed, 3)[0]["filled"]
+        found = cd.surfaces(photons(light, seed=seed), spacing=(3, 1, 1))
+        objects += objects_of(found.with_intensities({"even": photons(light, seed=9 + seed)}))
+    title = scatter(objects, range(len(objects)), "even", "px").title
+    mean, error = map(float, title.split("r = ")[1].replace("−", "-").split("±"))
+    assert abs(mean) < 2 * error
