@@ -5,6 +5,7 @@ import objects
 import pytest
 from objects import TURN, discs, photons
 from scipy import ndimage, special
+from skimage import data
 
 import napari_curvden as cd
 
@@ -179,3 +180,16 @@ def test_the_outline_of_a_winding_slit_encloses_the_slit(seed):
     mask = np.pad(mask, 2)
     assert np.mean((cd.outlines(labels=mask).to_labels() > 0) == mask) > 0.9
     assert len(cd.label_outlines(mask)) > 1
+
+
+@pytest.mark.parametrize(("sign", "noise", "turns"), [(1, 0, 0), (-1, 0, 1), (1, 0.1, 2)])
+def test_a_silhouette_stays_whole_with_its_limbs(sign, noise, turns):
+    mask = np.rot90(~data.horse(), turns)
+    table = cd.outlines(np.random.default_rng(0).normal(sign * mask, noise)).table()
+    assert table.area.tolist() == pytest.approx([mask.sum()], rel=0.01)
+
+
+def test_round_bodies_that_touch_without_a_seam_stay_apart():
+    centres = [50 + 40j, 50 + 77j, 82 + 58j]
+    light = np.max([objects.discs((130, 120), [at], 20) for at in centres], axis=0)
+    assert len(cd.outlines(objects.photons(light)).table()) == 3

@@ -8,12 +8,20 @@ import numpy as np
 from scipy import ndimage
 from skimage import segmentation
 
-from napari_curvden.core.finding import centre_lines, confidence, maps, network, regions, zooming
+from napari_curvden.core.finding import (
+    centre_lines,
+    confidence,
+    maps,
+    network,
+    plateaus,
+    regions,
+    zooming,
+)
 from napari_curvden.core.finding.choice import CLEAR, Choice, Plane, is_out_of_range
 from napari_curvden.core.finding.confidence import Verdict
 from napari_curvden.core.finding.contrast import Contrast
 from napari_curvden.core.finding.fibres import Fibre
-from napari_curvden.core.outlines.outline import FILAMENT
+from napari_curvden.core.outlines.outline import FILAMENT, FILLED
 from napari_curvden.core.types import Array, Floats, Ints
 from napari_curvden.core.work import Work
 
@@ -82,6 +90,9 @@ def _bodies_at(
     verdict = confidence.judged(survey.cues)
     worth = verdict.confidence + _FLAWED * (verdict.merged + verdict.fragment)
     kept, grid = worth > _WORTH_SHOWING**sensitivity, math.sqrt(plane.image.size / labels.size)
+    if kind == FILLED:
+        plateaus.join(labels, found, plane.image)
+        kept &= np.bincount(labels.ravel(), minlength=len(kept) + 1)[1:] > 0
     return Bodies(labels, verdict).only(kept), grid * survey.width[kept]
 
 

@@ -100,6 +100,13 @@ class Cuts:
         return bool(joined.size)
 
 
+def shapes(labels: Ints, found: Array) -> tuple[Floats, Floats]:
+    """Return the log misfit to an ellipse, and the area, of each label from 1."""
+    moments = np.zeros((7, labels.max() + 1))
+    _measure(labels, found, moments, np.zeros(labels.max() + 1))
+    return _unlike_an_ellipse(moments[:, 1:]), moments[0, 1:]
+
+
 def _unlike_an_ellipse(moments: Floats) -> Floats:
     """Return the log misfit to an ellipse, the shape of most area for its second moments."""
     y, x, yy, xx, xy = moments[1:6] / moments[0]
