@@ -18,8 +18,8 @@ from napari_curvden.core.outlines.outline import FILAMENT, FILLED, KINDS
 from napari_curvden.core.types import Array
 
 _ROOT = Path(__file__).resolve().parents[1]
-_CHECKPOINT = _ROOT / "build/finder.pt"
-_BATCHES, _REPORT_EVERY, _JUDGED_SCENES = 40_000, 100, 2000
+_CHECKPOINT, _REFERENCE = _ROOT / "build/finder.pt", _ROOT / "tests/core/finder_reference.npz"
+_BATCHES, _REPORT_EVERY, _JUDGED_SCENES = 48_000, 100, 2000
 _PATCH, _BATCH = 128, 8
 _POOL = 2500  # scenes, of which each new one replaces the oldest
 _DRAWN = 0.8  # new scenes for each batch
@@ -147,14 +147,18 @@ def make(nuclei: Path, done: int) -> None:
                 total = 0.0
     shipped: dict[str, Any] = unet.shipped(weights)
     np.savez_compressed(network.WEIGHTS, **shipped)
+    torch.set_flush_denormal(False)  # SciPy's k-d tree needs them, to split points at zero.
     # The seeds of the fit are counts of batches, so no scene of these two was among them.
     judged, held_out = (Canvas(np.random.default_rng(10**9 + each)) for each in range(2))
     judges_fit.make(judged, fields, _JUDGED_SCENES)
-    np.savez_compressed(_ROOT / "tests/core/finder_reference.npz", **_reference(weights, held_out))
+    judges_fit.make_for_fibres(judged, _JUDGED_SCENES)
+    # The scenes are kept from fit to fit, so that the tests' scores compare.
+    scenes = dict(np.load(_REFERENCE)) if _REFERENCE.exists() else _held_out(held_out)
+    np.savez_compressed(_REFERENCE, **scenes | _maps(weights, scenes))
 
 
-def _reference(weights: unet.Weights, canvas: Canvas) -> dict[str, Any]:
-    """Drawn scenes with their truth, and PyTorch's maps of one window for each kind."""
+def _held_out(canvas: Canvas) -> dict[str, Any]:
+    """Drawn scenes with their truth."""
     found: dict[str, Any] = {}
     for kind in KINDS:
         scenes: list[Scene] = []
@@ -162,12 +166,18 @@ def _reference(weights: unet.Weights, canvas: Canvas) -> dict[str, Any]:
             scene = mixture.drawn(canvas, kind)[0]
             scenes += [scene] * bool(np.isfinite(scene.image).all() and scene.labels.any())
         images = np.array([scene.image - scene.image.min() for scene in scenes])
-        found[f"{kind}_images"] = np.rint(255 * images / images.max((1, 2), keepdims=True)).astype(
-            "u1"
-        )
+        images = np.rint(255 * images / images.max((1, 2), keepdims=True))
         truths = [scene.depth > 0.8 if kind == FILAMENT else scene.labels for scene in scenes]
+        found[f"{kind}_images"] = images.astype(np.uint8)
         found[f"{kind}_truths"] = np.array(truths, np.uint16)
-        window = Contrast.of(found[f"{kind}_images"][0].astype("f4"), 1).window(60, 30, (64, 128))
+    return found
+
+
+def _maps(weights: unet.Weights, scenes: dict[str, Any]) -> dict[str, Any]:
+    """PyTorch's maps of one window for each kind."""
+    found = {}
+    for kind in KINDS:
+        window = Contrast.of(scenes[f"{kind}_images"][0].astype("f4"), 1).window(60, 30, (64, 128))
         rounded = {name: each.detach().half().float() for name, each in weights.items()}
         out = unet.logits(
             rounded, torch.from_numpy(window)[None], torch.tensor([KINDS.index(kind)])

@@ -22,8 +22,8 @@ def _noise(c: Canvas) -> Floats:
     return np.asarray(noise / noise.std() * (0.25 if form == "smoothed" else 1))
 
 
-def exposed(c: Canvas, scene: Scene, noisiest: float) -> Scene:
-    """``noisiest`` is the most noise that it may get, as a share of its objects' light."""
+def exposed(c: Canvas, scene: Scene, noisiest: float, dimmest: float) -> Scene:
+    """``noisiest`` and ``dimmest`` are as in a ``Drawing``."""
     gaps = 0 * scene.image
     image = np.where(np.isnan(gaps), np.nanmedian(scene.image[::3, ::3]), scene.image)
     image = image - np.percentile(image[::3, ::3], 1)
@@ -40,14 +40,18 @@ def exposed(c: Canvas, scene: Scene, noisiest: float) -> Scene:
         image *= np.exp(c.even(0, 0.3) * c.hills(c.even(80, 300)))
         image += c.spread(0.003, 0.12) * c.hills(c.spread(40, 300))
     floor, level = c.spread(0.02, 3), c.spread(0.006, noisiest)
-    if c.chance(0.08):
+    is_dim = dimmest > 0 and c.chance(0.3)
+    if is_dim:  # Grainy noise as strong as this would itself look like objects.
+        level = dimmest * c.spread(0.2, 1)
+        image += level * c.rng.standard_normal(image.shape, np.float32)
+    elif c.chance(0.08):
         photons = 1 / level**2 / c.even(1, 2)
         image = c.rng.poisson(photons * np.maximum(image + floor / 10, 0)).astype("f4") / photons
     else:
         image += level * _noise(c) * np.sqrt((floor + np.maximum(image, 0)) / (floor + 0.7))
     if c.chance(0.15):
         image += c.spread(0.2, 3) * c.hills(2 * SIDE)
-    if c.chance(0.15):
+    if c.chance(0.15) and not is_dim:
         image = np.minimum(image, c.even(0.7, 1.5) + np.median(image) / 2)
     if c.chance(0.12):
         image = np.maximum(image, min(np.percentile(image[::3, ::3], c.even(5, 60)), 0.15))

@@ -14,7 +14,7 @@ cv2.setNumThreads(1)
 
 class Scene(NamedTuple):
     image: Floats
-    labels: Ints  # for filaments, a mask
+    labels: Ints
     depth: Floats
     width: Floats  # of the object at each pixel
     value_step: float = 1e-5
@@ -26,6 +26,7 @@ class Drawing(NamedTuple):
     scene: Scene
     noisiest: float  # the most noise that it may get, as a share of its objects' light
     has_sign: bool = True  # whether its negative shows no objects
+    dimmest: float = 0.0  # the white noise in which it still shows, if it may be drawn so dim
 
 
 class Geometry(NamedTuple):

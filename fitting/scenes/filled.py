@@ -47,7 +47,8 @@ def draw(c: Canvas, large: bool) -> Drawing:
     if sharp and c.chance(0.5):  # the optics, or a flat-field correction, pass only fine detail
         image = image - c.even(0.6, 1) * blurred(image, c.spread(1, 4))
     noisiest = np.clip(size / 45, 0.12, 1.2) * c.even(0.3, 1) if look in ("glow", "plain") else 0.1
-    return Drawing(Scene(image, labels, shape.depth, shape.width), noisiest, not sharp)
+    dimmest = min(size / 13, 4) if look in ("glow", "plain") and not rods else 0.0
+    return Drawing(Scene(image, labels, shape.depth, shape.width), noisiest, not sharp, dimmest)
 
 
 def _seams(c: Canvas, shape: Geometry, size: float, least: float = 0.0) -> Floats:

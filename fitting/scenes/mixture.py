@@ -28,8 +28,8 @@ def real_fields(folder: Path) -> list[Field]:
 
 def drawn(c: Canvas, kind: str) -> tuple[Scene, bool]:
     """A scene, and whether its negative shows no objects."""
-    scene, noisiest, has_sign = _DRAWERS[kind](c, c.chance(0.05))
-    return camera.exposed(c, scene, noisiest), has_sign
+    scene, noisiest, has_sign, dimmest = _DRAWERS[kind](c, c.chance(0.05))
+    return camera.exposed(c, scene, noisiest, dimmest), has_sign
 
 
 def any_scene(c: Canvas, fields: list[Field]) -> tuple[str, Scene]:

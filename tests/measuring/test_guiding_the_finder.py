@@ -135,3 +135,11 @@ def test_the_ridges_of_a_dense_pattern_have_the_sign_of_the_thinner_lines():
     ridges = np.exp(-np.square((rows + 8 * np.sin(cols / 30)) % 12 - 6) / 4)
     labels = cd.outlines(photons(1 - 0.8 * ridges), kind="filament").to_labels()
     assert ridges[labels > 0].mean() > 0.8
+
+
+@pytest.mark.parametrize(("radius", "height"), [(8, 2), (16, 1), (30, 0.7)])
+def test_dim_objects_are_sought_at_a_size_at_which_they_show(radius, height):
+    centres = ((np.indices((3, 3)).T @ [1j, 1]).ravel() + 0.5 + 0.5j) * 5 * radius
+    light = discs((15 * radius,) * 2, centres, radius)
+    labels = cd.outlines(np.random.default_rng(0).normal(height * light)).to_labels()
+    assert len(set(labels[centres.real.astype(int), centres.imag.astype(int)]) - {0}) == 9

@@ -117,7 +117,8 @@ def chosen(tried: Sequence[Trial], sign: int, kind: str) -> Choice:
     votes = np.concatenate([trial.votes for trial in good])
     order = np.argsort(widths)
     usual = widths[order[np.searchsorted(votes[order].cumsum(), votes.sum() / 2)]]
-    zoom, own = _best_zoom(widths, votes, kind), [each for each in tried if each.sign == sign]
+    zoom = _best_zoom(widths, votes, kind, _visibility(merits, best))
+    own = [each for each in tried if each.sign == sign]
     clear = np.concatenate([trial.widths[trial.sure > CLEAR] for trial in own])
     missed = clear[is_out_of_range(clear, zoom)]
     groups = missed[missed < usual], missed[missed > usual]
@@ -142,8 +143,16 @@ def _fitness(widths: Floats, kind: str) -> Floats:
     return np.asarray(np.interp(np.log(widths), np.log(knots), values))
 
 
-def _best_zoom(widths: Floats, votes: Floats, kind: str) -> float:
-    gains = np.array([_fitness(zoom * widths, kind) @ votes for zoom in _ZOOMS])
+def _visibility(merits: dict[tuple[int, float], float], best: float) -> Floats:
+    """Return how well the objects showed near each zoom. In noise, they need a coarse one."""
+    zooms, own = np.array(sorted((zoom, merit) for (_, zoom), merit in merits.items())).T
+    shares = np.minimum(np.append(0, own) / (_NEARLY * best), 1)
+    shares[1] *= _NEARLY  # The coarsest picture is so small that a pixel's shift changes its maps.
+    return np.asarray(np.interp(np.log(_ZOOMS), np.log(np.append(zooms[0] / 2, zooms)), shares))
+
+
+def _best_zoom(widths: Floats, votes: Floats, kind: str, visible: Floats | float = 1.0) -> float:
+    gains = visible * np.array([_fitness(zoom * widths, kind) @ votes for zoom in _ZOOMS])
     if not gains.any():
         return float(_ZOOMS[0] if widths.min() < 10 else _ZOOMS[-1])
     # Enlarging adds no information, and costs time.
